@@ -1,0 +1,86 @@
+// Package pmdk binds the parts of libpmem that pmlock uses: mapping a file or
+// device, telling what kind of medium it is, and flushing on architectures for
+// which package flush has no instructions of its own.
+//
+// It is the only package that links libpmem.
+package pmdk
+
+/*
+#cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
+#cgo LDFLAGS: -lpmem
+#include <errno.h>
+#include <libpmem.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+typedef struct {
+	void *addr;
+	size_t len;
+	int err;
+	char msg[256];
+} pmdk_result;
+
+// pmem_errormsg is thread-local and a goroutine may change threads between two
+// cgo calls, so each wrapper copies the message before it returns.
+static void pmdk_fail(pmdk_result *r) {
+	r->err = errno ? errno : EINVAL;
+	snprintf(r->msg, sizeof r->msg, "%s", pmem_errormsg());
+}
+
+static pmdk_result pmdk_map(const char *path) {
+	pmdk_result r = {0};
+	r.addr = pmem_map_file(path, 0, 0, 0, &r.len, NULL);
+	if (r.addr == NULL)
+		pmdk_fail(&r);
+	return r;
+}
+
+static pmdk_result pmdk_unmap(void *addr, size_t len) {
+	pmdk_result r = {0};
+	if (pmem_unmap(addr, len) != 0)
+		pmdk_fail(&r);
+	return r;
+}
+*/
+import "C"
+
+import (
+	"fmt"
+	"syscall"
+	"unsafe"
+)
+
+// Map maps the whole of an existing file or Device DAX for reading and writing.
+// It never creates or resizes: PMEM_FILE_CREATE would truncate a file that
+// another process has just filled.
+func Map(path string) ([]byte, error) {
+	cpath := C.CString(path)
+	defer C.free(unsafe.Pointer(cpath))
+	r := C.pmdk_map(cpath)
+	if r.err != 0 {
+		return nil, failure("pmem_map_file", &r)
+	}
+	return unsafe.Slice((*byte)(r.addr), r.len), nil
+}
+
+// Unmap undoes Map. It takes the slice that Map returned.
+func Unmap(mapping []byte) error {
+	r := C.pmdk_unmap(unsafe.Pointer(unsafe.SliceData(mapping)), C.size_t(len(mapping)))
+	if r.err != 0 {
+		return failure("pmem_unmap", &r)
+	}
+	return nil
+}
+
+// Persist flushes part of a mapping from the CPU's caches and waits for it.
+func Persist(part []byte) {
+	C.pmem_persist(unsafe.Pointer(unsafe.SliceData(part)), C.size_t(len(part)))
+}
+
+// HasAutoFlush reports whether the platform saves the CPU's caches when power
+// fails (eADR).
+func HasAutoFlush() bool { return C.pmem_has_auto_flush() == 1 }
+
+func failure(call string, r *C.pmdk_result) error {
+	return fmt.Errorf("%s: %q: %w", call, C.GoString(&r.msg[0]), syscall.Errno(r.err))
+}
