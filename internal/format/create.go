@@ -1,0 +1,51 @@
+package format
+
+import (
+	"bytes"
+
+	"github.com/pmlock/pmlock/internal/mem"
+)
+
+// All-zero memory is a valid state for everything but the header, so creating a
+// pool on a blank medium writes only that. The first word tells how far it got:
+//
+//	zero --Mark--> creating --Publish--> magic
+//
+// Invariant: while the first word is zero so is every other; once it is the magic
+// the header is whole. In between, the next creator may start again.
+
+// CreationMark returns the first bytes of a pool whose creation has begun.
+func CreationMark() []byte { return []byte(creating) }
+
+// Unfinished reports whether raw is the start of such a pool.
+func Unfinished(raw []byte) bool { return bytes.HasPrefix(raw, CreationMark()) }
+
+// Mark claims a blank medium, or one that an earlier creator left unfinished.
+func Mark(m *mem.Mem) {
+	m.CAS(magicWord, 0, word(CreationMark(), 0))
+	// Without this, power loss could keep a later word and lose the mark, and
+	// the medium would look like somebody else's. The next store is the fence.
+	m.Flush(mem.Header, magicWord)
+}
+
+// Publish writes the header over a Mark. Adopt must follow.
+func Publish(m *mem.Mem, h Header) {
+	raw := h.Encode()
+	for a := magicWord + 1; a < headerWords; a++ {
+		if v := word(raw, a); m.Load(a) != v {
+			m.Store(a, v)
+		}
+	}
+	// Without this, power loss could keep the magic and lose part of the header.
+	// The magic's own line persists in order, and its store is the fence.
+	m.FlushEach(mem.Header, mem.Line, mem.Line, int(headerWords/mem.Line)-1)
+	m.Store(magicWord, word(raw, magicWord))
+}
+
+// Adopt must come before anything else is stored in a pool that was just opened.
+func Adopt(m *mem.Mem) {
+	// The creator may have been killed before it got here. Without this, power
+	// loss could turn a pool with holders and data back into an unfinished one.
+	m.Flush(mem.Header, magicWord)
+	m.Fence(mem.Header)
+}

@@ -1,0 +1,123 @@
+package poolfile
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/ofd"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+func openOrCreate(path string, req Request) (*File, error) {
+	f, err := openExisting(path, unix.O_RDWR)
+	if req.New == nil || !errors.Is(err, unix.ENOENT) {
+		return f, err
+	}
+	// Look before creating, so that a refusal leaves no empty file behind.
+	err = inDirectory(path, func(dir int) error {
+		_, err := localMedium(dir)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	fd, err := ofd.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, 0o600)
+	if err != nil {
+		return nil, explain(err, "write access to the directory")
+	}
+	return &File{FD: fd, created: true}, nil
+}
+
+func openExisting(path string, access int) (*File, error) {
+	needs := "read and write access to the pool"
+	if access == unix.O_RDONLY {
+		needs = "read access to the pool"
+	}
+	// Merely opening some devices has effects, so look first.
+	var st unix.Stat_t
+	if err := unix.Stat(path, &st); err != nil {
+		return nil, explain(err, needs)
+	}
+	if _, err := sizeOf(&st); err != nil {
+		return nil, err
+	}
+	fd, err := ofd.Open(path, access, 0)
+	if err != nil {
+		return nil, explain(err, needs)
+	}
+	f := &File{FD: fd, readOnly: access == unix.O_RDONLY}
+	if err := f.describe(); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+// describe reads what the kernel knows of the file.
+func (f *File) describe() (err error) {
+	if err := unix.Fstat(int(f.FD), &f.stat); err != nil {
+		return os.NewSyscallError("fstat", err)
+	}
+	if f.size, err = sizeOf(&f.stat); err != nil {
+		return err
+	}
+	if f.Medium, err = localMedium(int(f.FD)); err != nil {
+		return err
+	}
+	f.Session, err = f.session()
+	return err
+}
+
+// sizeOf refuses whatever cannot hold a pool.
+func sizeOf(st *unix.Stat_t) (int64, error) {
+	switch st.Mode & unix.S_IFMT {
+	case unix.S_IFREG:
+		return st.Size, nil
+	case unix.S_IFDIR:
+		return 0, fmt.Errorf("%w; give the path of a file in it", unix.EISDIR)
+	case unix.S_IFCHR:
+		if size, ok := pmdk.DeviceSize(st.Rdev); ok {
+			return size, nil
+		}
+	}
+	return 0, fmt.Errorf("%w: it is neither a regular file nor a Device DAX that /sys knows; give one of those", fault.ErrUnsupported)
+}
+
+func localMedium(fd int) (pmdk.Medium, error) {
+	medium, err := pmdk.Probe(fd)
+	if medium == pmdk.Network {
+		return medium, fmt.Errorf("%w: it is on a network, cluster or FUSE filesystem, where mappings and locks "+
+			"need not be shared; pmlock is for one host, so use a local filesystem", fault.ErrUnsupported)
+	}
+	return medium, err
+}
+
+// inDirectory calls use with a descriptor for the directory of path.
+func inDirectory(path string, use func(dir int) error) error {
+	// Not filepath.Dir: cleaning "link/../pool" would name another directory.
+	parent := path[:strings.LastIndexByte(path, '/')+1] + "."
+	dir, err := unix.Open(parent, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if errors.Is(err, unix.ENOENT) {
+		return fmt.Errorf("%w; create its directory first", err)
+	}
+	if err != nil {
+		return explain(err, "read and write access to the directory")
+	}
+	return errors.Join(use(dir), unix.Close(dir))
+}
+
+// explain adds the way out to an error from stat or open.
+func explain(err error, needs string) error {
+	switch {
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, unix.EROFS):
+		return fmt.Errorf("%w; this user needs %s", err, needs)
+	case errors.Is(err, unix.ENOENT):
+		return fmt.Errorf("%w; check the path, or create the pool first", err)
+	}
+	return err
+}

@@ -1,0 +1,205 @@
+// Package poolfile is a pool as the kernel sees it: a file or device to find,
+// create and map, and the byte-range locks on it that say who is alive.
+package poolfile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/ofd"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+// File is an open pool.
+type File struct {
+	FD      ofd.File
+	Medium  pmdk.Medium
+	Header  format.Header
+	Session format.Session
+	Bytes   []byte // the mapping; at least Header.Size long
+
+	stat     unix.Stat_t
+	size     int64 // of the file or device
+	method   flush.Method
+	readOnly bool
+	created  bool // by this Open, so a failure may remove it
+	joined   bool
+}
+
+// Request says how to open a pool for writing.
+type Request struct {
+	// New returns the header for a new pool. If it is nil the pool must exist.
+	New func(pmdk.Medium) format.Header
+	// Exclusive refuses a pool that exists.
+	Exclusive bool
+	// Mode is a new file's exact permissions. Zero is 0600, less the umask.
+	Mode fs.FileMode
+	// Accept may refuse an existing pool before anything is written.
+	Accept func(format.Header, pmdk.Medium) error
+	// AdoptDevice overrides another device node's claim.
+	AdoptDevice bool
+	// Start runs last, while no other process can open the pool. alone says that
+	// nobody else has it open.
+	Start func(f *File, alone bool) error
+}
+
+// Open opens a pool for writing, and creates it if need be.
+func Open(path string, req Request) (*File, error) {
+	f, err := openAtGate(path, req)
+	if err != nil {
+		return nil, err
+	}
+	if err = f.join(path, req); err == nil {
+		err = f.FD.Unlock(Gate)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+func (f *File) join(path string, req Request) (err error) {
+	defer fault.Catch(fault.Trap(), &err)
+	shared, err := f.InUse()
+	if err != nil {
+		return err
+	}
+	start, err := f.readStart()
+	if err != nil {
+		return err
+	}
+	if f.unmade(start) {
+		err = f.create(path, req, shared)
+	} else {
+		err = f.load(start, req)
+	}
+	if err != nil {
+		return err
+	}
+	f.joined = true
+	format.Adopt(f.Mem())
+	if err := req.Start(f, !shared); err != nil {
+		return err
+	}
+	return f.FD.Share(users)
+}
+
+// load maps a pool that exists.
+func (f *File) load(start []byte, req Request) error {
+	if err := f.decode(start); err != nil {
+		return err
+	}
+	if req.Exclusive {
+		return fmt.Errorf("%w: there is a pool there already; open it, or choose another path", unix.EEXIST)
+	}
+	if err := req.Accept(f.Header, f.Medium); err != nil {
+		return err
+	}
+	if err := f.fillHoles(); err != nil {
+		return err
+	}
+	if err := f.mapWritable(); err != nil {
+		return err
+	}
+	return f.claimDevice(req.AdoptDevice)
+}
+
+// OpenReadOnly opens a pool without writing to it, locking it or waiting.
+func OpenReadOnly(path string) (*File, error) {
+	f, err := openExisting(path, unix.O_RDONLY)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.view(); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+func (f *File) view() (err error) {
+	defer fault.Catch(fault.Trap(), &err)
+	start, err := f.readStart()
+	if err != nil {
+		return err
+	}
+	if f.unmade(start) {
+		return errUnmade
+	}
+	if err := f.decode(start); err != nil {
+		return err
+	}
+	if err := f.mapReadOnly(); err != nil {
+		return err
+	}
+	return f.checkDevice(f.Mem())
+}
+
+func (f *File) decode(start []byte) (err error) {
+	if f.Header, err = format.Decode(start); err != nil {
+		return err
+	}
+	if f.size < int64(f.Header.Size) {
+		return fmt.Errorf("%w: it has %d of %d bytes; restore it from a backup", fault.ErrTruncated, f.size, f.Header.Size)
+	}
+	return nil
+}
+
+// Mem returns a view of the pool that flushes as its header says.
+func (f *File) Mem() *mem.Mem { return mem.New(f.Bytes, f.method, f.Header.Persistence.Class()) }
+
+// Flusher returns a Flusher for the user's data.
+func (f *File) Flusher() flush.Flusher { return flush.New(f.Bytes, f.method) }
+
+// InUse reports whether anyone but f has the pool open or a slot alive.
+func (f *File) InUse() (bool, error) { return f.FD.Taken(anyone) }
+
+// Reopen returns another File for the same inode, with locks of its own.
+func (f *File) Reopen() (ofd.File, error) {
+	fd, err := ofd.Open(f.FD.Path(), unix.O_RDWR, 0)
+	if err != nil {
+		return fd, fmt.Errorf("cannot open it again: %w; each participant needs a descriptor, write access, and /proc", err)
+	}
+	return fd, nil
+}
+
+// Close unmaps the pool and closes the file.
+func (f *File) Close() error {
+	return errors.Join(f.releaseDevice(), f.unmap(), f.FD.Close())
+}
+
+// openAtGate returns the file at path, with its Gate held.
+func openAtGate(path string, req Request) (*File, error) {
+	const attempts = 16
+	for range attempts {
+		f, err := openOrCreate(path, req)
+		if errors.Is(err, unix.EEXIST) {
+			continue // another creator was faster
+		}
+		if err != nil {
+			return nil, err
+		}
+		if err := Acquire(context.Background(), f.FD, Gate); err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+		// While we waited, a creator may have filled the file, or failed and removed it.
+		if err := f.describe(); err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+		var now unix.Stat_t
+		if unix.Stat(path, &now) == nil && now.Dev == f.stat.Dev && now.Ino == f.stat.Ino {
+			return f, nil
+		}
+		if err := f.Close(); err != nil {
+			return nil, err
+		}
+	}
+	return nil, fmt.Errorf("%w: it is a symbolic link to nothing, or keeps being replaced; give the pool's own path", unix.ENOENT)
+}

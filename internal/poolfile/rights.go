@@ -1,0 +1,66 @@
+package poolfile
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/ofd"
+)
+
+// The lock bytes of a pool file. They are part of the format.
+var (
+	// Gate is held while opening, creating or rebuilding the pool, and while
+	// choosing a slot.
+	Gate = ofd.Range{Start: 0, Len: 1}
+	// users is shared by all who have the pool open.
+	users = ofd.Range{Start: 1, Len: 1}
+	// anyone covers users and every slot's bytes.
+	anyone = ofd.Range{Start: 1}
+)
+
+// Each slot has slotBytes lock bytes: one for its name, then two for each mutex.
+// Driving a request and being alive are separate rights, so that a helper neither
+// makes a dead slot look alive nor costs a restart its name.
+const slotBytes = 1 << 16
+
+// Seat is held by the participant that is attached to slot i.
+func Seat(i mem.ID) ofd.Range { return ofd.Range{Start: int64(i) * slotBytes, Len: 1} }
+
+// Drive is held by whoever may run slot i's request on a mutex.
+func Drive(i mem.ID, mutex int) ofd.Range {
+	return ofd.Range{Start: Seat(i).Start + 1 + 2*int64(mutex), Len: 1}
+}
+
+// Alive is held only by slot i's own participant, and only along with Drive.
+func Alive(i mem.ID, mutex int) ofd.Range { return ofd.Range{Start: Drive(i, mutex).Start + 1, Len: 1} }
+
+// Own is Drive and Alive for count mutexes.
+func Own(i mem.ID, first, count int) ofd.Range {
+	return ofd.Range{Start: Drive(i, first).Start, Len: 2 * int64(count)}
+}
+
+// patience bounds the wait for a lock that is only ever held for a moment.
+const patience = 30 * time.Second
+
+// Acquire takes the Gate, or an Own range from a helper. It polls, because a
+// blocking fcntl can be neither cancelled nor timed out.
+func Acquire(ctx context.Context, f ofd.File, r ofd.Range) error {
+	start := time.Now()
+	for pause := 50 * time.Microsecond; ; pause = min(2*pause, 5*time.Millisecond) {
+		if ok, err := f.TryLock(r); ok || err != nil {
+			return err
+		}
+		if time.Since(start) > patience {
+			return fmt.Errorf("%w: another process has been opening it, attaching or helping for %v; "+
+				"look for one that is stopped, and resume or kill it", fault.ErrInUse, patience)
+		}
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-time.After(pause):
+		}
+	}
+}

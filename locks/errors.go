@@ -1,0 +1,73 @@
+package locks
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/pmlock/pmlock/internal/fault"
+)
+
+// Errors from using a pool.
+var (
+	// ErrBusy means that TryLock found the mutex taken, or Release a live holder.
+	ErrBusy = errors.New("mutex is busy")
+	// ErrNotHeld means that there was nothing to unlock, abandon or release.
+	ErrNotHeld = errors.New("mutex is not held")
+	// ErrClosed means that the pool or the participant is closed.
+	ErrClosed = errors.New("closed")
+	// ErrDeadlock means that the holder of the mutex asked for is waiting for one
+	// that the caller died holding. Lock those of [Participant.Interrupted] first.
+	ErrDeadlock = errors.New("deadlock")
+	// ErrNameInUse means that a live participant has that name.
+	ErrNameInUse = fault.ErrNameInUse
+	// ErrNoSlots means that the pool has no room for another participant.
+	ErrNoSlots = fault.ErrNoSlots
+	// ErrInvalid means that an argument is out of range.
+	ErrInvalid = fault.ErrInvalid
+)
+
+// Errors from opening a pool, which leave its contents as they were. A missing
+// file, a directory, no permission and no space give the system's own errors.
+var (
+	// ErrNotPool means that the file or device holds something else.
+	ErrNotPool = fault.ErrNotPool
+	// ErrTruncated means that the pool is shorter than its header says. Any call
+	// returns it if part of the pool vanishes while it is open.
+	ErrTruncated = fault.ErrTruncated
+	// ErrDamagedHeader means that the header fails its checksum.
+	ErrDamagedHeader = fault.ErrDamagedHeader
+	// ErrDamaged means that lock state is damaged, which [Repair] can mend. Any
+	// call may return it.
+	ErrDamaged = fault.ErrDamaged
+	// ErrNewerFormat means that a later pmlock wrote the pool.
+	ErrNewerFormat = fault.ErrNewerFormat
+	// ErrMismatch means that the pool was created with other [Options].
+	ErrMismatch = errors.New("pool has other settings")
+	// ErrUnsupported means a network filesystem, or a special file that is not a
+	// Device DAX.
+	ErrUnsupported = fault.ErrUnsupported
+	// ErrInUse means that other users of the pool are in the way: of Repair, or
+	// of a second node for one device.
+	ErrInUse = fault.ErrInUse
+)
+
+// about says which pool an error concerns.
+func about(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("pool %q: %w", path, err)
+}
+
+// must raises a system call's error, to the nearest fault.Catch.
+func must(err error) {
+	if err != nil {
+		fault.Raise(err)
+	}
+}
+
+// sure is must for a call that answers yes or no.
+func sure(ok bool, err error) bool {
+	must(err)
+	return ok
+}

@@ -1,0 +1,100 @@
+// Package mutex adds to the adaptive lock what users see of it: who holds it,
+// whether the last critical section finished, and a fencing token.
+//
+//	         Lock                 Abandon, or takeover
+//	clean ---------> held(i) -------------------------> abandoned(i)
+//	      <---------  |   ^  <-------------------------
+//	        Unlock    '---'        Lock, by anyone: Interrupted
+//	           Lock by i after a crash: Interrupted, same Sequence
+//
+// Invariants: while the record is held(i), i holds the adaptive lock; only the
+// lock's holder writes the record. A request that holds the lock and is not in the
+// record never began a critical section, or has ended it, so anyone who has the
+// right to drive it may simply release it.
+package mutex
+
+import (
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/roster"
+)
+
+// Mutex is the position of one mutex in memory. It starts as zeros.
+type Mutex struct {
+	Queue  adaptive.Lock
+	at     mem.Addr
+	shape  adaptive.Shape
+	roster roster.Roster
+}
+
+// New lays out a mutex at a line boundary.
+func New(at mem.Addr, shape adaptive.Shape, names roster.Roster) *Mutex {
+	return &Mutex{Queue: adaptive.New(at, shape), at: at, shape: shape, roster: names}
+}
+
+// Grant is what a new holder learns.
+type Grant struct {
+	Interrupted bool
+	Previous    string
+	Sequence    uint64
+}
+
+// Lock makes i the holder, or returns false if a wait was stopped. Queue.Recover
+// must come first unless i's last call returned true to this thread of control.
+func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
+	if !x.Queue.Enter(m, i) {
+		return Grant{}, false
+	}
+	g, was, now := Grant{Sequence: x.Sequence(m)}, x.Record(m), held|Record(i)
+	if was != clean {
+		g.Interrupted = true
+		_, g.Previous = x.Named(m)
+	}
+	switch was.Holder() {
+	case 0:
+		g.Sequence++
+		m.StoreRelease(x.at+sequenceWord, g.Sequence)
+	case i:
+		now |= (was + reentry) & reentries // others start to count our death anew
+	default:
+		fault.Damaged("the lock was granted while another slot is its holder", uint64(was))
+	}
+	m.StoreRelease(x.at+holderWord, uint64(now))
+	// Without this, power loss in the critical section would count as an unsafe
+	// failure: the filter would forget that we had passed it.
+	m.Flush(mem.Step, x.Queue.Homes.At(i))
+	// Without these, it would let another in first, and not tell them.
+	m.Flush(mem.Record, x.at)
+	m.Fence(mem.Record)
+	return g, true
+}
+
+// Unlock ends i's critical section.
+func (x *Mutex) Unlock(m *mem.Mem, i mem.ID) { x.leave(m, i, clean) }
+
+// Abandon releases the lock and leaves i's section interrupted. With the right
+// to drive a dead holder's request, and after Queue.Recover, it is a takeover.
+func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
+	mark := abandoned
+	// With no name to report, the record need not keep the slot from reuse.
+	if _, name := x.Named(m); name != "" {
+		mark |= Record(i)
+	}
+	x.leave(m, i, mark)
+}
+
+func (x *Mutex) leave(m *mem.Mem, i mem.ID, mark Record) {
+	if was := m.Load(x.at + holderWord); Record(was)&^reentries != held|Record(i) {
+		fault.Damaged("the holder record changed under its holder", was)
+	}
+	m.StoreRelease(x.at+holderWord, uint64(mark))
+	x.Queue.Exit(m, i)
+	// The barrier comes after the hand-over, so the next holder does not wait for
+	// it. Without this flush, power loss would bring back a request that has
+	// finished, and its successor would wait for a process that need not return.
+	m.Flush(mem.Step, x.Queue.Homes.At(i))
+	// Without these, it would report a finished section as interrupted.
+	m.Flush(mem.Record, x.at)
+	m.Fence(mem.Record)
+}

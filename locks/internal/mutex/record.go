@@ -1,0 +1,82 @@
+package mutex
+
+import (
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/adaptive"
+)
+
+// The holder record is two words in level 1's shared line, so it persists in
+// order with the splitter and the arbitrator that grant it. The line's last word
+// is reserved.
+const (
+	holderWord   = adaptive.SpareWord     // durable: a Record
+	sequenceWord = adaptive.SpareWord + 1 // durable: stored before holderWord
+)
+
+// Record is a value of the holder word:
+//
+//	bits 31..16  held: how often the holder has re-entered, modulo 2^16
+//	bit  12      abandoned
+//	bit  11      held
+//	bits 10..0   the slot; 0 in a section that an anonymous holder abandoned
+type Record uint64
+
+const (
+	clean     Record = 0
+	held      Record = 1 << mem.IDBits
+	abandoned Record = held << 1
+	reentry   Record = 1 << 16
+	reentries Record = 0xffff * reentry
+)
+
+// Slot returns the slot that the record names, or 0.
+func (r Record) Slot() mem.ID { return mem.ID(r & mem.IDMask) }
+
+// Holder returns the slot that holds the mutex, alive or dead, or 0.
+func (r Record) Holder() mem.ID {
+	if r&held == 0 {
+		return 0
+	}
+	return r.Slot()
+}
+
+// Abandoned reports whether the last section is unfinished and nobody's.
+func (r Record) Abandoned() bool { return r&abandoned != 0 }
+
+func (r Record) valid(slots mem.ID) bool {
+	if r.Slot() > slots {
+		return false
+	}
+	return r == clean || r&^mem.IDMask == abandoned || r&^(reentries|mem.IDMask) == held && r.Slot() != 0
+}
+
+// Record reads the holder word.
+func (x *Mutex) Record(m *mem.Mem) Record {
+	r := Record(m.Load(x.at + holderWord))
+	if r != clean && !r.valid(x.Queue.Homes.Len) {
+		fault.Damaged("a holder record is malformed", uint64(r))
+	}
+	return r
+}
+
+// Sequence reads the latest fencing token.
+func (x *Mutex) Sequence(m *mem.Mem) uint64 { return m.Load(x.at + sequenceWord) }
+
+// Named reads the holder word along with the name of its slot. If the mutex
+// changes hands meanwhile, the name is the one that the slot has now.
+func (x *Mutex) Named(m *mem.Mem) (Record, string) {
+	for {
+		sequence, r := x.Sequence(m), x.Record(m)
+		if r.Slot() == 0 {
+			return r, ""
+		}
+		if name, ok := x.roster.Name(m, r.Slot()); ok {
+			return r, name
+		}
+		// A slot is not renamed while a record names it.
+		if x.Record(m) == r && x.Sequence(m) == sequence {
+			fault.Damaged("a holder's name is unreadable", uint64(r))
+		}
+	}
+}

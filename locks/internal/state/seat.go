@@ -1,0 +1,89 @@
+package state
+
+import (
+	"fmt"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
+)
+
+// Seats is a newcomer's means of claiming slots.
+type Seats interface {
+	// Take claims slot i and the right to drive it on every mutex. It returns
+	// false if a participant is attached there.
+	Take(i mem.ID) bool
+	// Leave undoes Take.
+	Leave(i mem.ID)
+}
+
+// Seat finds name its slot, or a free one, and returns it taken. Callers take
+// turns. A slot may come with unfinished requests.
+func (s *State) Seat(m *mem.Mem, name string, seats Seats) mem.ID {
+	// An earlier caller may have been killed in the middle of a rename. Without
+	// this, power loss could undo that after we have acted on it, and leave a name
+	// in two slots, or a holder under another's name.
+	first, lines := s.Roster.Lines()
+	m.FlushEach(mem.Record, first, mem.Line, lines)
+	m.Fence(mem.Record)
+
+	// Unnamed slots go first, so that a name keeps its slot for as long as may be.
+	var unnamed, named []mem.ID
+	for i := mem.ID(1); i <= s.Slots(); i++ {
+		switch stored, _ := s.Roster.Name(m, i); stored {
+		case "":
+			unnamed = append(unnamed, i)
+		case name:
+			if !seats.Take(i) {
+				fault.Raise(fmt.Errorf("%w: a live participant is called %q; stop it, or choose another name", fault.ErrNameInUse, name))
+			}
+			return i
+		default:
+			named = append(named, i)
+		}
+	}
+	for _, i := range append(unnamed, named...) {
+		if !seats.Take(i) {
+			continue
+		}
+		if s.vacate(m, i) {
+			s.rename(m, i, name)
+			return i
+		}
+		seats.Leave(i)
+	}
+	fault.Raise(fmt.Errorf("%w: each of the %d is attached, or kept for a name that left a critical section unfinished; "+
+		"see pmlock status, or create a pool with more slots", fault.ErrNoSlots, s.Slots()))
+	return 0
+}
+
+// vacate takes over what an anonymous occupant of slot i held, and reports
+// whether no holder record names the slot now.
+func (s *State) vacate(m *mem.Mem, i mem.ID) bool {
+	for n := range s.mutexes {
+		x := s.Mutex(n)
+		r := x.Record(m)
+		if r.Slot() != i {
+			continue
+		}
+		if name, ok := s.Roster.Name(m, i); !ok || name != "" || r.Holder() != i {
+			return false
+		}
+		x.Queue.Recover(m, i)
+		x.Abandon(m, i)
+	}
+	return true
+}
+
+func (s *State) rename(m *mem.Mem, i mem.ID, name string) {
+	if stored, ok := s.Roster.Name(m, i); ok && stored == name {
+		return
+	}
+	// The last occupant may have been killed between clearing a record and
+	// flushing it. Without this, power loss could make the new name its holder.
+	// The first store of the name is the fence.
+	m.FlushEach(mem.Record, s.first, s.stride, len(s.mutexes))
+	s.Roster.Write(m, i, name)
+	// Without these, power loss could keep a holder record and lose its name.
+	m.FlushEach(mem.Record, s.Roster.Entries.At(i), mem.Line, int(s.Roster.Entries.Stride/mem.Line))
+	m.Fence(mem.Record)
+}

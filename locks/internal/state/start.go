@@ -1,0 +1,106 @@
+package state
+
+import (
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+)
+
+// Start prepares a pool that nobody else has open. If the state is damaged it
+// raises an error before it writes anything.
+//
+// Under EveryStep the queues are durable, and each slot recovers in place. Under
+// the other settings they are rebuilt every time: that takes microseconds, and
+// is right whether or not power was lost.
+func (s *State) Start(m *mem.Mem, now format.Session) {
+	switch {
+	case s.volatile() && m.Load(format.BootWord) != now.Boot:
+		s.Repair(m, now) // nothing was promised, but the pool must work
+	case s.Header.Persistence == format.EveryStep && s.Coherent(m, now):
+		s.Check(m, true)
+		if m.Load(format.BootWord) != now.Boot {
+			m.Store(format.BootWord, now.Boot)
+		}
+	default:
+		for n := range s.mutexes {
+			s.Mutex(n).Named(m)
+		}
+		s.rebuild(m, now, func() {})
+	}
+}
+
+// Coherent reports whether the queues are a state that the algorithm reached.
+// They need not be in a copy of the file, after power loss unless every step was
+// durable, or after a crash in a rebuild.
+func (s *State) Coherent(m *mem.Mem, now format.Session) bool {
+	durable := s.Header.Persistence == format.EveryStep && !s.volatile()
+	return m.Load(format.FileWord) == now.File && (durable || m.Load(format.BootWord) == now.Boot)
+}
+
+// volatile reports whether power loss may do anything to names and records.
+func (s *State) volatile() bool { return s.Header.Persistence == format.None || s.Header.Emulated }
+
+// Repair rebuilds the queues of a pool that nobody else has open, and makes the
+// best of damaged names and records. A holder whose name is lost becomes anonymous.
+func (s *State) Repair(m *mem.Mem, now format.Session) {
+	s.rebuild(m, now, func() {
+		seen := map[string]bool{}
+		for i := mem.ID(1); i <= s.Slots(); i++ {
+			name, ok := s.Roster.Name(m, i)
+			if !ok || name != "" && seen[name] {
+				s.Roster.Write(m, i, "")
+			}
+			seen[name] = true
+		}
+		for n := range s.mutexes {
+			s.Mutex(n).Mend(m)
+		}
+		// Without this, power loss could bring the damage back after a repair that
+		// reported success. The store to BootWord is the fence.
+		m.FlushEach(mem.Record, s.Roster.Entries.First, mem.Line, int((s.data-s.Roster.Entries.First)/mem.Line))
+	})
+}
+
+func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
+	m.Store(format.FileWord, 0)
+	// Without these, power loss could leave half-built queues that pass for whole.
+	m.Flush(mem.Step, format.FileWord)
+	m.Fence(mem.Step)
+	mend()
+	for n := range s.mutexes {
+		s.Mutex(n).Rebuild(m)
+	}
+	// The same again. The next store is the fence.
+	m.FlushEach(mem.Step, s.first, mem.Line, int((s.at(len(s.mutexes))-s.first)/mem.Line))
+	m.Store(format.BootWord, now.Boot)
+	m.Store(format.FileWord, now.File)
+	// Without these, the next power loss would cost waiters their places.
+	m.Flush(mem.Step, format.FileWord)
+	m.Fence(mem.Step)
+}
+
+// Check raises an error if lock state is damaged. It only reads. deep also tests
+// the words against each other, which is right only if they are Coherent.
+func (s *State) Check(m *mem.Mem, deep bool) {
+	s.checkNames(m)
+	for n := range s.mutexes {
+		s.Mutex(n).Check(m)
+		if deep {
+			s.Mutex(n).Verify(m)
+		}
+	}
+}
+
+func (s *State) checkNames(m *mem.Mem) {
+	slots := map[string]mem.ID{}
+	for i := mem.ID(1); i <= s.Slots(); i++ {
+		name, _ := s.Roster.Name(m, i)
+		if other := slots[name]; name != "" && other != 0 {
+			// Unless the name has moved while we read.
+			if still, _ := s.Roster.Name(m, other); still == name {
+				fault.Damaged("two slots have one name", uint64(i))
+			}
+		}
+		slots[name] = i
+	}
+}

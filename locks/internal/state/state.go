@@ -1,0 +1,75 @@
+// Package state is all the lock state of a pool: where the names, the mutexes
+// and the user's data lie, how a name gets a slot, and what the first opener does.
+package state
+
+import (
+	"sync/atomic"
+
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/roster"
+)
+
+// Page is the alignment of the pool's parts: 4,096 bytes.
+const Page = 64 * mem.Line
+
+// State is the layout of one pool.
+type State struct {
+	Header format.Header
+	Roster roster.Roster
+
+	shape   adaptive.Shape
+	first   mem.Addr // of mutex 0
+	stride  mem.Addr
+	data    mem.Addr
+	size    mem.Addr
+	mutexes []atomic.Pointer[mutex.Mutex] // laid out on first use
+}
+
+// New lays out a pool. It ignores h.Size.
+func New(h format.Header) *State {
+	return NewShaped(h, adaptive.DefaultShape(mem.ID(h.Slots)), Page)
+}
+
+// NewShaped is New with another shape of lock and another alignment. The
+// simulator uses it for pools that are small enough to search.
+func NewShaped(h format.Header, shape adaptive.Shape, align mem.Addr) *State {
+	names := mem.Array{First: format.End.RoundUp(align), Stride: roster.EntryWords, Len: shape.Slots}
+	lock := adaptive.New(0, shape)
+	s := &State{
+		Header: h,
+		Roster: roster.Roster{Entries: names},
+		shape:  shape,
+		first:  names.At(shape.Slots + 1).RoundUp(align),
+		// Whole pairs of lines, since x86 CPUs fetch them together.
+		stride:  lock.Size().RoundUp(2 * mem.Line),
+		mutexes: make([]atomic.Pointer[mutex.Mutex], h.Mutexes),
+	}
+	s.data = s.at(h.Mutexes).RoundUp(align)
+	s.size = s.data + mem.Addr(h.DataSize).RoundUp(align*mem.WordSize)/mem.WordSize
+	return s
+}
+
+// Size returns the size of the pool in bytes.
+func (s *State) Size() int { return s.size.Bytes() }
+
+// DataOffset returns the offset in bytes of the user's data.
+func (s *State) DataOffset() int { return s.data.Bytes() }
+
+// Levels returns the number of levels above each mutex's core.
+func (s *State) Levels() int { return s.shape.Levels }
+
+// Slots returns the highest slot.
+func (s *State) Slots() mem.ID { return s.shape.Slots }
+
+// Mutex returns mutex n.
+func (s *State) Mutex(n int) *mutex.Mutex {
+	if s.mutexes[n].Load() == nil {
+		s.mutexes[n].Store(mutex.New(s.at(n), s.shape, s.Roster))
+	}
+	return s.mutexes[n].Load()
+}
+
+func (s *State) at(n int) mem.Addr { return s.first + mem.Addr(n)*s.stride }

@@ -1,0 +1,6 @@
+//go:build !race
+
+package locks
+
+func raceAcquire(*Mutex) {}
+func raceRelease(*Mutex) {}

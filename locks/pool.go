@@ -1,0 +1,139 @@
+package locks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks/internal/state"
+)
+
+// Pool is an open pool: its mutexes, its participants' slots, and the user's data.
+type Pool struct {
+	path    string
+	options Options
+	file    *poolfile.File
+	state   *state.State
+	mem     *mem.Mem // never waits
+	flusher flush.Flusher
+	data    []byte
+	watch   deathWatch
+
+	life    context.Context // ends when Close begins
+	end     context.CancelCauseFunc
+	mapped  sync.RWMutex // shared by calls that use the mapping outside a Mutex's gate
+	closing sync.Once
+
+	membersMu sync.Mutex
+	members   map[*Participant]struct{}
+}
+
+var errPoolClosed = fmt.Errorf("pool is %w; open it again", ErrClosed)
+
+// Open opens the pool at path: a regular file on a local filesystem, or a Device
+// DAX. It creates the pool if the file is missing or empty, or the device blank,
+// and never overwrites anything else. Any number of processes may do so at once.
+func Open(path string, options Options) (*Pool, error) {
+	if path == "" {
+		return nil, fmt.Errorf("%w: the pool's path is empty; give one", ErrInvalid)
+	}
+	if err := options.validate(); err != nil {
+		return nil, about(path, err)
+	}
+	p := &Pool{path: path, options: options, members: map[*Participant]struct{}{}}
+	request := poolfile.Request{
+		Exclusive: options.MustCreate,
+		Mode:      options.Mode,
+		Accept:    options.accept,
+		Start: func(f *poolfile.File, alone bool) error {
+			p.file, p.state, p.mem, p.flusher = f, state.New(f.Header), f.Mem(), f.Flusher()
+			if alone {
+				p.state.Start(p.mem, f.Session)
+			}
+			return nil
+		},
+	}
+	if !options.MustExist {
+		request.New = options.header
+	}
+	f, err := poolfile.Open(path, request)
+	if err != nil {
+		return nil, about(path, err)
+	}
+	start, end := p.state.DataOffset(), p.state.DataOffset()+f.Header.DataSize
+	p.data = f.Bytes[start:end:end]
+	p.life, p.end = context.WithCancelCause(context.Background())
+	return p, nil
+}
+
+// Data returns the user's area of the pool. It is page-aligned, starts as zeros,
+// and is shared with every other process. The slice is valid until Close; after
+// Close, Data returns nil.
+func (p *Pool) Data() []byte {
+	if p.life.Err() != nil {
+		return nil
+	}
+	return p.data
+}
+
+// Persist makes part of Data durable, as far as the medium allows and whatever
+// the Persistence. part must be a slice of Data.
+func (p *Pool) Persist(part []byte) error {
+	return p.use(func() {
+		if len(part) == 0 {
+			return
+		}
+		offset, ok := mem.OffsetIn(p.data, part)
+		if !ok {
+			fault.Raise(fmt.Errorf("%w: the bytes to persist lie outside the pool's data area; pass a part of it", ErrInvalid))
+		}
+		if err := p.flusher.Flush(p.state.DataOffset()+offset, len(part)); err != nil {
+			fault.Raise(fmt.Errorf("cannot make data durable: %w; check the disk, and write the data again", err))
+		}
+		p.flusher.Fence()
+	})
+}
+
+// Close closes the pool's participants and unmaps it. It destroys nothing shared.
+func (p *Pool) Close() error {
+	err := errPoolClosed
+	p.closing.Do(func() {
+		p.end(errPoolClosed)
+		p.mapped.Lock() // later calls see that life has ended, so this only waits out earlier ones
+		p.membersMu.Lock()
+		members := slices.Collect(maps.Keys(p.members))
+		p.membersMu.Unlock()
+		p.mapped.Unlock()
+		err = nil
+		for _, member := range members {
+			_, closeErr := member.close(errPoolClosed)
+			err = errors.Join(err, closeErr)
+		}
+		err = errors.Join(err, p.file.Close())
+	})
+	return about(p.path, err)
+}
+
+// use runs f while the pool stays mapped, and returns what f raises.
+func (p *Pool) use(f func()) error {
+	p.mapped.RLock()
+	defer p.mapped.RUnlock()
+	if p.life.Err() != nil {
+		return about(p.path, errPoolClosed)
+	}
+	return about(p.path, fault.Try(f))
+}
+
+func (p *Pool) checkIndex(index int) error {
+	if n := p.file.Header.Mutexes; index < 0 || index >= n {
+		return about(p.path, fmt.Errorf("%w: there is no mutex %d; use 0 to %d", ErrInvalid, index, n-1))
+	}
+	return nil
+}

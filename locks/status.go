@@ -1,0 +1,166 @@
+package locks
+
+import (
+	"fmt"
+
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+// Status describes a pool. It is read without locks, so on a busy pool its parts
+// are from slightly different moments. Later releases may add fields.
+type Status struct {
+	FormatVersion int         `json:"format_version"`
+	Size          int         `json:"size"` // bytes
+	Slots         int         `json:"slots"`
+	DataSize      int         `json:"data_size"` // bytes
+	Levels        int         `json:"levels"`    // of each mutex, above its core
+	Medium        Medium      `json:"medium"`
+	EmulatePmem   bool        `json:"emulate_pmem"`
+	Persistence   Persistence `json:"persistence"` // never Auto
+	// SurvivesPowerLoss says whether a holder keeps its lock through power loss,
+	// given the medium and the settings. Every pool survives process crashes.
+	SurvivesPowerLoss bool `json:"survives_power_loss"`
+	// Attached is the live participants. Their Path and Level are not set.
+	Attached []ParticipantStatus `json:"attached"`
+	Mutexes  []MutexStatus       `json:"mutexes"`
+}
+
+// MutexStatus describes one mutex.
+type MutexStatus struct {
+	Index  int                `json:"index"`
+	Holder *ParticipantStatus `json:"holder"` // nil if there is none
+	// Interrupted says that the next grant will be: the holder is dead, or the
+	// section was abandoned or taken over. Previous is then whose section it was.
+	Interrupted bool   `json:"interrupted"`
+	Previous    string `json:"previous"`
+	Sequence    uint64 `json:"sequence"` // of the latest grant
+	// Waiters is all other unfinished requests, by slot and not in queue order.
+	Waiters []ParticipantStatus `json:"waiters"`
+	// DeepestLevel is the highest Level of any request since the queues were built.
+	DeepestLevel int `json:"deepest_level"`
+}
+
+// ParticipantStatus describes a participant, and its request on one mutex.
+type ParticipantStatus struct {
+	Slot  int    `json:"slot"` // from 0
+	Name  string `json:"name"` // "" is anonymous
+	Alive bool   `json:"alive"`
+	Path  Path   `json:"path,omitempty"`
+	// Level counts from 1. Only failures lead deeper; Status.Levels+1 is the core.
+	Level int `json:"level,omitempty"`
+}
+
+// Medium is the storage under a pool.
+type Medium string
+
+// The media.
+const (
+	MediumFile      Medium = "file"   // an ordinary file
+	MediumMemory    Medium = "memory" // tmpfs or the like
+	MediumFSDAX     Medium = "fsdax"  // a file on persistent memory
+	MediumDeviceDAX Medium = "devdax" // a persistent memory device
+)
+
+var media = map[pmdk.Medium]Medium{
+	pmdk.File: MediumFile, pmdk.Memory: MediumMemory, pmdk.FSDAX: MediumFSDAX, pmdk.DeviceDAX: MediumDeviceDAX,
+}
+
+// Path is the way that a request takes through the lock.
+type Path string
+
+// The paths.
+const (
+	PathFast Path = "fast" // level 1
+	PathSlow Path = "slow" // a deeper level
+	PathCore Path = "core" // past the last level
+)
+
+// Status returns the pool's holders and waiters. It never blocks or writes.
+func (p *Pool) Status() (status Status, err error) {
+	if err := p.use(func() { status = p.status() }); err != nil {
+		return Status{}, err
+	}
+	return status, nil
+}
+
+func (p *Pool) status() Status {
+	h, medium := p.file.Header, p.file.Medium
+	s := Status{
+		FormatVersion:     format.Version,
+		Size:              h.Size,
+		Slots:             h.Slots,
+		DataSize:          h.DataSize,
+		Levels:            p.state.Levels(),
+		Medium:            media[medium],
+		EmulatePmem:       h.Emulated,
+		Persistence:       Persistence(h.Persistence),
+		SurvivesPowerLoss: h.Persistence != format.None && (medium.IsPmem() || medium == pmdk.File && !h.Emulated),
+		Attached:          []ParticipantStatus{},
+	}
+	for i := mem.ID(1); i <= p.state.Slots(); i++ {
+		if sure(p.file.FD.Taken(poolfile.Seat(i))) {
+			name, _ := p.state.Roster.Name(p.mem, i)
+			s.Attached = append(s.Attached, ParticipantStatus{Slot: int(i - 1), Name: name, Alive: true})
+		}
+	}
+	for index := range h.Mutexes {
+		s.Mutexes = append(s.Mutexes, p.mutexStatus(index))
+	}
+	return s
+}
+
+func (p *Pool) mutexStatus(index int) MutexStatus {
+	x := p.state.Mutex(index)
+	record, name := x.Named(p.mem)
+	s := MutexStatus{
+		Index:        index,
+		Interrupted:  record.Abandoned(),
+		Sequence:     x.Sequence(p.mem),
+		Waiters:      []ParticipantStatus{},
+		DeepestLevel: x.Queue.Deepest(p.mem),
+	}
+	for i := mem.ID(1); i <= p.state.Slots(); i++ {
+		if i == record.Holder() {
+			holder := p.requestStatus(i, index)
+			s.Holder, s.Interrupted = &holder, !holder.Alive
+		} else if x.Queue.Pending(p.mem, i) {
+			s.Waiters = append(s.Waiters, p.requestStatus(i, index))
+		}
+	}
+	if s.Interrupted {
+		s.Previous = name
+	}
+	return s
+}
+
+func (p *Pool) requestStatus(i mem.ID, index int) ParticipantStatus {
+	name, _ := p.state.Roster.Name(p.mem, i)
+	level, path := p.state.Mutex(index).Queue.Depth(p.mem, i), PathSlow
+	switch level {
+	case 1:
+		path = PathFast
+	case p.state.Levels() + 1:
+		path = PathCore
+	}
+	return ParticipantStatus{Slot: int(i - 1), Name: name, Alive: p.alive(i, index), Path: path, Level: level}
+}
+
+// describeHolder is for the errors of callers who did not get a mutex.
+func (p *Pool) describeHolder(index int) string {
+	record, name := p.state.Mutex(index).Named(p.mem)
+	holder := record.Holder()
+	if holder == 0 {
+		return "it has no holder at present"
+	}
+	who := fmt.Sprintf("%q", name)
+	if name == "" {
+		who = fmt.Sprintf("an anonymous participant in slot %d", holder-1)
+	}
+	if p.alive(holder, index) {
+		return fmt.Sprintf("it is held by %s, which is alive", who)
+	}
+	return fmt.Sprintf("it is held by %s, which is dead: restart that, or run pmlock release", who)
+}
