@@ -1,0 +1,51 @@
+package chart
+
+import (
+	"encoding/xml"
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func panel(scale Scale, points ...Point) Panel {
+	return Panel{Title: "title", X: Axis{Scale: scale}, Y: Axis{Scale: scale}, Series: []Series{{Name: "a <b> & c", Points: points}}}
+}
+
+func TestSVGIsWellFormedAndRepeatable(t *testing.T) {
+	figure := Figure{Panels: []Panel{panel(Linear, Point{0, 0}), panel(Log2, Point{4, 4}), panel(Log10, Point{1, 0.3}, Point{9, 2e7})}}
+	first, err := figure.SVG()
+	require.NoError(t, err)
+	second, err := figure.SVG()
+	require.NoError(t, err)
+	assert.Equal(t, first, second)
+	assert.NotContains(t, string(first), "NaN")
+	assert.Contains(t, string(first), "sans-serif")
+
+	var svg struct {
+		Texts []string `xml:"g>text"`
+	}
+	require.NoError(t, xml.Unmarshal(first, &svg))
+	assert.Subset(t, svg.Texts, []string{"a <b> & c", "title", "0.1", "10M"})
+}
+
+func TestFiguresThatCannotBeDrawn(t *testing.T) {
+	for want, panels := range map[string][]Panel{
+		"no panels":  nil,
+		"no series":  {{}},
+		"no points":  {panel(Linear)},
+		"not finite": {panel(Linear, Point{1, math.NaN()})},
+		"log axis":   {panel(Log10, Point{1, 0})},
+	} {
+		_, err := Figure{Panels: panels}.SVG()
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+func TestTicks(t *testing.T) {
+	assert.Equal(t, []float64{0, 20, 40, 60, 80}, Linear.ticks(0, 73))
+	assert.Equal(t, []float64{2, 4, 8, 16}, Log2.ticks(3, 16))
+	assert.Equal(t, []float64{20, 50, 100, 200}, Log10.ticks(30, 200))
+	assert.Equal(t, []float64{1, 10, 100, 1000, 10000}, Log10.ticks(3, 4000))
+}
