@@ -40,8 +40,10 @@ func (x *Mutex) Check(m *mem.Mem) {
 // too busy for that: such a mutex is evidently not stuck.
 func (x *Mutex) Verify(m *mem.Mem) {
 	words := x.copy(m)
-	if !slices.Equal(words, x.copy(m)) || !slices.Equal(words, x.copy(m)) {
-		return
+	for range 2 {
+		if !slices.Equal(words, x.copy(m)) {
+			return
+		}
 	}
 	private := Mutex{Queue: adaptive.New(0, x.shape)}
 	view := mem.Private(words)
