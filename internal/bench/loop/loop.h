@@ -1,0 +1,53 @@
+// What the C loops share with Go. The package's doc comment describes the loop.
+#ifndef PMLOCK_BENCH_LOOP_H
+#define PMLOCK_BENCH_LOOP_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+enum loop_phase { LOOP_WARM_UP, LOOP_MEASURE, LOOP_STOP };
+
+// Each part has two cache lines, since CPUs prefetch lines in pairs.
+typedef struct {
+	_Alignas(128) uint32_t phase;
+	_Alignas(128) uint64_t counter; // guarded only by the lock under test
+	_Alignas(128) uint64_t holder;
+	_Alignas(128) pthread_mutex_t mutex;
+} loop_arena;
+
+// Waits are counted in buckets, 2^LOOP_BITS of them to each power of two.
+enum { LOOP_BITS = 5, LOOP_BUCKETS = 64 << LOOP_BITS };
+
+typedef struct {
+	uint64_t passages[LOOP_STOP + 1]; // by the phase in which they were granted
+	uint64_t worst;
+	uint64_t waits[LOOP_BUCKETS];
+} loop_tally;
+
+// One process's handle on a lock.
+typedef struct loop_peer {
+	// run and the functions below return 0 or an errno value.
+	int (*run)(struct loop_peer *, int64_t section, bool timed, loop_tally *);
+	loop_arena *arena;
+	uint64_t id;
+	int fd;
+	void (*persist)(const void *, size_t);
+	void *pool, *handle;
+	int (*obj_lock)(void *, void *), (*obj_unlock)(void *, void *);
+	int (*lib_lock)(void *, unsigned, void *), (*lib_unlock)(void *, unsigned);
+	char missing[256]; // why a library could not be loaded
+} loop_peer;
+
+int loop_init(loop_arena *);
+int loop_run(loop_peer *, int64_t section, bool timed, loop_tally *);
+void loop_read_clock(int times);
+
+int loop_open_mutex(loop_peer *, const char *path);
+int loop_open_mutex_holder(loop_peer *, const char *path);
+int loop_open_flock(loop_peer *, const char *path);
+int loop_open_pmemmutex(loop_peer *, const char *path);
+int loop_open_barrier(loop_peer *, const char *path);
+int loop_open_libpmlock(loop_peer *, const char *path);
+
+#endif

@@ -1,0 +1,50 @@
+// The loop in C. Pmlock in loop.go is its twin: change both or neither.
+#include <time.h>
+
+#include "loop.h"
+
+static inline int64_t now(void) {
+	struct timespec t;
+	clock_gettime(CLOCK_MONOTONIC, &t);
+	return (int64_t)t.tv_sec * 1000000000 + t.tv_nsec;
+}
+
+static inline void record(loop_tally *tally, uint64_t wait) {
+	int shift = 63 - __builtin_clzll(wait | 1 << LOOP_BITS) - LOOP_BITS;
+	tally->waits[(shift << LOOP_BITS) + (wait >> shift)]++;
+	if (wait > tally->worst)
+		tally->worst = wait;
+}
+
+// Inlined into each peer, so that the loop adds no indirect calls.
+static inline __attribute__((always_inline)) int
+passages(loop_peer *p, int64_t section, bool timed, loop_tally *tally,
+	 int (*lock)(loop_peer *), int (*unlock)(loop_peer *)) {
+	volatile uint64_t *counter = &p->arena->counter;
+	for (;;) {
+		int64_t asked = timed ? now() : 0;
+		int err = lock(p);
+		if (err != 0)
+			return err;
+		int64_t granted = timed ? now() : 0;
+		uint32_t phase = __atomic_load_n(&p->arena->phase, __ATOMIC_ACQUIRE);
+		uint64_t count = *counter;
+		if (section > 0)
+			for (int64_t end = now() + section; now() < end;)
+				continue;
+		*counter = count + 1;
+		if ((err = unlock(p)) != 0)
+			return err;
+		tally->passages[phase]++;
+		if (timed && phase != LOOP_WARM_UP)
+			record(tally, granted - asked);
+		if (phase == LOOP_STOP)
+			return 0;
+	}
+}
+
+// LOOP(x) defines x_run from x_lock and x_unlock.
+#define LOOP(x)                                                                        \
+	static int x##_run(loop_peer *p, int64_t section, bool timed, loop_tally *t) { \
+		return passages(p, section, timed, t, x##_lock, x##_unlock);           \
+	}

@@ -1,0 +1,75 @@
+package loop
+
+/*
+#cgo CFLAGS: -O2 -Wall -Wextra -Werror -Wno-unused-parameter
+#cgo LDFLAGS: -ldl -lpthread
+#include <stdlib.h>
+#include "loop.h"
+
+static int loop_open(void *open, loop_peer *p, const char *path) {
+	return ((int (*)(loop_peer *, const char *))open)(p, path);
+}
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+	"time"
+	"unsafe"
+)
+
+// ErrMissing means that a peer's library could not be loaded.
+var ErrMissing = errors.New("missing library")
+
+// Peer is a lock that runs in a C loop.
+type Peer struct{ open unsafe.Pointer }
+
+// The peers, which peers.c describes.
+var (
+	Mutex       = Peer{C.loop_open_mutex}
+	MutexHolder = Peer{C.loop_open_mutex_holder}
+	Flock       = Peer{C.loop_open_flock}
+	PMEMmutex   = Peer{C.loop_open_pmemmutex}
+	Barrier     = Peer{C.loop_open_barrier}
+	Libpmlock   = Peer{C.loop_open_libpmlock}
+)
+
+// Open readies the peer for the rest of this process's life. If the peer needs a
+// file, it is at path.
+func (p Peer) Open(arena *Arena, path string) (Loop, error) {
+	cpath := C.CString(path)
+	defer C.free(unsafe.Pointer(cpath))
+	peer := &C.loop_peer{arena: arena.shared, id: C.uint64_t(os.Getpid())}
+	if err := errno(C.loop_open(p.open, peer, cpath)); peer.missing[0] != 0 {
+		return nil, fmt.Errorf("%w: %s", ErrMissing, C.GoString(&peer.missing[0]))
+	} else if err != nil {
+		return nil, fmt.Errorf("opening %q: %w", path, err)
+	}
+	return func(pass Pass, tally *Tally) error {
+		return errno(C.loop_run(peer, C.int64_t(pass.Section), C.bool(pass.Timed), (*C.loop_tally)(unsafe.Pointer(tally))))
+	}, nil
+}
+
+// ClockCosts returns the nanoseconds that the Go loop and the C loop take to read
+// the clock.
+func ClockCosts() (inGo, inC float64) {
+	const times = 20_000
+	start := now()
+	for range times {
+		now()
+	}
+	middle := now()
+	C.loop_read_clock(times)
+	each := func(d time.Duration) float64 { return float64(d) / times }
+	return each(middle - start), each(now() - middle)
+}
+
+func errno(code C.int) error {
+	if code == 0 {
+		return nil
+	}
+	return syscall.Errno(code)
+}
