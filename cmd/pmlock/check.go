@@ -1,0 +1,26 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+func checkCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "check POOL",
+		Short: "Validate a pool's header and lock state",
+		Long: `Validate a pool's header and lock state, in use or not. It never blocks or writes,
+and needs only read access. Dead holders and waiters are not damage.`,
+		Example: "  pmlock check jobs.pool",
+		Args:    onePool,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := locks.Check(args[0]); err != nil {
+				return err
+			}
+			return say(cmd, fmt.Sprintf("pool %q: ok\n", args[0]))
+		},
+	}
+}

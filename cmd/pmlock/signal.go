@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// relayedExit is an ending that pmlock passes on without a message of its own: a
+// command's exit code, or a signal.
+type relayedExit struct {
+	code   int
+	signal syscall.Signal
+}
+
+func endedBy(sig syscall.Signal) relayedExit {
+	return relayedExit{code: exitSignal + int(sig), signal: sig}
+}
+
+func (r relayedExit) Error() string { return fmt.Sprintf("exit code %d", r.code) }
+
+func (r relayedExit) exit() {
+	// On Ctrl-C a shell leaves its loop or script only if its child died by SIGINT.
+	if r.signal == syscall.SIGINT {
+		signal.Reset(syscall.SIGINT)
+		runtime.LockOSThread()
+		_ = unix.Tgkill(os.Getpid(), unix.Gettid(), syscall.SIGINT) // else the code below says the same
+	}
+	os.Exit(r.code)
+}
+
+// catch delivers signals to a channel for the rest of the process's life. One
+// that is ignored, as under nohup, stays so, here and in children.
+func catch(signals ...syscall.Signal) <-chan os.Signal {
+	caught := make(chan os.Signal, len(signals))
+	for _, sig := range signals {
+		if !signal.Ignored(sig) {
+			signal.Notify(caught, sig)
+		}
+	}
+	return caught
+}
+
+// untilSignal calls f, and cancels its context if a signal comes. It then returns
+// the signal as a relayedExit, whatever f returned. Later signals stay in caught.
+func untilSignal(ctx context.Context, caught <-chan os.Signal, f func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	done := make(chan error)
+	go func() { done <- f(ctx) }()
+	select {
+	case err := <-done:
+		return err
+	case sig := <-caught:
+		cancel()
+		<-done
+		return endedBy(sig.(syscall.Signal))
+	}
+}

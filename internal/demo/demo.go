@@ -1,0 +1,148 @@
+// Package demo is `pmlock demo`: worker processes move money between accounts
+// under one lock while they are killed and restarted, and the books must balance.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"time"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+const (
+	longestPause  = 20 * time.Millisecond // between strikes
+	progressEvery = 500 * time.Millisecond
+	closingTime   = time.Minute // workers that need longer to stop have hung
+)
+
+// ErrUnbalanced means that money was lost or made.
+var ErrUnbalanced = errors.New("the books do not balance")
+
+// Config describes a demo.
+type Config struct {
+	// Path is where nothing exists yet, or a Device DAX. If it is empty the pool
+	// is a temporary file, as emulated persistent memory.
+	Path     string
+	Workers  int // 1 to MaxWorkers
+	Duration time.Duration
+	Seed     uint64
+	// Command starts a process that calls Work with the arguments added to it.
+	Command []string
+	// Started is called once the pool exists, and Progress twice a second. An
+	// error from either ends the demo.
+	Started  func(locks.Status) error
+	Progress func(Report) error
+}
+
+// Report is what has happened in a demo.
+type Report struct {
+	Elapsed     time.Duration
+	Passages    uint64
+	Kills       uint64
+	KillsInside uint64 // the critical section
+	KillsInLock uint64 // inside Lock, waiting included, or Unlock
+	Reentries   uint64 // grants with Interrupted set
+	Undone      uint64 // half-made transfers that were taken back
+	// These two are known only at the end.
+	DeepestLevel int
+	Total        int64
+}
+
+// Run runs a demo. The Report is valid if the error is nil or ErrUnbalanced. By
+// the time it returns, every worker has ended.
+func Run(ctx context.Context, config Config) (r Report, err error) {
+	s, err := openSite(config.Path)
+	if err != nil {
+		return r, err
+	}
+	defer func() { err = errors.Join(err, s.close()) }()
+	// The name keeps a second demo off the same device.
+	auditor, err := s.pool.Attach("auditor")
+	if err != nil {
+		return r, err
+	}
+	b, err := s.furnish()
+	if err != nil {
+		return r, err
+	}
+	mutex := auditor.Mutex(0)
+	// This clears the interruption that an earlier demo may have left.
+	if _, err := mutex.Lock(ctx); err != nil {
+		return r, err
+	}
+	if err := mutex.Unlock(); err != nil {
+		return r, err
+	}
+	status, err := s.pool.Status()
+	if err != nil {
+		return r, err
+	}
+	if err := config.Started(status); err != nil {
+		return r, err
+	}
+	if r, err = trade(ctx, &crew{config: config, board: b, pool: s.file}); err != nil {
+		return r, err
+	}
+	return r, audit(s, mutex, NewBank(b.bank[:], s.pool.Persist), &r)
+}
+
+// trade runs the workers under fire, and then lets them finish.
+func trade(ctx context.Context, c *crew) (Report, error) {
+	input, closing, err := os.Pipe()
+	if err != nil {
+		return Report{}, err
+	}
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	c.input = input
+	start := time.Now()
+	c.start(ctx, fail)
+
+	random := rand.New(rand.NewPCG(c.config.Seed, 0))
+	end, progress := time.After(c.config.Duration), time.Tick(progressEvery)
+	for open := true; open && ctx.Err() == nil; {
+		select {
+		case <-end:
+			open = false
+		case <-time.After(time.Duration(random.Int64N(int64(longestPause)))):
+			c.strike(random)
+		case <-progress:
+			r := c.count()
+			r.Elapsed = time.Since(start)
+			if err := c.config.Progress(r); err != nil {
+				fail(err)
+			}
+		}
+	}
+
+	err = closing.Close()
+	defer time.AfterFunc(closingTime, func() { fail(fmt.Errorf("the workers did not stop within %v", closingTime)) }).Stop()
+	c.running.Wait()
+	r := c.count()
+	r.Elapsed = time.Since(start)
+	return r, errors.Join(context.Cause(ctx), err, input.Close())
+}
+
+// audit completes a Report. It repairs nothing: that was the workers' job.
+func audit(s *site, mutex *locks.Mutex, bank Bank, r *Report) error {
+	if _, err := mutex.TryLock(); err != nil {
+		return err
+	}
+	r.Total = bank.Total()
+	if err := mutex.Unlock(); err != nil {
+		return err
+	}
+	status, err := s.pool.Status()
+	if err != nil {
+		return err
+	}
+	r.DeepestLevel = status.Mutexes[0].DeepestLevel
+	if r.Total != Capital {
+		return fmt.Errorf("%w: they are out by %d", ErrUnbalanced, r.Total-Capital)
+	}
+	return locks.Check(s.path())
+}
