@@ -32,7 +32,6 @@ func (a Axis) accepts(v float64) bool {
 // apply styles an axis whose range is that of the data. If widen is set, the
 // range grows to the next round values.
 func (a Axis) apply(axis *plot.Axis, widen bool) {
-	axis.Label.Text, axis.Label.TextStyle.Font, axis.Label.Padding = a.Label, sans(10), 4
 	axis.Tick.Label.Font, axis.Tick.Length, axis.Padding = sans(9), 4, 4
 	if a.Scale == Linear {
 		axis.Min, axis.Max = min(axis.Min, 0), max(axis.Max, 0)

@@ -76,7 +76,7 @@ func (f Figure) SVG() ([]byte, error) {
 		if err != nil {
 			return nil, fmt.Errorf("chart: panel %q: %w", panel.Title, err)
 		}
-		p.Draw(tiles.At(grid, i%columns, i/columns))
+		panel.draw(p, tiles.At(grid, i%columns, i/columns))
 	}
 
 	var out bytes.Buffer

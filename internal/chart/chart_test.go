@@ -1,8 +1,10 @@
 package chart
 
 import (
+	"bytes"
 	"encoding/xml"
 	"math"
+	"regexp"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -28,6 +30,17 @@ func TestSVGIsWellFormedAndRepeatable(t *testing.T) {
 	}
 	require.NoError(t, xml.Unmarshal(first, &svg))
 	assert.Subset(t, svg.Texts, []string{"a <b> & c", "title", "0.1", "10M"})
+}
+
+func TestALabelDoesNotSqueezeALogAxis(t *testing.T) {
+	paths := func(label string) []byte {
+		p := panel(Log10, Point{1e6, 1e6}, Point{1, 1})
+		p.X.Label, p.Y.Label = label, label
+		svg, err := Figure{Panels: []Panel{p}}.SVG()
+		require.NoError(t, err)
+		return bytes.Join(regexp.MustCompile(`<path d="[^"]*"`).FindAll(svg, -1), nil)
+	}
+	assert.True(t, bytes.Equal(paths("n"), paths("a label that is rather longer than that")))
 }
 
 func TestFiguresThatCannotBeDrawn(t *testing.T) {

@@ -2,9 +2,7 @@ package chart
 
 import (
 	"errors"
-	"image/color"
 
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -25,10 +23,7 @@ type legend struct {
 }
 
 func newLegend(panels []Panel) (*legend, error) {
-	l := &legend{
-		looks: map[string]look{},
-		text:  text.Style{Color: color.Black, Font: sans(10), YAlign: text.YCenter, Handler: plot.DefaultTextHandler},
-	}
+	l := &legend{looks: map[string]look{}, text: plainText()}
 	for _, panel := range panels {
 		for _, series := range panel.Series {
 			if _, seen := l.looks[series.Name]; !seen {

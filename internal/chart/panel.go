@@ -3,9 +3,13 @@ package chart
 import (
 	"errors"
 	"fmt"
+	"math"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
 )
 
 // maxMarkers is how many markers fit on a line without hiding it.
@@ -42,4 +46,18 @@ func (panel Panel) plot(key *legend) (*plot.Plot, error) {
 	panel.X.apply(&p.X, false)
 	panel.Y.apply(&p.Y, true)
 	return p, nil
+}
+
+// draw writes the axes' labels itself. On a log axis gonum makes room for a label
+// at the wrong place, which squeezes the data.
+func (panel Panel) draw(p *plot.Plot, tile draw.Canvas) {
+	const room = 17
+	inner := draw.Crop(tile, room, 0, room, 0)
+	p.Draw(inner)
+	data := p.DataCanvas(inner)
+	middle, style := data.Center(), plainText()
+	style.XAlign, style.YAlign = text.XCenter, text.YBottom
+	tile.FillText(style, vg.Point{X: middle.X, Y: tile.Min.Y}, panel.X.Label)
+	style.Rotation, style.YAlign = math.Pi/2, text.YTop
+	tile.FillText(style, vg.Point{X: tile.Min.X, Y: middle.Y}, panel.Y.Label)
 }
