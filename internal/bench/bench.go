@@ -22,7 +22,7 @@ type run struct {
 	skipped map[string]string
 }
 
-// Run runs the benchmark. However it ends, it leaves no process or file behind.
+// Run runs the benchmark. When it returns, no process or file of it is left.
 func Run(ctx context.Context, config Config) (*Report, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err

@@ -45,7 +45,7 @@ func Default() Config {
 		Processes:  []int{1, 2, 8, 32},
 		Sections:   []time.Duration{0, time.Microsecond},
 		Rounds:     5,
-		Duration:   150 * time.Millisecond,
+		Duration:   120 * time.Millisecond,
 		BlockedFor: 2 * time.Second,
 		MemoryDir:  "/dev/shm",
 		DiskDir:    cmp.Or(os.Getenv("TMPDIR"), "/var/tmp"), // /tmp is often in memory

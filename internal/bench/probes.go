@@ -41,7 +41,9 @@ func (r *run) probe(ctx context.Context, round int) error {
 	// A sleeping waiter looks for the dead at intervals, which it lengthens for a
 	// while. Unlock after that while, and anywhere in an interval.
 	random := rand.New(rand.NewPCG(uint64(round), 0))
-	hold := func() time.Duration { return 50*time.Millisecond + time.Duration(random.Int64N(int64(50*time.Millisecond))) }
+	hold := func() time.Duration {
+		return 50*time.Millisecond + time.Duration(random.Int64N(int64(50*time.Millisecond)))
+	}
 
 	for _, probe := range []struct {
 		name, dir string

@@ -15,9 +15,9 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"syscall"
-	"time"
 	"unsafe"
 )
 
@@ -54,17 +54,21 @@ func (p Peer) Open(arena *Arena, path string) (Loop, error) {
 }
 
 // ClockCosts returns the nanoseconds that the Go loop and the C loop take to read
-// the clock.
+// the clock, each in its fastest batch.
 func ClockCosts() (inGo, inC float64) {
-	const times = 20_000
-	start := now()
-	for range times {
-		now()
+	const batches, times = 20, 2000
+	inGo, inC = math.Inf(1), math.Inf(1)
+	for range batches {
+		start := now()
+		for range times {
+			now()
+		}
+		middle := now()
+		C.loop_read_clock(times)
+		inC = min(inC, float64(now()-middle)/times)
+		inGo = min(inGo, float64(middle-start)/times)
 	}
-	middle := now()
-	C.loop_read_clock(times)
-	each := func(d time.Duration) float64 { return float64(d) / times }
-	return each(middle - start), each(now() - middle)
+	return inGo, inC
 }
 
 func errno(code C.int) error {
