@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"math"
 	"slices"
 
 	"github.com/pmlock/pmlock/internal/bench/loop"
@@ -11,14 +12,14 @@ type sample struct {
 	throughput, p50, p99, worst, leastShare, cores float64
 }
 
-func sampleOf(counted *outcome, waits *loop.Waits) sample {
+func sampleOf(counted *outcome, waits *loop.Waits, nsPerTick float64) sample {
 	total := float64(sum(counted.passages))
 	fair := max(total, 1) / float64(len(counted.passages))
 	return sample{
 		throughput: total / counted.elapsed.Seconds(),
-		p50:        float64(waits.Quantile(0.5)),
-		p99:        float64(waits.Quantile(0.99)),
-		worst:      float64(waits.Worst),
+		p50:        math.Round(nsPerTick * float64(waits.Quantile(0.5))),
+		p99:        math.Round(nsPerTick * float64(waits.Quantile(0.99))),
+		worst:      math.Round(nsPerTick * float64(waits.Worst)),
 		leastShare: float64(slices.Min(counted.passages)) / fair,
 		cores:      counted.cpu.Seconds() / counted.elapsed.Seconds(),
 	}

@@ -20,10 +20,10 @@ func TestSample(t *testing.T) {
 	waits := loop.Waits{Worst: 30}
 	waits.Buckets[10], waits.Buckets[20], waits.Buckets[30] = 98, 1, 1
 	counted := outcome{elapsed: 2 * time.Second, cpu: 3 * time.Second, passages: []uint64{250, 25, 25}}
-	assert.Equal(t, sample{throughput: 150, p50: 10, p99: 20, worst: 30, leastShare: 0.25, cores: 1.5}, sampleOf(&counted, &waits))
+	assert.Equal(t, sample{throughput: 150, p50: 5, p99: 10, worst: 15, leastShare: 0.25, cores: 1.5}, sampleOf(&counted, &waits, 0.5))
 
 	counted.passages = []uint64{0, 0}
-	assert.Zero(t, sampleOf(&counted, &waits).leastShare, "JSON cannot hold NaN")
+	assert.Zero(t, sampleOf(&counted, &waits, 0.5).leastShare, "JSON cannot hold NaN")
 }
 
 func TestVerdicts(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/internal/bench/tick"
 )
 
 var errNoExclusion = errors.New("two processes were in the critical section at once")
@@ -40,13 +41,13 @@ func (c Config) trial(ctx context.Context, t Trial) (s sample, err error) {
 		if _, err := team.receive(); err != nil {
 			return err
 		}
-		counted, err := team.pass(loop.Pass{Section: t.Section}, c.Duration)
+		counted, err := team.pass(loop.Pass{Section: tick.In(t.Section)}, c.Duration)
 		if err != nil {
 			return err
 		}
-		timed, err := team.pass(loop.Pass{Section: t.Section, Timed: true}, c.Duration)
+		timed, err := team.pass(loop.Pass{Section: tick.In(t.Section), Timed: true}, c.Duration)
 		if err == nil {
-			s = sampleOf(counted, &timed.waits)
+			s = sampleOf(counted, &timed.waits, tick.Nanoseconds())
 		}
 		return err
 	})

@@ -11,43 +11,38 @@ package loop
 import (
 	"context"
 	"sync/atomic"
-	"time"
 
+	"github.com/pmlock/pmlock/internal/bench/tick"
 	"github.com/pmlock/pmlock/locks"
 )
 
 // Pass says how to run a loop.
 type Pass struct {
-	Section time.Duration // how long to hold the lock
-	Timed   bool          // whether to read the clock around each request
+	Section tick.Count // how long to hold the lock
+	Timed   bool       // whether to read the clock around each request
 }
 
 // Loop runs passages through one lock until phase Stop.
 type Loop func(Pass, *Tally) error
-
-var epoch = time.Now()
-
-// now reads CLOCK_MONOTONIC and nothing else, as the C loop does.
-func now() time.Duration { return time.Since(epoch) }
 
 // Pmlock returns the Go loop. passages.h has its twin: change both or neither.
 func Pmlock(arena *Arena, mu *locks.Mutex) Loop {
 	return func(pass Pass, tally *Tally) error {
 		ctx, current, counter := context.Background(), arena.phase(), arena.counter()
 		for {
-			var asked, granted time.Duration
+			var asked, granted tick.Count
 			if pass.Timed {
-				asked = now()
+				asked = tick.Now()
 			}
 			if _, err := mu.Lock(ctx); err != nil {
 				return err
 			}
 			if pass.Timed {
-				granted = now()
+				granted = tick.Now()
 			}
 			phase, count := Phase(atomic.LoadUint32(current)), *counter
 			if pass.Section > 0 {
-				for end := now() + pass.Section; now() < end; {
+				for end := tick.Now() + pass.Section; tick.Now() < end; {
 					continue
 				}
 			}
@@ -57,7 +52,7 @@ func Pmlock(arena *Arena, mu *locks.Mutex) Loop {
 			}
 			tally.Passages[phase]++
 			if pass.Timed && phase != WarmUp {
-				tally.Waits.record(granted - asked)
+				tally.Waits.record(max(0, granted-asked)) // CPUs' counters may differ slightly
 			}
 			if phase == Stop {
 				return nil

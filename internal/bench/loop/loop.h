@@ -27,7 +27,7 @@ typedef struct {
 
 // One process's handle on a lock.
 typedef struct loop_peer {
-	// run and the functions below return 0 or an errno value.
+	// Times are in ticks. run and the functions below return 0 or an errno value.
 	int (*run)(struct loop_peer *, int64_t section, bool timed, loop_tally *);
 	loop_arena *arena;
 	uint64_t id;

@@ -5,20 +5,20 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/pmlock/pmlock/internal/bench/tick"
 	"github.com/pmlock/pmlock/locks"
 )
 
 func TestQuantilesAreCloseToExact(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var halves [2]Waits
-	exact := make([]time.Duration, 1000)
+	exact := make([]tick.Count, 1000)
 	for i := range exact {
-		exact[i] = time.Duration(random.Int64() >> random.IntN(63))
+		exact[i] = tick.Count(random.Int64() >> random.IntN(63))
 		halves[i%2].record(exact[i])
 	}
 	slices.Sort(exact)

@@ -3,10 +3,16 @@
 
 #include "loop.h"
 
+// The clock of package tick.
 static inline int64_t now(void) {
+#ifdef __x86_64__
+	__builtin_ia32_lfence();
+	return (int64_t)__builtin_ia32_rdtsc();
+#else
 	struct timespec t;
 	clock_gettime(CLOCK_MONOTONIC, &t);
 	return (int64_t)t.tv_sec * 1000000000 + t.tv_nsec;
+#endif
 }
 
 static inline void record(loop_tally *tally, uint64_t wait) {
@@ -37,7 +43,7 @@ passages(loop_peer *p, int64_t section, bool timed, loop_tally *tally,
 			return err;
 		tally->passages[phase]++;
 		if (timed && phase != LOOP_WARM_UP)
-			record(tally, granted - asked);
+			record(tally, granted > asked ? granted - asked : 0);
 		if (phase == LOOP_STOP)
 			return 0;
 	}

@@ -19,6 +19,8 @@ import (
 	"os"
 	"syscall"
 	"unsafe"
+
+	"github.com/pmlock/pmlock/internal/bench/tick"
 )
 
 // ErrMissing means that a peer's library could not be loaded.
@@ -59,16 +61,16 @@ func ClockCosts() (inGo, inC float64) {
 	const batches, times = 20, 2000
 	inGo, inC = math.Inf(1), math.Inf(1)
 	for range batches {
-		start := now()
+		start := tick.Now()
 		for range times {
-			now()
+			tick.Now()
 		}
-		middle := now()
+		middle := tick.Now()
 		C.loop_read_clock(times)
-		inC = min(inC, float64(now()-middle)/times)
+		inC = min(inC, float64(tick.Now()-middle)/times)
 		inGo = min(inGo, float64(middle-start)/times)
 	}
-	return inGo, inC
+	return inGo * tick.Nanoseconds(), inC * tick.Nanoseconds()
 }
 
 func errno(code C.int) error {

@@ -6,8 +6,9 @@ import "C"
 import (
 	"math"
 	"math/bits"
-	"time"
 	"unsafe"
+
+	"github.com/pmlock/pmlock/internal/bench/tick"
 )
 
 const bucketBits = C.LOOP_BITS
@@ -22,11 +23,11 @@ var _ [C.sizeof_loop_tally]byte = [unsafe.Sizeof(Tally{})]byte{}
 
 // Waits is a histogram whose buckets are at most 1/32 of their values wide.
 type Waits struct {
-	Worst   time.Duration // exact
+	Worst   tick.Count // exact
 	Buckets [C.LOOP_BUCKETS]uint64
 }
 
-func (w *Waits) record(wait time.Duration) {
+func (w *Waits) record(wait tick.Count) {
 	shift := bits.Len64(uint64(wait)|1<<bucketBits) - 1 - bucketBits
 	w.Buckets[shift<<bucketBits+int(wait>>shift)]++
 	w.Worst = max(w.Worst, wait)
@@ -50,12 +51,12 @@ func (w *Waits) Count() (count uint64) {
 
 // Quantile returns the wait that a fraction q of all waits do not exceed, as the
 // middle of its bucket.
-func (w *Waits) Quantile(q float64) time.Duration {
+func (w *Waits) Quantile(q float64) tick.Count {
 	rank, seen := max(1, uint64(math.Ceil(q*float64(w.Count())))), uint64(0)
 	for i, n := range &w.Buckets {
 		if seen += n; seen >= rank {
 			shift := max(0, i>>bucketBits-1)
-			low, width := time.Duration(i-shift<<bucketBits)<<shift, time.Duration(1)<<shift
+			low, width := tick.Count(i-shift<<bucketBits)<<shift, tick.Count(1)<<shift
 			return min(low+width/2, w.Worst)
 		}
 	}

@@ -1,0 +1,4 @@
+package tick
+
+// Now reads the clock, once earlier instructions have run.
+func Now() Count
