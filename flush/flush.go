@@ -40,6 +40,9 @@ func New(mapping []byte, method Method) Flusher {
 // thread's next Fence or locked instruction. A goroutine that changes threads
 // in between has passed through a locked instruction in the scheduler.
 func (f *Flusher) Flush(offset, size int) error {
+	if size <= 0 {
+		return nil
+	}
 	switch f.method {
 	case CacheLines:
 		writeBack(f.mapping[offset&^(LineSize-1) : offset+size])
@@ -53,7 +56,7 @@ func (f *Flusher) Flush(offset, size int) error {
 // FlushEach is Flush for count lines that lie stride bytes apart. It makes at
 // most one system call.
 func (f *Flusher) FlushEach(offset, stride, count int) error {
-	if f.method == Msync {
+	if f.method == Msync && count > 0 {
 		return f.Flush(offset, (count-1)*stride+1)
 	}
 	for i := range count {

@@ -10,11 +10,11 @@ import (
 // deadlock finds the one cycle that a fixed locking order does not rule out. A
 // restart holds the mutexes that it died holding before it asks for any. If it
 // starts with an earlier one, that one's holder may be waiting for the later.
-// With TakeOverAfter the cycle ends by itself. Without, an error beats a hang.
+// Unless that holder takes over, nothing ends the cycle, and an error beats a hang.
 func (mu *Mutex) deadlock() error {
 	p := mu.me.pool
 	ours := mu.me.interrupted()
-	if len(ours) == 0 || p.options.TakeOverAfter > 0 {
+	if len(ours) == 0 {
 		return nil
 	}
 	// Walk from mutex to holder to the mutexes that the holder waits for.

@@ -37,6 +37,9 @@ func (g *gate) tryEnter() bool {
 
 // enter returns false if either context ends first.
 func (g *gate) enter(ctx, life context.Context) bool {
+	if life.Err() != nil {
+		return false
+	}
 	g.waiters.Add(1)
 	defer g.waiters.Add(-1)
 	select {
@@ -77,6 +80,7 @@ func (g *gate) leave() {
 // shut waits for a call in progress, which the caller has told to stop. It polls
 // to keep the cost off every Lock.
 func (g *gate) shut() {
+	g.waiters.Add(1) // or a loop of Lock and Unlock would keep the gate busy
 	for {
 		if s := g.state.Load(); s != gateBusy && g.state.CompareAndSwap(s, gateShut) {
 			return

@@ -115,11 +115,11 @@ func (p *Pool) Release(index int) error {
 		must(err)
 		defer func() { _ = fd.Close() }() // nothing was written through it
 		x, operator := p.state.Mutex(index), rights{pool: p, fd: fd, index: index, operator: true}
-		holder := x.Record(p.mem).Holder()
 		switch {
-		case holder == 0:
+		case x.TakeOver(p.mem, 0, operator):
+		case x.Record(p.mem).Holder() == 0:
 			fault.Raise(fmt.Errorf("mutex %d: %w; there is nothing to release", index, ErrNotHeld))
-		case !x.TakeOver(p.mem, 0, operator):
+		default:
 			fault.Raise(fmt.Errorf("mutex %d: %w; %s; only a dead holder can be released", index, ErrBusy, p.describeHolder(index)))
 		}
 	})

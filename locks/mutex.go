@@ -71,7 +71,7 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 
 // TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
 // first clear away dead waiters, and a dead holder that may be taken over. While
-// the mutex is only changing hands it waits for that, for at most 10 ms.
+// the mutex is only changing hands it waits for that, for about 10 ms.
 func (mu *Mutex) TryLock() (Grant, error) {
 	if !mu.gate.tryEnter() {
 		return Grant{}, mu.refusal(ErrBusy)

@@ -6,17 +6,14 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"sync"
 	"sync/atomic"
-	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/inherit"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/ofd"
-	"github.com/pmlock/pmlock/internal/poolfile"
 )
 
 // Participant is one contender for a pool's mutexes: a process, in the paper's
@@ -30,77 +27,11 @@ type Participant struct {
 	end     context.CancelCauseFunc
 	closing sync.Once
 
-	mutexesMu sync.Mutex // for adding to mutexes
+	mutexesMu sync.Mutex // for adding to mutexes; also keeps closing from starting
 	mutexes   []atomic.Pointer[Mutex]
 }
 
 var errParticipantClosed = fmt.Errorf("participant is %w; attach again", ErrClosed)
-
-// Attach joins the pool under a name, which is UTF-8 text of at most
-// MaxNameLength bytes. A process that comes back under the same name gets back the
-// mutexes that it died holding. The name "" is anonymous: it cannot come back, so
-// others take over from it as soon as it dies.
-func (p *Pool) Attach(name string) (*Participant, error) {
-	if len(name) > MaxNameLength {
-		return nil, about(p.path, fmt.Errorf("%w: a name of %d bytes; use at most %d", ErrInvalid, len(name), MaxNameLength))
-	}
-	if !utf8.ValidString(name) || strings.ContainsRune(name, 0) {
-		return nil, about(p.path, fmt.Errorf("%w: the name %q; use UTF-8 text with no NUL", ErrInvalid, name))
-	}
-	var me *Participant
-	err := p.use(func() {
-		fd, err := p.file.Reopen()
-		must(err)
-		me = &Participant{pool: p, fd: fd, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
-		me.life, me.end = context.WithCancelCause(p.life)
-		p.membersMu.Lock()
-		p.members[me] = struct{}{}
-		p.membersMu.Unlock()
-
-		must(poolfile.Acquire(p.life, fd, poolfile.Gate))
-		me.slot = p.state.Seat(p.mem, name, seats{me})
-		must(fd.Unlock(poolfile.Gate))
-		me.inherit()
-	})
-	if err != nil && me != nil {
-		_, closeErr := me.close(errParticipantClosed)
-		return nil, errors.Join(err, closeErr)
-	}
-	return me, err
-}
-
-// seats claims slots for a participant that is attaching.
-type seats struct{ me *Participant }
-
-func (s seats) Take(i mem.ID) bool {
-	if !sure(s.me.fd.TryLock(poolfile.Seat(i))) {
-		return false
-	}
-	must(poolfile.Acquire(s.me.life, s.me.fd, poolfile.Own(i, 0, len(s.me.mutexes))))
-	return true
-}
-
-func (s seats) Leave(i mem.ID) {
-	must(s.me.fd.Unlock(poolfile.Own(i, 0, len(s.me.mutexes))))
-	must(s.me.fd.Unlock(poolfile.Seat(i)))
-}
-
-// inherit deals with what the slot's last occupant left, on every mutex. Each
-// request must move on by itself: we may never ask for that mutex.
-func (me *Participant) inherit() {
-	p := me.pool
-	for index := range me.mutexes {
-		x := p.state.Mutex(index)
-		switch {
-		case x.Record(p.mem).Holder() == me.slot:
-			// Until we call Lock, others count this holder as dead.
-			me.Mutex(index).dormant.Store(true)
-			must(me.fd.Unlock(poolfile.Own(me.slot, index, 1)))
-		case x.Queue.Pending(p.mem, me.slot) && !x.Queue.Drain(p.mem, me.slot):
-			me.Mutex(index).finishLater()
-		}
-	}
-}
 
 // Mutex returns this participant's handle on a mutex, the same one each time. If
 // there is no such mutex, every call on the handle returns ErrInvalid.
@@ -190,7 +121,12 @@ func closedBy(cause error) error {
 func init() {
 	inherit.Liveness = func(participant io.Closer) (*os.File, error) {
 		me, ok := participant.(*Participant)
-		if !ok || me.life.Err() != nil {
+		if !ok {
+			return nil, fmt.Errorf("%w: a %T is not a participant", ErrInvalid, participant)
+		}
+		me.mutexesMu.Lock()
+		defer me.mutexesMu.Unlock()
+		if me.life.Err() != nil {
 			return nil, errParticipantClosed
 		}
 		fd, err := unix.FcntlInt(uintptr(me.fd), unix.F_DUPFD_CLOEXEC, 0)

@@ -73,9 +73,9 @@ func Open(path string, options Options) (*Pool, error) {
 	return p, nil
 }
 
-// Data returns the user's area of the pool. It is page-aligned, starts as zeros,
-// and is shared with every other process. The slice is valid until Close; after
-// Close, Data returns nil.
+// Data returns the user's area of the pool. It is aligned to 4,096 bytes, starts
+// as zeros, and is shared with every other process. The slice is valid until
+// Close; after Close, Data returns nil.
 func (p *Pool) Data() []byte {
 	if p.life.Err() != nil {
 		return nil
@@ -94,9 +94,12 @@ func (p *Pool) Persist(part []byte) error {
 		if !ok {
 			fault.Raise(fmt.Errorf("%w: the bytes to persist lie outside the pool's data area; pass a part of it", ErrInvalid))
 		}
-		if err := p.flusher.Flush(p.state.DataOffset()+offset, len(part)); err != nil {
+		offset += p.state.DataOffset()
+		if err := p.flusher.Flush(offset, len(part)); err != nil {
 			fault.Raise(fmt.Errorf("cannot make data durable: %w; check the disk, and write the data again", err))
 		}
+		// msync reports success for pages that truncation has removed. A load faults.
+		p.mem.Load(mem.Addr(offset+len(part)-1) / mem.WordSize)
 		p.flusher.Fence()
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/pmdk"
 )
 
@@ -114,7 +115,7 @@ func (p *Pool) status() Status {
 
 func (p *Pool) mutexStatus(index int) MutexStatus {
 	x := p.state.Mutex(index)
-	record, name := x.Named(p.mem)
+	record, name, alive := p.holder(index)
 	s := MutexStatus{
 		Index:        index,
 		Interrupted:  record.Abandoned(),
@@ -125,7 +126,8 @@ func (p *Pool) mutexStatus(index int) MutexStatus {
 	for i := mem.ID(1); i <= p.state.Slots(); i++ {
 		if i == record.Holder() {
 			holder := p.requestStatus(i, index)
-			s.Holder, s.Interrupted = &holder, !holder.Alive
+			holder.Name, holder.Alive = name, alive
+			s.Holder, s.Interrupted = &holder, !alive
 		} else if x.Queue.Pending(p.mem, i) {
 			s.Waiters = append(s.Waiters, p.requestStatus(i, index))
 		}
@@ -148,9 +150,24 @@ func (p *Pool) requestStatus(i mem.ID, index int) ParticipantStatus {
 	return ParticipantStatus{Slot: int(i - 1), Name: name, Alive: p.alive(i, index), Path: path, Level: level}
 }
 
+// holder reads a holder record, the name in it, and whether its holder is alive.
+func (p *Pool) holder(index int) (record mutex.Record, name string, alive bool) {
+	for x := p.state.Mutex(index); ; {
+		sequence := x.Sequence(p.mem)
+		if record, name = x.Named(p.mem); record.Holder() == 0 {
+			return record, name, false
+		}
+		// A holder that has unlocked and left since then did not die.
+		alive = p.alive(record.Holder(), index)
+		if alive || x.Record(p.mem) == record && x.Sequence(p.mem) == sequence {
+			return record, name, alive
+		}
+	}
+}
+
 // describeHolder is for the errors of callers who did not get a mutex.
 func (p *Pool) describeHolder(index int) string {
-	record, name := p.state.Mutex(index).Named(p.mem)
+	record, name, alive := p.holder(index)
 	holder := record.Holder()
 	if holder == 0 {
 		return "it has no holder at present"
@@ -159,7 +176,7 @@ func (p *Pool) describeHolder(index int) string {
 	if name == "" {
 		who = fmt.Sprintf("an anonymous participant in slot %d", holder-1)
 	}
-	if p.alive(holder, index) {
+	if alive {
 		return fmt.Sprintf("it is held by %s, which is alive", who)
 	}
 	return fmt.Sprintf("it is held by %s, which is dead: restart that, or run pmlock release", who)

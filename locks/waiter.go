@@ -24,10 +24,6 @@ const (
 
 	// tryGrace is how long TryLock waits while the mutex has no holder.
 	tryGrace = 10 * time.Millisecond
-
-	// stall is how long a mutex may stand still before a waiter suspects more than
-	// a slow holder.
-	stall = time.Second
 )
 
 // errRetry stops a wait so that the request recovers and goes on.
@@ -41,6 +37,7 @@ type waiter struct {
 	try        bool
 	background bool
 	stop       error // why the last wait was stopped
+	progress   progress
 
 	nudged   atomic.Bool
 	bellMu   sync.Mutex
@@ -59,24 +56,19 @@ func (w *waiter) Wait(b mem.Bell) bool {
 		return w.waitForHandOver(b)
 	}
 	mu, m := w.mu, w.mu.me.pool.mem
-	sequence, moved := mu.shared.Sequence(m), time.Now()
+	w.progress.moved(mu.shared.Sequence(m))
 	for tick := firstTick; w.sleep(b, tick); tick = min(2*tick, lastTick) {
 		if b.Rung() {
 			return true
 		}
-		now := mu.shared.Sequence(m)
 		// While one holder stays, no dead waiter can be what we are waiting for.
-		if now == sequence && mu.shared.Record(m).Holder() != 0 {
+		if !w.progress.moved(mu.shared.Sequence(m)) && mu.shared.Record(m).Holder() != 0 {
 			mu.takeOver()
 		} else {
 			mu.help()
 		}
-		if now != sequence {
-			sequence, moved = now, time.Now()
-		} else if time.Since(moved) > stall {
-			if w.stop, moved = w.diagnose(), time.Now(); w.stop != nil {
-				return false
-			}
+		if w.stop = w.diagnose(); w.stop != nil {
+			return false
 		}
 	}
 	if w.background || mu.me.life.Err() != nil {
@@ -101,22 +93,6 @@ func (w *waiter) waitForHandOver(b mem.Bell) bool {
 			return false
 		}
 	}
-}
-
-// diagnose looks into a stall, and returns a reason to stop waiting, if any.
-func (w *waiter) diagnose() error {
-	mu, m := w.mu, w.mu.me.pool.mem
-	if mu.shared.Record(m).Holder() == 0 {
-		// Somebody is paused, or the state is damaged. Damage is raised here, or
-		// was only a lost ring, which a retry makes good.
-		mu.shared.Check(m)
-		mu.shared.Verify(m)
-		return errRetry
-	}
-	if w.background {
-		return nil
-	}
-	return mu.deadlock()
 }
 
 // sleep blocks for at most d. It returns false, and sets stop, if the wait is over.

@@ -41,6 +41,13 @@ static pmdk_result pmdk_unmap(void *addr, size_t len) {
 		pmdk_fail(&r);
 	return r;
 }
+
+// Not pmem_persist, which obeys PMEM_NO_FLUSH: one process's environment must not
+// void the others' durability.
+static void pmdk_persist(const void *addr, size_t len) {
+	pmem_deep_flush(addr, len);
+	pmem_drain();
+}
 */
 import "C"
 
@@ -74,7 +81,7 @@ func Unmap(mapping []byte) error {
 
 // Persist flushes part of a mapping from the CPU's caches and waits for it.
 func Persist(part []byte) {
-	C.pmem_persist(unsafe.Pointer(unsafe.SliceData(part)), C.size_t(len(part)))
+	C.pmdk_persist(unsafe.Pointer(unsafe.SliceData(part)), C.size_t(len(part)))
 }
 
 // HasAutoFlush reports whether the platform saves the CPU's caches when power

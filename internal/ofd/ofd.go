@@ -30,6 +30,18 @@ static void ofd_child(void) {
 	ofd_leave();
 }
 
+// In a program that has closed its standard streams, a stray printf would land on
+// the pool's header, and reopening a stream would drop our locks.
+static int ofd_raise(int fd) {
+	if (fd > STDERR_FILENO)
+		return fd;
+	int high = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+	if (high < 0)
+		high = -errno;
+	close(fd);
+	return high;
+}
+
 // Returns a descriptor, or minus an errno value.
 static int ofd_open(const char *path, int flags, unsigned mode) {
 	int fd = -ENOMEM;
@@ -43,9 +55,8 @@ static int ofd_open(const char *path, int flags, unsigned mode) {
 		do
 			fd = open(path, flags, mode);
 		while (fd < 0 && errno == EINTR);
-		if (fd < 0)
-			fd = -errno;
-		else
+		fd = fd < 0 ? -errno : ofd_raise(fd);
+		if (fd >= 0)
 			ofd_list[ofd_count++] = fd;
 	}
 	ofd_leave();
@@ -92,7 +103,8 @@ func Open(path string, flags int, mode os.FileMode) (File, error) {
 }
 
 // Path returns a name for the file that holds even if it is moved or deleted.
-func (f File) Path() string { return "/proc/self/fd/" + strconv.Itoa(int(f)) }
+// /proc/self would not do: it is empty once a C program's main thread has exited.
+func (f File) Path() string { return "/proc/thread-self/fd/" + strconv.Itoa(int(f)) }
 
 // Close drops all of f's locks, even if a child has a copy of f, and closes it.
 func (f File) Close() error {

@@ -13,13 +13,16 @@ import (
 	"github.com/pmlock/pmlock/pmdk"
 )
 
+// sector is the unit of st_blocks.
+const sector = 512
+
 var errUnmade = fmt.Errorf("%w: it is empty, or its creation did not finish; run pmlock create", fault.ErrNotPool)
 
 // unmade reports whether a pool may be created here: in an empty file, on a
 // blank device, or over an unfinished pool. Power loss can leave zeros where the
 // mark was being appended, so a file of that many zeros counts as empty.
 func (f *File) unmade(start []byte) bool {
-	blankable := f.Medium == pmdk.DeviceDAX || len(start) <= len(format.CreationMark())
+	blankable := f.Medium == pmdk.DeviceDAX || len(start) == 0 || len(start) == len(format.CreationMark())
 	return format.Unfinished(start) || blankable && allZero(start)
 }
 
@@ -36,13 +39,13 @@ func (f *File) create(path string, req Request, shared bool) (err error) {
 	f.Header = req.New(f.Medium)
 	if f.Medium == pmdk.DeviceDAX {
 		err = f.checkBlankDevice()
-	} else if err = f.allocate(path, req.Mode); err != nil {
-		err = errors.Join(err, f.discard(path))
+	} else {
+		err = f.allocate(path, req.Mode)
+	}
+	if err == nil {
+		err = f.mapWritable()
 	}
 	if err != nil {
-		return err
-	}
-	if err := f.mapWritable(); err != nil {
 		return errors.Join(err, f.discard(path))
 	}
 	m := f.Mem()
@@ -65,11 +68,13 @@ func (f *File) allocate(path string, mode os.FileMode) error {
 	if err := f.checkSpace(size); err != nil {
 		return err
 	}
-	if mode != 0 {
+	// Only its owner may change a file's mode, even to what it is already.
+	if mode != 0 && uint32(mode.Perm()) != f.stat.Mode&0o777 {
 		if err := unix.Fchmod(fd, uint32(mode.Perm())); err != nil {
-			return os.NewSyscallError("fchmod", err)
+			return explain(os.NewSyscallError("fchmod", err), "to own the file, or to leave its mode as it is")
 		}
 	}
+	f.overwritten = true
 	// The mark is durable before the file grows: a long file of zeros is not ours.
 	mark := format.CreationMark()
 	if _, err := unix.Pwrite(fd, mark, 0); err != nil {
@@ -100,7 +105,6 @@ func (f *File) checkSpace(size int64) error {
 	if err := unix.Fstatfs(int(f.FD), &fs); err != nil {
 		return os.NewSyscallError("fstatfs", err)
 	}
-	const sector = 512
 	if free := int64(fs.Bavail) * fs.Frsize; fs.Blocks != 0 && free+f.stat.Blocks*sector < size {
 		return f.noSpace(unix.ENOSPC)
 	}
@@ -114,20 +118,19 @@ func (f *File) noSpace(err error) error {
 	return err
 }
 
-// discard leaves things as a failed creation found them.
+// discard takes back the file, or the space, that a failed creation took.
 func (f *File) discard(path string) error {
 	switch {
-	case f.Medium == pmdk.DeviceDAX:
-		return nil
 	case f.created:
 		return os.NewSyscallError("unlink", unix.Unlink(path))
+	case f.overwritten:
+		return os.NewSyscallError("ftruncate", unix.Ftruncate(int(f.FD), 0))
 	}
-	return os.NewSyscallError("ftruncate", unix.Ftruncate(int(f.FD), 0))
+	return nil
 }
 
 // fillHoles allocates the blocks that a sparse copy of a pool lacks.
 func (f *File) fillHoles() error {
-	const sector = 512
 	size := int64(f.Header.Size)
 	if f.Medium == pmdk.DeviceDAX || f.stat.Blocks*sector >= size {
 		return nil

@@ -1,6 +1,7 @@
 package poolfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -27,10 +28,14 @@ func openOrCreate(path string, req Request) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	fd, err := ofd.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, 0o600)
+	mode := cmp.Or(req.Mode, 0o600)
+	fd, err := ofd.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, mode)
 	if err != nil {
 		return nil, explain(err, "write access to the directory")
 	}
+	// Undo the umask at once, since other users may be opening it too. If that
+	// fails for a mode that was asked for, allocate tries again and reports it.
+	_ = unix.Fchmod(int(fd), uint32(mode.Perm()))
 	return &File{FD: fd, created: true}, nil
 }
 
@@ -88,8 +93,11 @@ func sizeOf(st *unix.Stat_t) (int64, error) {
 	return 0, fmt.Errorf("%w: it is neither a regular file nor a Device DAX that /sys knows; give one of those", fault.ErrUnsupported)
 }
 
+// probe is replaced by tests, for media that a test machine lacks.
+var probe = pmdk.Probe
+
 func localMedium(fd int) (pmdk.Medium, error) {
-	medium, err := pmdk.Probe(fd)
+	medium, err := probe(fd)
 	if medium == pmdk.Network {
 		return medium, fmt.Errorf("%w: it is on a network, cluster or FUSE filesystem, where mappings and locks "+
 			"need not be shared; pmlock is for one host, so use a local filesystem", fault.ErrUnsupported)

@@ -26,12 +26,13 @@ type File struct {
 	Session format.Session
 	Bytes   []byte // the mapping; at least Header.Size long
 
-	stat     unix.Stat_t
-	size     int64 // of the file or device
-	method   flush.Method
-	readOnly bool
-	created  bool // by this Open, so a failure may remove it
-	joined   bool
+	stat        unix.Stat_t
+	size        int64 // of the file or device
+	method      flush.Method
+	readOnly    bool
+	created     bool // by this Open, so a failure may remove it
+	overwritten bool // by a creation, so a failure may empty it
+	joined      bool
 }
 
 // Request says how to open a pool for writing.
@@ -40,7 +41,8 @@ type Request struct {
 	New func(pmdk.Medium) format.Header
 	// Exclusive refuses a pool that exists.
 	Exclusive bool
-	// Mode is a new file's exact permissions. Zero is 0600, less the umask.
+	// Mode is a new file's exact permissions. Zero is 0600, or leaves those of an
+	// empty file that was there already.
 	Mode fs.FileMode
 	// Accept may refuse an existing pool before anything is written.
 	Accept func(format.Header, pmdk.Medium) error
