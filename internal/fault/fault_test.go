@@ -1,0 +1,30 @@
+package fault
+
+import (
+	"runtime/debug"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestTryReturnsWhatWasRaised(t *testing.T) {
+	assert.NoError(t, Try(func() {}))
+	assert.Same(t, ErrInUse, Try(func() { Raise(ErrInUse) }))
+	err := Try(func() { Damaged("a word is odd", 255) })
+	assert.ErrorIs(t, err, ErrDamaged)
+	assert.ErrorContains(t, err, "a word is odd (0xff)")
+}
+
+func TestBugsAreNotTakenForErrors(t *testing.T) {
+	assert.PanicsWithValue(t, "bug", func() { _ = Try(func() { panic("bug") }) })
+	var nothing *int
+	assert.Panics(t, func() { _ = Try(func() { *nothing++ }) })
+}
+
+func TestTheCallersSettingIsKept(t *testing.T) {
+	for _, setting := range []bool{true, false} {
+		debug.SetPanicOnFault(setting)
+		assert.Error(t, Try(func() { Raise(ErrInUse) }))
+		assert.Equal(t, setting, debug.SetPanicOnFault(false))
+	}
+}
