@@ -64,7 +64,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 // refuseUnknownCommands makes a mistyped subcommand a one-line usage error. Below
 // the root, cobra would print help and report success.
 func refuseUnknownCommands(group *cobra.Command) {
-	if !group.HasSubCommands() {
+	if group.Runnable() || !group.HasSubCommands() {
 		return
 	}
 	group.Args = func(cmd *cobra.Command, args []string) error {
