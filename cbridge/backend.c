@@ -1,0 +1,28 @@
+/* The table through which the C front calls the Go part. */
+#include "_cgo_export.h"
+
+/* Compiled programs depend on these. A new field takes reserved space. */
+_Static_assert(sizeof(pmlock_options) == 128, "pmlock_options changed size");
+_Static_assert(sizeof(pmlock_grant) == 320, "pmlock_grant changed size");
+_Static_assert(sizeof((pmlock_grant *)0)->previous > PMLOCK_MAX_NAME_LENGTH, "a name must fit");
+
+const struct backend pmlock_backend = {
+	.size = sizeof(struct backend),
+	.open = goOpen,
+	.close = goClose,
+	.data = goData,
+	.persist = goPersist,
+	.attach = goAttach,
+	.detach = goDetach,
+	.interrupted = goInterrupted,
+	.lock = goLock,
+	.trylock = goTryLock,
+	.clocklock = goClockLock,
+	.unlock = goUnlock,
+	.abandon = goAbandon,
+	.status = goStatus,
+	.inspect = goInspect,
+	.check = goCheck,
+	.release = goRelease,
+	.repair = goRepair,
+};
