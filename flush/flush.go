@@ -76,7 +76,7 @@ func (f *Flusher) Fence() {
 
 func msync(pages []byte) error {
 	for {
-		if err := unix.Msync(pages, unix.MS_SYNC); err != unix.EINTR { //nolint:errorlint // a bare errno
+		if err := unix.Msync(pages, unix.MS_SYNC); err != unix.EINTR {
 			return os.NewSyscallError("msync", err)
 		}
 	}
