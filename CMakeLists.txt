@@ -19,7 +19,7 @@ add_compile_options(-Wall -Wextra -Werror)
 include(GNUInstallDirs)
 include(cmake/Go.cmake)
 include(cmake/Libraries.cmake)
-go_build(pmlock_command ./cmd/pmlock "${PROJECT_BINARY_DIR}/pmlock")
+go_build(pmlock_command ./cmd/pmlock "${PROJECT_BINARY_DIR}/pmlock" "-ldflags=-X main.version=${PROJECT_VERSION}")
 include(cmake/Install.cmake)
 
 if(PROJECT_SOURCE_DIR STREQUAL CMAKE_SOURCE_DIR)

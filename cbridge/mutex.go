@@ -16,7 +16,7 @@ import (
 )
 
 // mutexOf returns nil if the handle is stale.
-func mutexOf(h C.uintptr_t, index C.uint) *locks.Mutex {
+func mutexOf(h cHandle, index C.uint) *locks.Mutex {
 	if me := participants.Get(uintptr(h)); me != nil {
 		return me.Mutex(int(index))
 	}
@@ -24,7 +24,7 @@ func mutexOf(h C.uintptr_t, index C.uint) *locks.Mutex {
 }
 
 //export goLock
-func goLock(msg *message, h C.uintptr_t, index C.uint, out *C.pmlock_grant) (rc code) {
+func goLock(msg *message, h cHandle, index C.uint, out *C.pmlock_grant) (rc code) {
 	defer guard(msg, &rc)
 	mu := mutexOf(h, index)
 	if mu == nil {
@@ -35,7 +35,7 @@ func goLock(msg *message, h C.uintptr_t, index C.uint, out *C.pmlock_grant) (rc 
 }
 
 //export goTryLock
-func goTryLock(msg *message, h C.uintptr_t, index C.uint, out *C.pmlock_grant) (rc code) {
+func goTryLock(msg *message, h cHandle, index C.uint, out *C.pmlock_grant) (rc code) {
 	defer guard(msg, &rc)
 	mu := mutexOf(h, index)
 	if mu == nil {
@@ -46,7 +46,7 @@ func goTryLock(msg *message, h C.uintptr_t, index C.uint, out *C.pmlock_grant) (
 }
 
 //export goClockLock
-func goClockLock(msg *message, h C.uintptr_t, index C.uint, clock C.int, at *C.const_timespec, out *C.pmlock_grant) (rc code) {
+func goClockLock(msg *message, h cHandle, index C.uint, clock C.int, at *C.const_timespec, out *C.pmlock_grant) (rc code) {
 	defer guard(msg, &rc)
 	mu := mutexOf(h, index)
 	switch {
@@ -120,7 +120,7 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 }
 
 //export goUnlock
-func goUnlock(msg *message, h C.uintptr_t, index C.uint) (rc code) {
+func goUnlock(msg *message, h cHandle, index C.uint) (rc code) {
 	defer guard(msg, &rc)
 	mu := mutexOf(h, index)
 	if mu == nil {
@@ -130,7 +130,7 @@ func goUnlock(msg *message, h C.uintptr_t, index C.uint) (rc code) {
 }
 
 //export goAbandon
-func goAbandon(msg *message, h C.uintptr_t, index C.uint) (rc code) {
+func goAbandon(msg *message, h cHandle, index C.uint) (rc code) {
 	defer guard(msg, &rc)
 	mu := mutexOf(h, index)
 	if mu == nil {

@@ -25,7 +25,7 @@ func staleParticipant(msg *message) code {
 }
 
 //export goAttach
-func goAttach(msg *message, h C.uintptr_t, name *C.const_char, out *C.uintptr_t) (rc code) {
+func goAttach(msg *message, h cHandle, name *C.const_char, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
 	pool := pools.Get(uintptr(h))
 	if pool == nil {
@@ -40,12 +40,12 @@ func goAttach(msg *message, h C.uintptr_t, name *C.const_char, out *C.uintptr_t)
 		participants.Remove(added)
 		return stalePool(msg)
 	}
-	*out = C.uintptr_t(added)
+	*out = cHandle(added)
 	return 0
 }
 
 //export goDetach
-func goDetach(msg *message, h C.uintptr_t) (rc code) {
+func goDetach(msg *message, h cHandle) (rc code) {
 	defer guard(msg, &rc)
 	me := participants.Remove(uintptr(h))
 	if me == nil {
@@ -55,7 +55,7 @@ func goDetach(msg *message, h C.uintptr_t) (rc code) {
 }
 
 //export goInterrupted
-func goInterrupted(msg *message, h C.uintptr_t, out *C.uint, capacity C.size_t, count *C.size_t) (rc code) {
+func goInterrupted(msg *message, h cHandle, out *C.uint, capacity C.size_t, count *C.size_t) (rc code) {
 	defer guard(msg, &rc)
 	me := participants.Get(uintptr(h))
 	if me == nil {

@@ -21,7 +21,7 @@ func stalePool(msg *message) code {
 }
 
 //export goOpen
-func goOpen(msg *message, path *C.const_char, given *C.const_options, out *C.uintptr_t) (rc code) {
+func goOpen(msg *message, path *C.const_char, given *C.const_options, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
 	var options locks.Options
 	if given != nil {
@@ -32,7 +32,7 @@ func goOpen(msg *message, path *C.const_char, given *C.const_options, out *C.uin
 	}
 	pool, err := locks.Open(C.GoString(path), options)
 	if err == nil {
-		*out = C.uintptr_t(pools.Add(pool))
+		*out = cHandle(pools.Add(pool))
 	}
 	return result(msg, err)
 }
@@ -65,7 +65,7 @@ func goOptions(o *C.const_options) locks.Options {
 }
 
 //export goClose
-func goClose(msg *message, h C.uintptr_t) (rc code) {
+func goClose(msg *message, h cHandle) (rc code) {
 	defer guard(msg, &rc)
 	pool := pools.Remove(uintptr(h))
 	if pool == nil {
@@ -76,7 +76,7 @@ func goClose(msg *message, h C.uintptr_t) (rc code) {
 }
 
 //export goData
-func goData(msg *message, h C.uintptr_t, start *unsafe.Pointer, size *C.size_t) (rc code) {
+func goData(msg *message, h cHandle, start *unsafe.Pointer, size *C.size_t) (rc code) {
 	defer guard(msg, &rc)
 	_, data := dataOf(h)
 	if data == nil {
@@ -92,7 +92,7 @@ func goData(msg *message, h C.uintptr_t, start *unsafe.Pointer, size *C.size_t) 
 }
 
 // dataOf returns nil data if the handle is stale, or the pool has just been closed.
-func dataOf(h C.uintptr_t) (pool *locks.Pool, data []byte) {
+func dataOf(h cHandle) (pool *locks.Pool, data []byte) {
 	if pool = pools.Get(uintptr(h)); pool != nil {
 		data = pool.Data()
 	}
@@ -100,7 +100,7 @@ func dataOf(h C.uintptr_t) (pool *locks.Pool, data []byte) {
 }
 
 //export goPersist
-func goPersist(msg *message, h, start C.uintptr_t, size C.size_t) (rc code) {
+func goPersist(msg *message, h cHandle, start C.uintptr_t, size C.size_t) (rc code) {
 	defer guard(msg, &rc)
 	pool, data := dataOf(h)
 	if data == nil {
@@ -117,7 +117,7 @@ func goPersist(msg *message, h, start C.uintptr_t, size C.size_t) (rc code) {
 }
 
 //export goRelease
-func goRelease(msg *message, h C.uintptr_t, index C.uint) (rc code) {
+func goRelease(msg *message, h cHandle, index C.uint) (rc code) {
 	defer guard(msg, &rc)
 	pool := pools.Get(uintptr(h))
 	if pool == nil {

@@ -16,8 +16,9 @@ import (
 )
 
 type (
-	message = C.message // the calling thread's buffer for pmlock_errormsg
-	code    = C.int     // 0 or an errno value
+	message = C.message   // the calling thread's buffer for pmlock_errormsg
+	code    = C.int       // 0 or an errno value
+	cHandle = C.uintptr_t // a pmlock_pool * or pmlock_participant *
 )
 
 // errnos is in order of precedence. ErrClosed leads because it wraps the error

@@ -12,7 +12,7 @@ import (
 )
 
 //export goStatus
-func goStatus(msg *message, h C.uintptr_t, out **C.pmlock_pool_status) (rc code) {
+func goStatus(msg *message, h cHandle, out **C.pmlock_pool_status) (rc code) {
 	defer guard(msg, &rc)
 	pool := pools.Get(uintptr(h))
 	if pool == nil {

@@ -30,6 +30,7 @@ set_target_properties(pmlock_go PROPERTIES
   LINKER_LANGUAGE C PREFIX "" OUTPUT_NAME "${go_part}" SUFFIX "")
 target_link_libraries(pmlock_go PRIVATE
   -Wl,--whole-archive "${go_archive}" -Wl,--no-whole-archive "${PMEM_LIBRARY}" Threads::Threads)
+target_link_options(pmlock_go PRIVATE "LINKER:-soname,${go_part}")
 pmlock_link_exporting(pmlock_go "${bridge}/backend.map")
 
 # Users see pmlock.h alone, in the build tree as after installing.
@@ -59,7 +60,7 @@ pmlock_front(pmlock_static_front OBJECT static.c)
 target_compile_options(pmlock_static_front PRIVATE -fno-lto)
 set(whole "${PROJECT_BINARY_DIR}/pmlock.o")
 add_custom_command(OUTPUT "${whole}"
-  COMMAND "${CMAKE_LINKER}" -r -o "${whole}" $<TARGET_OBJECTS:pmlock_static_front> --whole-archive "${go_archive}"
+  COMMAND "${CMAKE_LINKER}" -r -d -o "${whole}" $<TARGET_OBJECTS:pmlock_static_front> --whole-archive "${go_archive}"
   COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.init_array.00103
     --wildcard "--keep-global-symbol=pmlock_*" --localize-symbol=pmlock_backend "${whole}"
   DEPENDS pmlock_static_front $<TARGET_OBJECTS:pmlock_static_front> pmlock_go_archive "${go_archive}"

@@ -1,1 +1,58 @@
-# The C tests.
+# The C tests, the example and the benchmark. None is installed.
+
+add_compile_definitions(_GNU_SOURCE GOPEER="${CMAKE_CURRENT_BINARY_DIR}/gopeer")
+go_build(pmlock_gopeer ./tests/c/gopeer "${CMAKE_CURRENT_BINARY_DIR}/gopeer")
+
+function(program name library)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE ${library} Threads::Threads)
+endfunction()
+
+program(pmlock-c-bench pmlock::pmlock bench.c)
+set_target_properties(pmlock-c-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+add_dependencies(pmlock-c-bench pmlock_gopeer)
+program(counter pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
+
+# Tests gain nothing from optimising, and compile sooner without.
+add_compile_options(-O0)
+
+# The front again, under the sanitizers. It lies beside the Go part, to find it.
+# Older sanitizer runtimes can fail to start in a position-independent program.
+pmlock_front(pmlock_asan SHARED shared.c)
+add_dependencies(pmlock_asan pmlock_go)
+set_target_properties(pmlock_asan PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+target_include_directories(pmlock_asan INTERFACE "${PROJECT_BINARY_DIR}/include")
+target_compile_options(pmlock_asan PUBLIC -fsanitize=address,undefined -fno-sanitize-recover=all)
+target_link_options(pmlock_asan PUBLIC -fsanitize=address,undefined INTERFACE -no-pie)
+program(counter_asan pmlock_asan "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
+
+add_library(harness OBJECT harness.c fixtures.c)
+add_library(calls OBJECT pool_test.c lock_test.c handle_test.c thread_test.c)
+foreach(objects harness calls)
+  target_include_directories(${objects} PUBLIC "${PROJECT_BINARY_DIR}/include")
+endforeach()
+
+function(suite name library)
+  program(test_${name} "harness;${library}" ${ARGN})
+  add_test(NAME ${name} COMMAND test_${name})
+endfunction()
+
+suite(shared "calls;pmlock::pmlock" signal_test.c fork_test.c)
+suite(static "calls;pmlock::pmlock_static" signal_test.c fork_test.c)
+target_compile_definitions(test_static PRIVATE STATIC_LIBRARY)
+suite(asan pmlock_asan pool_test.c lock_test.c)
+suite(kill pmlock::pmlock kill_test.c)
+add_dependencies(test_kill pmlock_gopeer)
+
+function(script name)
+  add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E env
+    "SOURCE=${PROJECT_SOURCE_DIR}" "BUILD=${PROJECT_BINARY_DIR}" "VERSION=${PROJECT_VERSION}"
+    "CC=${CMAKE_C_COMPILER}" "CMAKE=${CMAKE_COMMAND}" "CPACK=${CMAKE_CPACK_COMMAND}"
+    sh "${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh" ${ARGN})
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
+endfunction()
+
+script(example $<TARGET_FILE:counter_asan>)
+script(exports)
+script(installed)
+script(package)
