@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -58,6 +59,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 		runCommand(), demoCommand(), demoWorkerCommand(), benchCommand(), versionCommand(), exitCodesTopic())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownCommands(root)
+	refuseUnknownTopics(root)
 	return root
 }
 
@@ -79,6 +81,17 @@ func refuseUnknownCommands(group *cobra.Command) {
 	group.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	for _, sub := range group.Commands() {
 		refuseUnknownCommands(sub)
+	}
+}
+
+// refuseUnknownTopics does the same for `pmlock help`.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	help, _, err := root.Find([]string{"help"})
+	cobra.CheckErr(err)
+	help.Args = func(_ *cobra.Command, args []string) error {
+		topic, rest, err := root.Find(args)
+		return cmp.Or(err, cobra.NoArgs(topic, rest))
 	}
 }
 

@@ -51,10 +51,14 @@ func catch(signals ...syscall.Signal) <-chan os.Signal {
 func untilSignal(ctx context.Context, caught <-chan os.Signal, f func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	done := make(chan error)
-	go func() { done <- f(ctx) }()
+	var err error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		err = f(ctx)
+	}()
 	select {
-	case err := <-done:
+	case <-done:
 		return err
 	case sig := <-caught:
 		cancel()

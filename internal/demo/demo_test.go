@@ -1,0 +1,149 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+// noLock lets everyone in. It has every entry undo, so only exclusion is missing.
+type noLock struct{}
+
+func (noLock) Lock(ctx context.Context) (locks.Grant, error) {
+	return locks.Grant{Interrupted: true}, ctx.Err()
+}
+func (noLock) Unlock() error { return nil }
+
+var workers = map[string]func(*worker){
+	"whole":        func(*worker) {},
+	"without-undo": func(w *worker) { w.undo = func() (bool, error) { return false, nil } },
+	"without-lock": func(w *worker) { w.mutex = noLock{} },
+	"failing":      func(*worker) { panic("out of order") },
+}
+
+func TestMain(m *testing.M) {
+	if len(os.Args) < 2 || workers[os.Args[1]] == nil {
+		m.Run()
+		return
+	}
+	if err := work(os.Args[2:], workers[os.Args[1]]); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+	os.Exit(0)
+}
+
+func configFor(kind string, seed uint64) Config {
+	return Config{
+		Workers: 3, Duration: 400 * time.Millisecond, Seed: seed, Command: []string{os.Args[0], kind},
+		Started:  func(locks.Status) error { return nil },
+		Progress: func(Report) error { return nil },
+	}
+}
+
+// runUntil runs short demos until done is satisfied: where kills land is chance.
+func runUntil(t *testing.T, kind string, done func(Report, error) bool) {
+	t.Helper()
+	for seed := range uint64(200) {
+		if done(Run(t.Context(), configFor(kind, seed))) {
+			return
+		}
+	}
+	t.Fatal("it never happened")
+}
+
+func TestBooksBalanceThoughKillsLandEverywhere(t *testing.T) {
+	var inside, inLock, undone uint64
+	runUntil(t, "whole", func(r Report, err error) bool {
+		require.NoError(t, err)
+		require.EqualValues(t, Capital, r.Total)
+		require.GreaterOrEqual(t, r.DeepestLevel, 1)
+		require.GreaterOrEqual(t, r.Kills, r.KillsInside+r.KillsInLock)
+		require.GreaterOrEqual(t, r.Kills, r.Reentries)
+		require.GreaterOrEqual(t, r.Reentries, r.Undone)
+		inside, inLock, undone = inside+r.KillsInside, inLock+r.KillsInLock, undone+r.Undone
+		return min(inside, inLock, undone, r.Passages) >= 3
+	})
+}
+
+func TestBooksDoNotBalanceWithAPartMissing(t *testing.T) {
+	for _, kind := range []string{"without-undo", "without-lock"} {
+		t.Run(kind, func(t *testing.T) {
+			runUntil(t, kind, func(r Report, err error) bool {
+				if err != nil {
+					require.ErrorIs(t, err, ErrUnbalanced)
+					require.NotEqualValues(t, Capital, r.Total)
+				}
+				return err != nil
+			})
+		})
+	}
+}
+
+func TestAFailingWorkerEndsTheDemo(t *testing.T) {
+	config := configFor("failing", 1)
+	config.Duration = time.Hour
+	_, err := Run(t.Context(), config)
+	assert.ErrorContains(t, err, "out of order")
+}
+
+// The tests below use a file for a device: only the choice between the two needs a real one.
+
+func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
+	for _, signed := range []bool{false, true} {
+		path := filepath.Join(t.TempDir(), "device")
+		first, err := onDevice(path)
+		require.NoError(t, err)
+		if signed {
+			b, err := first.furnish()
+			require.NoError(t, err)
+			me, err := first.pool.Attach("teller-30")
+			require.NoError(t, err)
+			_, err = me.Mutex(0).TryLock()
+			require.NoError(t, err)
+			b.desks[29].passages.Add(1)
+			NewBank(b.bank[:], nil).accounts[0].Add(1)
+		}
+		_, err = onDevice(path)
+		require.ErrorIs(t, err, locks.ErrInUse, "the first demo is still running")
+		require.NoError(t, first.close())
+
+		second, err := onDevice(path)
+		require.NoError(t, err)
+		b, err := second.furnish()
+		require.NoError(t, err)
+		status, err := second.pool.Status()
+		require.NoError(t, err)
+		assert.Nil(t, status.Mutexes[0].Holder)
+		assert.Zero(t, b.desks[29].passages.Load())
+		assert.EqualValues(t, Capital, NewBank(b.bank[:], nil).Total())
+		require.NoError(t, second.close())
+	}
+}
+
+func TestSomebodyElsesPoolOnADeviceIsLeftAlone(t *testing.T) {
+	for _, size := range []int{4096, geometry.DataSize} {
+		path := filepath.Join(t.TempDir(), "device")
+		pool, err := locks.Open(path, locks.Options{DataSize: size, EmulatePmem: true})
+		require.NoError(t, err)
+		copy(pool.Data()[100:], "precious")
+		require.NoError(t, pool.Close())
+		before, errBefore := os.ReadFile(path)
+
+		_, err = onDevice(path)
+		require.ErrorIs(t, err, fs.ErrExist)
+		after, errAfter := os.ReadFile(path)
+		require.NoError(t, errors.Join(errBefore, errAfter))
+		assert.Equal(t, before, after)
+	}
+}

@@ -1,0 +1,108 @@
+package tests
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+// endedBy is how pmlock reports a signal. By SIGINT it dies, so that a shell's loop ends.
+func endedBy(sig syscall.Signal) int {
+	if sig == syscall.SIGINT {
+		return -int(sig)
+	}
+	return 128 + int(sig)
+}
+
+func TestRunPassesOnSignals(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	for i, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM} {
+		holder := hold(t, path, "--as", "job")
+		holder.signal(sig)
+		assert.Equal(t, endedBy(sig), holder.wait())
+		assert.Equal(t, fmt.Sprint(2*i+2, " 1 job"), grant(t, path, "--timeout", "0"), sig)
+	}
+}
+
+func TestACommandThatHandlesASignalFinishesItsSection(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	holder := start(t, script(path, `trap 'exit 5' QUIT; echo in; while :; do sleep 0.01; done`)...)
+	require.Equal(t, "in", holder.line())
+	holder.signal(syscall.SIGQUIT)
+	assert.Equal(t, result{code: 5}, holder.finish())
+	assert.Equal(t, "2 unset unset", grant(t, path))
+}
+
+func TestRunUnderNohupLeavesHangupsIgnored(t *testing.T) {
+	r := startUnder(t, "trap '' HUP", script(newPath(t), "kill -HUP $PPID $$; echo survived")...).finish()
+	assert.Equal(t, result{stdout: "survived\n"}, r)
+}
+
+func TestASignalEndsAWaitAndRunsNothing(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	holder := hold(t, path, "--as", "job")
+	waiter := queue(t, path, "waiter")
+	waiter.signal(syscall.SIGTERM)
+	assert.Equal(t, result{code: endedBy(syscall.SIGTERM)}, waiter.finish())
+
+	interruptOnceOpen(t, path, "--as", "job") // waits for the name
+	assert.Equal(t, result{}, holder.finish())
+	assert.Equal(t, "2 unset unset", grant(t, path))
+
+	lockWholeFile(t, path)
+	interruptOnceOpen(t, path) // waits in Open
+}
+
+func interruptOnceOpen(t *testing.T, path string, flags ...string) {
+	t.Helper()
+	p := start(t, script(path, "echo entered", flags...)...)
+	pool, err := os.Stat(path)
+	require.NoError(t, err)
+	await(t, "the pool to be opened", func() bool {
+		descriptors, err := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.cmd.Process.Pid))
+		require.NoError(t, err)
+		return slices.ContainsFunc(descriptors, func(link string) bool {
+			file, err := os.Stat(link)
+			return err == nil && os.SameFile(file, pool)
+		})
+	})
+	p.signal(syscall.SIGTERM)
+	assert.Equal(t, result{code: endedBy(syscall.SIGTERM)}, p.finish())
+}
+
+func TestTheCommandHoldsTheMutexAfterRunIsKilled(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	holder := start(t, script(path, "exec 3>&- 4>&- 5>&- 6>&- 7>&- 8>&- 9>&-; echo in; exec cat")...)
+	require.Equal(t, "in", holder.line())
+	holder.signal(syscall.SIGKILL)
+	holder.wait()
+
+	fails(t, exitBusy, "which is alive", script(path, "echo entered", "--timeout", "50ms")...)
+	fails(t, exitBusy, "which is alive", "release", path)
+	fails(t, exitBusy, "in use", "repair", path)
+	waiter := queue(t, path, "waiter")
+	holder.echoes()
+	holder.finish()
+	assert.Equal(t, result{stdout: "2 1 \n"}, waiter.finish(), "nobody saw how the command ended")
+	assert.Equal(t, 1, holder.reapOrphans())
+	passesCheck(t, path)
+}
+
+func TestWhatTheCommandLeavesRunningHoldsNothing(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	p := start(t, script(path, "exec 3<&0; cat <&3 &", "--as", "job")...)
+	require.Zero(t, p.wait())
+	assert.Empty(t, inspect(t, path).Attached)
+	assert.Equal(t, "2 unset unset", grant(t, path, "--as", "job", "--timeout", "0"))
+	succeeds(t, "repair", path)
+	p.echoes()
+	p.killGroup()
+}

@@ -1,0 +1,145 @@
+package tests
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/demo"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// habits is how the workers of a storm use the lock.
+type habits struct {
+	Anonymous bool // so a killed worker never returns
+	Impatient bool // TryLock and short timeouts
+	Nested    bool // several mutexes at once, in rising order
+	Strict    bool // no naps, so queues are long
+	Fault     string
+}
+
+// orders is a worker's argument.
+type orders struct {
+	habits
+	Path string
+	Life life
+}
+
+type locker interface {
+	Lock(context.Context) (locks.Grant, error)
+	TryLock() (locks.Grant, error)
+	Unlock() error
+}
+
+type worker struct {
+	orders
+	name       string
+	pool       *locks.Pool
+	witness    *witness
+	random     *rand.Rand
+	mutexes    [stormMutexes]locker
+	mayReenter [stormMutexes]bool
+}
+
+func stormWorker(args []string) error {
+	var w worker
+	err := json.Unmarshal([]byte(args[0]), &w.orders)
+	if err != nil {
+		return err
+	}
+	if w.pool, err = locks.Open(w.Path, locks.Options{MustExist: true, StrictFIFO: w.Strict}); err != nil {
+		return err
+	}
+	if !w.Anonymous {
+		w.name = fmt.Sprint("worker-", w.Life.worker())
+	}
+	w.witness, w.random = demo.Overlay[witness](w.pool.Data()), rand.New(rand.NewPCG(1, uint64(w.Life)))
+	me, err := w.pool.Attach(w.name)
+	if err != nil {
+		return err
+	}
+	desk := &w.witness.workers[w.Life.worker()]
+	for index := range w.mutexes {
+		w.mutexes[index], w.mayReenter[index] = withFault(w.Fault, me.Mutex(index)), desk.asking[index].Load()
+	}
+	desk.attached.Store(uint32(w.Life))
+	for _, index := range me.Interrupted() {
+		if err := w.pass([]int{index}); err != nil {
+			return err
+		}
+	}
+	for last := false; !last; {
+		last = w.witness.closing.Load()
+		if err := w.pass(w.choose()); err != nil {
+			return err
+		}
+		desk.passages.Add(1)
+	}
+	return w.pool.Close()
+}
+
+func (w *worker) choose() []int {
+	if !w.Nested {
+		return []int{0}
+	}
+	choices := [][]int{{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}, {0, 1, 2}}
+	return choices[w.random.IntN(len(choices))]
+}
+
+// pass takes the mutexes in order, and makes a transfer in each one's bank.
+func (w *worker) pass(indexes []int) error {
+	if len(indexes) == 0 {
+		return nil
+	}
+	index := indexes[0]
+	asking := &w.witness.workers[w.Life.worker()].asking[index]
+	asking.Store(true)
+	g, err := w.lock(w.mutexes[index])
+	if err != nil {
+		return err
+	}
+	mine := w.witness.enter(index, w.Life, w.name, w.mayReenter[index], g)
+	w.mayReenter[index] = false
+	// No test here loses power, and flushing would leave few kills for the lock's code.
+	bank := demo.NewBank(w.witness.banks[index][:], func([]byte) error { return nil })
+	if g.Interrupted {
+		_, err = bank.Undo()
+	}
+	w.witness.expect(bank.Total() == demo.Capital, unbalancedBooks)
+	for range 4 { // long enough that a fair share of kills land here
+		from, to, amount := w.random.IntN(demo.Accounts), w.random.IntN(demo.Accounts), 1+w.random.Int64N(1000)
+		err = errors.Join(err, bank.Transfer(from, to, amount))
+	}
+	if err := errors.Join(err, w.pass(indexes[1:])); err != nil {
+		return err
+	}
+	w.witness.leave(index, mine)
+	if err := w.mutexes[index].Unlock(); err != nil {
+		return err
+	}
+	w.witness.mutexes[index].finished.Store(g.Sequence)
+	asking.Store(false)
+	return nil
+}
+
+func (w *worker) lock(mu locker) (g locks.Grant, err error) {
+	if !w.Impatient {
+		return mu.Lock(context.Background())
+	}
+	for {
+		if w.random.IntN(4) == 0 {
+			g, err = mu.TryLock()
+		} else {
+			ctx, cancel := context.WithTimeout(context.Background(), time.Duration(w.random.Int64N(int64(3*time.Millisecond))))
+			g, err = mu.Lock(ctx)
+			cancel()
+		}
+		if !errors.Is(err, locks.ErrBusy) && !errors.Is(err, context.DeadlineExceeded) {
+			return g, err
+		}
+		w.witness.gaveUp.Add(1)
+	}
+}
