@@ -51,7 +51,7 @@ func TestTakeoverEndsTheDeadlock(t *testing.T) {
 	dieHolding(t, p, "restart", 1)
 	other := hold(t, p, "other").me
 	waiting := block(t, other.Mutex(1))
-	restart := block(t, attach(t, p, "restart").Mutex(0))
+	restart := block(t, attach(t, open(t, p.path, Options{TakeOverAfter: hang}), "restart").Mutex(0))
 	assert.Equal(t, "restart", waiting.granted(t).Previous)
 	require.NoError(t, other.Mutex(0).Unlock())
 	restart.granted(t)
