@@ -1,6 +1,7 @@
 package poolfile
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -73,17 +74,17 @@ func (f *File) claimDevice(force bool) error {
 	}
 }
 
-// releaseDevice withdraws the claim if f is the last user. If somebody is at the
-// gate the claim stays, which is the safe side.
+// releaseDevice withdraws the claim if f is the last user. Users leave one at a
+// time, through the Gate: two that left at once could each leave it to the other.
 func (f *File) releaseDevice() (err error) {
 	if !f.joined || f.Medium != pmdk.DeviceDAX {
 		return nil
 	}
 	defer fault.Catch(fault.Trap(), &err)
-	if err := f.FD.Unlock(users); err != nil {
+	if err := Acquire(context.Background(), f.FD, Gate); err != nil {
 		return err
 	}
-	if ok, err := f.FD.TryLock(Gate); !ok {
+	if err := f.FD.Unlock(users); err != nil {
 		return err
 	}
 	shared, err := f.InUse()
