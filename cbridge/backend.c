@@ -19,7 +19,6 @@ const struct backend pmlock_backend = {
 	.trylock = goTryLock,
 	.clocklock = goClockLock,
 	.unlock = goUnlock,
-	.abandon = goAbandon,
 	.status = goStatus,
 	.inspect = goInspect,
 	.check = goCheck,

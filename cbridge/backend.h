@@ -35,8 +35,7 @@ struct backend {
 	int (*trylock)(message *, uintptr_t me, unsigned mutex, pmlock_grant *);
 	int (*clocklock)(message *, uintptr_t me, unsigned mutex, int clock_id,
 	                 const struct timespec *deadline, pmlock_grant *);
-	int (*unlock)(message *, uintptr_t me, unsigned mutex);
-	int (*abandon)(message *, uintptr_t me, unsigned mutex);
+	int (*unlock)(message *, uintptr_t me, unsigned mutex, int abandon);
 	int (*status)(message *, uintptr_t pool, pmlock_pool_status **);
 	int (*inspect)(message *, const char *path, pmlock_pool_status **);
 	int (*check)(message *, const char *path);
@@ -44,7 +43,11 @@ struct backend {
 	int (*repair)(message *, const char *path, unsigned flags);
 };
 
-/* The Go part's only export. */
+/* The Go runtime's constructor. The build keeps the loader from running it. */
+typedef void (*go_constructor)(int argc, char **argv);
+
+/* The Go part's exports. */
 extern const struct backend pmlock_backend;
+extern const go_constructor pmlock_go_constructor;
 
 #endif

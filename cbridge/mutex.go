@@ -120,21 +120,14 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 }
 
 //export goUnlock
-func goUnlock(msg *message, h cHandle, index C.uint) (rc code) {
+func goUnlock(msg *message, h cHandle, index C.uint, abandon C.int) (rc code) {
 	defer guard(msg, &rc)
-	mu := mutexOf(h, index)
-	if mu == nil {
+	switch mu := mutexOf(h, index); {
+	case mu == nil:
 		return staleParticipant(msg)
+	case abandon != 0:
+		return result(msg, mu.Abandon())
+	default:
+		return result(msg, mu.Unlock())
 	}
-	return result(msg, mu.Unlock())
-}
-
-//export goAbandon
-func goAbandon(msg *message, h cHandle, index C.uint) (rc code) {
-	defer guard(msg, &rc)
-	mu := mutexOf(h, index)
-	if mu == nil {
-		return staleParticipant(msg)
-	}
-	return result(msg, mu.Abandon())
 }

@@ -149,7 +149,7 @@ int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me);
 /*
  * Leaves the pool, and ends this participant's waits with ECANCELED. Detaching
  * while holding a mutex counts as dying in its critical section. The handle ends
- * even on an error.
+ * even on an error, such as ECANCELED for a participant that had already ended.
  */
 int pmlock_detach(pmlock_participant *me);
 

@@ -24,12 +24,20 @@ function(pmlock_link_exporting target map)
   set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS "${map}")
 endfunction()
 
-add_library(pmlock_go MODULE "${go_archive}")
-add_dependencies(pmlock_go pmlock_go_archive)
+# The archive as one object, whose constructor is left for front/launch.c to call.
+# nocancel.c explains --wrap.
+set(go_object "${PROJECT_BINARY_DIR}/go/cbridge.o")
+add_custom_command(OUTPUT "${go_object}"
+  COMMAND "${CMAKE_LINKER}" -r -d --wrap=open --wrap=close -o "${go_object}" --whole-archive "${go_archive}"
+  COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.data.rel.ro.constructor,alloc,load,data,contents
+    --add-symbol pmlock_go_constructor=.data.rel.ro.constructor:0,global,object "${go_object}"
+  DEPENDS pmlock_go_archive "${go_archive}"
+  VERBATIM)
+
+add_library(pmlock_go MODULE "${go_object}")
 set_target_properties(pmlock_go PROPERTIES
   LINKER_LANGUAGE C PREFIX "" OUTPUT_NAME "${go_part}" SUFFIX "")
-target_link_libraries(pmlock_go PRIVATE
-  -Wl,--whole-archive "${go_archive}" -Wl,--no-whole-archive "${PMEM_LIBRARY}" Threads::Threads)
+target_link_libraries(pmlock_go PRIVATE "${PMEM_LIBRARY}" Threads::Threads)
 target_link_options(pmlock_go PRIVATE "LINKER:-soname,${go_part}")
 pmlock_link_exporting(pmlock_go "${bridge}/backend.map")
 
@@ -38,7 +46,7 @@ configure_file("${bridge}/pmlock.h" include/pmlock.h COPYONLY)
 
 # pmlock_front(TARGET KIND LOADER) builds the front around shared.c or static.c.
 function(pmlock_front target kind loader)
-  set(sources calls.c runtime.c signals.c text.c ${loader})
+  set(sources calls.c launch.c runtime.c signals.c text.c ${loader})
   list(TRANSFORM sources PREPEND "${bridge}/front/")
   add_library(${target} ${kind} ${sources})
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
@@ -54,16 +62,15 @@ set_target_properties(pmlock_shared PROPERTIES
   EXPORT_NAME pmlock VERSION ${PROJECT_VERSION} SOVERSION ${abi})
 pmlock_link_exporting(pmlock_shared "${bridge}/front/pmlock.map")
 
-# Linking the parts into one object lets every name but ours become local. static.c
-# explains the constructor's priority.
+# Linking the parts into one object lets every name but ours become local.
 pmlock_front(pmlock_static_front OBJECT static.c)
 target_compile_options(pmlock_static_front PRIVATE -fno-lto)
 set(whole "${PROJECT_BINARY_DIR}/pmlock.o")
 add_custom_command(OUTPUT "${whole}"
-  COMMAND "${CMAKE_LINKER}" -r -d -o "${whole}" $<TARGET_OBJECTS:pmlock_static_front> --whole-archive "${go_archive}"
-  COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.init_array.00103
-    --wildcard "--keep-global-symbol=pmlock_*" --localize-symbol=pmlock_backend "${whole}"
-  DEPENDS pmlock_static_front $<TARGET_OBJECTS:pmlock_static_front> pmlock_go_archive "${go_archive}"
+  COMMAND "${CMAKE_LINKER}" -r -o "${whole}" $<TARGET_OBJECTS:pmlock_static_front> "${go_object}"
+  COMMAND "${CMAKE_OBJCOPY}" --wildcard "--keep-global-symbol=pmlock_*"
+    --localize-symbol=pmlock_backend --localize-symbol=pmlock_go_constructor "${whole}"
+  DEPENDS pmlock_static_front $<TARGET_OBJECTS:pmlock_static_front> pmlock_go "${go_object}"
   COMMAND_EXPAND_LISTS VERBATIM)
 add_library(pmlock_static STATIC "${whole}")
 set_target_properties(pmlock_static PROPERTIES LINKER_LANGUAGE C)

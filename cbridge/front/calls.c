@@ -6,15 +6,21 @@
 #include "front.h"
 
 /*
- * Calls the Go part. Cancellation is held off, because Go calls open and close,
- * and a thread that was cancelled there would unwind through Go's frames.
+ * Calls the Go part to lock or unlock. That reaches no cancellation point in libc:
+ * see nocancel.c.
  */
-#define GO(function, ...) \
+#define GO_FAST(function, ...) \
 	__extension__({ \
 		const struct backend *go = running; \
+		go != NULL ? go->function(&thread_message, __VA_ARGS__) : runtime_absent(); \
+	})
+
+/* Other calls may reach one in libpmem, and a cancelled thread would unwind through Go's frames. */
+#define GO(function, ...) \
+	__extension__({ \
 		int cancel_state; \
 		pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); \
-		int rc = go != NULL ? go->function(&thread_message, __VA_ARGS__) : runtime_absent(); \
+		int rc = GO_FAST(function, __VA_ARGS__); \
 		pthread_setcancelstate(cancel_state, NULL); \
 		rc; \
 	})
@@ -89,36 +95,36 @@ int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacit
 
 int pmlock_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return GO(lock, (uintptr_t)me, mutex, grant);
+	return GO_FAST(lock, (uintptr_t)me, mutex, grant);
 }
 
 int pmlock_trylock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return GO(trylock, (uintptr_t)me, mutex, grant);
+	return GO_FAST(trylock, (uintptr_t)me, mutex, grant);
 }
 
 int pmlock_timedlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline,
                      pmlock_grant *grant)
 {
 	REQUIRE(deadline);
-	return GO(clocklock, (uintptr_t)me, mutex, CLOCK_REALTIME, deadline, grant);
+	return GO_FAST(clocklock, (uintptr_t)me, mutex, CLOCK_REALTIME, deadline, grant);
 }
 
 int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id,
                      const struct timespec *deadline, pmlock_grant *grant)
 {
 	REQUIRE(deadline);
-	return GO(clocklock, (uintptr_t)me, mutex, clock_id, deadline, grant);
+	return GO_FAST(clocklock, (uintptr_t)me, mutex, clock_id, deadline, grant);
 }
 
 int pmlock_unlock(pmlock_participant *me, unsigned mutex)
 {
-	return GO(unlock, (uintptr_t)me, mutex);
+	return GO_FAST(unlock, (uintptr_t)me, mutex, 0);
 }
 
 int pmlock_abandon(pmlock_participant *me, unsigned mutex)
 {
-	return GO(abandon, (uintptr_t)me, mutex);
+	return GO_FAST(unlock, (uintptr_t)me, mutex, 1);
 }
 
 int pmlock_status(pmlock_pool *pool, pmlock_pool_status **status)

@@ -26,11 +26,16 @@ int runtime_absent(void);
 
 /* shared.c or static.c */
 
-/* Starts the Go runtime and sets *go, or fails. Calls never overlap. */
-int load(const struct backend **go);
+/* Finds the Go part, or fails. */
+int load(const struct backend **go, go_constructor *constructor);
 
 /* What a child that was forked too late should do. */
 extern const char fork_advice[];
+
+/* launch.c */
+
+/* Starts the Go runtime, or fails. */
+int launch(go_constructor constructor);
 
 /* signals.c */
 

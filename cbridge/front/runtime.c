@@ -43,6 +43,18 @@ int runtime_absent(void)
 	return fail(EINVAL, "invalid argument: no pool has been opened, so no handle is valid; call pmlock_open first");
 }
 
+static int start(void)
+{
+	const struct backend *go;
+	go_constructor constructor;
+	int error = load(&go, &constructor);
+	if (error == 0)
+		error = launch(constructor);
+	if (error == 0)
+		running = go;
+	return error;
+}
+
 int runtime_start(void)
 {
 	if (running != NULL)
@@ -56,9 +68,7 @@ int runtime_start(void)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
 	starts++;
 	pthread_mutex_lock(&start_lock);
-	const struct backend *go = running;
-	int error = go == NULL ? load(&go) : 0;
-	running = go;
+	int error = running == NULL ? start() : 0;
 	pthread_mutex_unlock(&start_lock);
 	if (error != 0)
 		starts--;

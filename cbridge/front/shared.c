@@ -25,17 +25,16 @@ __attribute__((constructor)) static void find_go_part(void)
 	}
 }
 
-int load(const struct backend **go)
+int load(const struct backend **go, go_constructor *constructor)
 {
-	signals_shield();
-	void *library = dlopen(go_part, RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
-	signals_restore();
+	void *library = dlopen(go_part, RTLD_NOW | RTLD_LOCAL);
 	if (library == NULL)
 		return fail(ELIBACC, "cannot load pmlock's Go part; install libpmem, and keep " PMLOCK_GO_PART
 		                     " beside libpmlock.so: %s", dlerror());
-	const struct backend *found = dlsym(library, "pmlock_backend");
-	if (found == NULL || found->size < sizeof *found)
+	const go_constructor *found = dlsym(library, "pmlock_go_constructor");
+	*go = dlsym(library, "pmlock_backend");
+	if (found == NULL || *go == NULL || (*go)->size < sizeof **go)
 		return fail(ELIBACC, PMLOCK_GO_PART " is older than libpmlock.so; install both from one release");
-	*go = found;
+	*constructor = *found;
 	return 0;
 }

@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { ROUNDS = 501, PAIRS = 5000 };
+enum { ROUNDS = 2001, PAIRS = 1000 };
 
 static char path[] = "/tmp/pmlock-bench-XXXXXX";
 

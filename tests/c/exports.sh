@@ -8,5 +8,5 @@ defined() { nm --defined-only --extern-only "$@" | awk 'NF == 3 && $2 != "A" { p
 same "$declared" "$(defined -D "$BUILD/libpmlock.so" | sed -n 's/@@PMLOCK_[0-9.]*$//p')"
 same "$declared" "$(defined -D "$BUILD/libpmlock.so" | sed 's/@.*//')"
 same "$declared" "$(defined "$BUILD/libpmlock.a")"
-same pmlock_backend "$(defined -D "$BUILD/libpmlock-go.so.0")"
+same 'pmlock_backend pmlock_go_constructor' "$(defined -D "$BUILD/libpmlock-go.so.0" | xargs)"
 says 'SONAME.*\[libpmlock\.so\.0\]' readelf -d "$BUILD/libpmlock.so"

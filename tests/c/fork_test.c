@@ -1,4 +1,4 @@
-/* Children forked before first use, after it, and during it. */
+/* First use, and children forked before it, after it and during it. */
 #include "harness.h"
 
 static void expect_refusal(pmlock_pool *pool, pmlock_participant *me)
@@ -109,6 +109,17 @@ TEST(a_child_does_not_keep_its_parent_alive)
 	OK(pmlock_close(pool));
 	OK(pmlock_repair(POOL, 0)); /* nor does it count as having the pool open */
 	CHECK(write(to_orphan[1], &byte, 1) == 1 && read(from_orphan[0], &byte, 1) == 1);
+}
+
+TEST(a_server_may_edit_its_environment_before_first_use)
+{
+	environ[0] = NULL; /* an old way to clear it */
+	OK(setenv("PMEM_IS_PMEM_FORCE", "1", 1));
+	pmlock_pool *pool;
+	pmlock_pool_status *status;
+	OK(pmlock_open(POOL, NULL, &pool));
+	OK(pmlock_status(pool, &status));
+	CHECK(status->emulate_pmem);
 }
 
 static _Atomic int opened;

@@ -142,21 +142,30 @@ TEST(closing_races_with_other_calls)
 	OK(pmlock_repair(POOL, 0)); /* nothing was left open */
 }
 
-static _Atomic int survivors;
-
-static void *call_while_cancelled(void *unused)
+static void *call_while_cancelled(void *finished)
 {
+	pmlock_pool *pool = open_pool();
+	pmlock_participant *a = attach(pool, NULL), *b = attach(pool, NULL);
 	OK(pthread_cancel(pthread_self()));
 	OK(pmlock_close(open_pool()));
-	survivors++;
+	OK(pmlock_lock(a, 0, NULL));
+	struct timespec soon = in_ms(CLOCK_REALTIME, 5);
+	EXPECT(ETIMEDOUT, pmlock_timedlock(b, 0, &soon, NULL));
+	die_holding(pool, NULL, 1);
+	EXPECT(EOWNERDEAD, pmlock_lock(b, 1, NULL)); /* this opens a descriptor to take over */
+	OK(truncate(POOL, 0));
+	EXPECT(ENODATA, pmlock_unlock(a, 0)); /* this closes a's descriptor */
+	OK(pmlock_close(pool));
+	*(int *)finished = 1;
 	pthread_testcancel();
-	survivors = -1;
-	return unused;
+	return NULL;
 }
 
 TEST(no_call_is_a_cancellation_point)
 {
-	start_threads(call_while_cancelled, NULL);
-	join_threads();
-	CHECK(survivors == THREADS);
+	int finished = 0;
+	void *result;
+	OK(pthread_create(&threads[0], NULL, call_while_cancelled, &finished));
+	OK(pthread_join(threads[0], &result));
+	CHECK(finished && result == PTHREAD_CANCELED);
 }
