@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/internal/mem"
 )
 
 func TestDeadHolderReentersFirst(t *testing.T) {
@@ -175,25 +177,12 @@ func TestDeathWhileUnlockingInterruptsNothing(t *testing.T) {
 	assert.Equal(t, Grant{Sequence: 2}, lock(t, next))
 }
 
-func TestStatusNeverTakesADepartureForADeath(t *testing.T) {
-	p := newPool(t, Options{Slots: 2})
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		for range 2000 {
-			mu := hold(t, p, "brief")
-			assert.NoError(t, errors.Join(mu.Unlock(), mu.me.Close()))
-		}
-	}()
-	for deaths := 0; ; {
-		select {
-		case <-done:
-			assert.Zero(t, deaths)
-			return
-		default:
-			if p.mutexStatus(0).Interrupted {
-				deaths++
-			}
-		}
-	}
+func TestStatusDoesNotTakeADepartureForADeath(t *testing.T) {
+	p := newPool(t, Options{})
+	mu := hold(t, p, "brief")
+	record, _, _ := p.holder(0, func(i mem.ID, index int) bool {
+		require.NoError(t, errors.Join(mu.Unlock(), mu.me.Close())) // between the two looks
+		return p.alive(i, index)
+	})
+	assert.Zero(t, record.Holder())
 }

@@ -115,7 +115,7 @@ func (p *Pool) status() Status {
 
 func (p *Pool) mutexStatus(index int) MutexStatus {
 	x := p.state.Mutex(index)
-	record, name, alive := p.holder(index)
+	record, name, alive := p.holder(index, p.alive)
 	s := MutexStatus{
 		Index:        index,
 		Interrupted:  record.Abandoned(),
@@ -151,14 +151,14 @@ func (p *Pool) requestStatus(i mem.ID, index int) ParticipantStatus {
 }
 
 // holder reads a holder record, the name in it, and whether its holder is alive.
-func (p *Pool) holder(index int) (record mutex.Record, name string, alive bool) {
+func (p *Pool) holder(index int, isAlive func(mem.ID, int) bool) (record mutex.Record, name string, alive bool) {
 	for x := p.state.Mutex(index); ; {
 		sequence := x.Sequence(p.mem)
 		if record, name = x.Named(p.mem); record.Holder() == 0 {
 			return record, name, false
 		}
 		// A holder that has unlocked and left since then did not die.
-		alive = p.alive(record.Holder(), index)
+		alive = isAlive(record.Holder(), index)
 		if alive || x.Record(p.mem) == record && x.Sequence(p.mem) == sequence {
 			return record, name, alive
 		}
@@ -167,7 +167,7 @@ func (p *Pool) holder(index int) (record mutex.Record, name string, alive bool) 
 
 // describeHolder is for the errors of callers who did not get a mutex.
 func (p *Pool) describeHolder(index int) string {
-	record, name, alive := p.holder(index)
+	record, name, alive := p.holder(index, p.alive)
 	holder := record.Holder()
 	if holder == 0 {
 		return "it has no holder at present"
