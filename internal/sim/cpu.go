@@ -17,6 +17,8 @@ import (
 func (w *World) Step(p mem.ID) { w.step(p, 0, false) }
 
 func (w *World) step(p mem.ID, choice uint64, delay bool) {
+	a := w.procs[p-1].thread.next()
+	w.woke = a.idle || w.woke && w.last == p && (a.local || w.unseen(p))
 	w.last = p
 	w.perform(p, choice, delay)
 	w.coast(p)
@@ -33,11 +35,20 @@ func (w *World) coast(p mem.ID) {
 		case kind == mem.OpFlush:
 		case kind == mem.OpFence && w.budget.PowerLosses == 0:
 		case kind == mem.OpLoad && w.owner(a.op.Addr) == p:
+		case w.budget.Crashes == 0 && !w.byHand && w.unseen(p):
 		default:
 			return
 		}
 		w.perform(p, 0, false)
 	}
+}
+
+// unseen reports whether p's next action is a store that only p's own crash can
+// tell from no store. While power may fail, its order within its line matters too.
+func (w *World) unseen(p mem.ID) bool {
+	a := w.procs[p-1].thread.next()
+	return w.budget.PowerLosses == 0 && a.label == "" && !w.Draining(p) &&
+		(a.op.Kind == mem.OpStoreRelease || a.op.Kind == mem.OpStore) && w.owner(a.op.Addr) == p
 }
 
 func (w *World) owner(a mem.Addr) mem.ID {
@@ -69,6 +80,9 @@ func (w *World) perform(p mem.ID, choice uint64, delay bool) {
 
 func (w *World) execute(p mem.ID, op mem.Op, delay bool) uint64 {
 	pr := &w.procs[p-1]
+	if owner := w.owner(op.Addr); owner != 0 && owner != p && op.Kind != mem.OpFlush && op.Kind != mem.OpFence {
+		w.Failf("p%d uses %s, which the scenario says only p%d does", p, w.name(op.Addr), owner)
+	}
 	switch op.Kind {
 	case mem.OpLoad:
 		for _, buffered := range slices.Backward(pr.buffer) {
@@ -95,20 +109,20 @@ func (w *World) execute(p mem.ID, op mem.Op, delay bool) uint64 {
 	}
 	w.drainAll(p)
 	w.fence(p)
-	return w.locked(p, op)
+	return w.locked(op)
 }
 
-func (w *World) locked(p mem.ID, op mem.Op) uint64 {
+func (w *World) locked(op mem.Op) uint64 {
 	old := w.words[op.Addr]
 	switch op.Kind {
 	case mem.OpStore:
-		w.store(p, op.Addr, op.New)
+		w.store(op.Addr, op.New)
 	case mem.OpSwap:
-		w.store(p, op.Addr, op.New)
+		w.store(op.Addr, op.New)
 		return old
 	case mem.OpCAS:
 		if old == op.Old {
-			w.store(p, op.Addr, op.New)
+			w.store(op.Addr, op.New)
 		}
 		return truth(old == op.Old)
 	case mem.OpArm:
@@ -129,6 +143,10 @@ func (w *World) drain(p mem.ID) {
 	pr.buffer = pr.buffer[1:]
 }
 
+// EnterKernel empties p's store buffer, as a system call does. It does not
+// complete p's flushes, so that nothing comes to rely on that.
+func (w *World) EnterKernel(p mem.ID) { w.drainAll(p) }
+
 func (w *World) drainAll(p mem.ID) {
 	for w.Draining(p) {
 		w.drain(p)
@@ -139,7 +157,7 @@ func (w *World) commit(p mem.ID, op mem.Op) {
 	if op.Kind == mem.OpFlush {
 		w.flush(p, op.Addr)
 	} else {
-		w.store(p, op.Addr, op.New)
+		w.store(op.Addr, op.New)
 	}
 }
 
@@ -157,7 +175,9 @@ func (w *World) Crash(p mem.ID) {
 		w.dirty[n].flushers &^= 1 << (p - 1)
 	}
 	w.procs[p-1] = process{thread: w.procs[p-1].thread.restart()}
-	w.last = 0
+	if w.last == p {
+		w.last, w.woke = 0, false
+	}
 	w.coast(p)
 }
 

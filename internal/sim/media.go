@@ -21,10 +21,7 @@ type write struct {
 
 func lineOf(a mem.Addr) mem.Addr { return a / mem.Line }
 
-func (w *World) store(p mem.ID, a mem.Addr, v uint64) {
-	if owner := w.owner(a); owner != 0 && owner != p {
-		w.Failf("p%d stores to %s, which the scenario says only p%d does", p, w.name(a), owner)
-	}
+func (w *World) store(a mem.Addr, v uint64) {
 	if w.words[a] == v {
 		return
 	}
@@ -79,7 +76,7 @@ func (w *World) cutPower() {
 		w.dirty[n].flushers = 0
 	}
 	w.budget.PowerLosses--
-	w.last = 0
+	w.last, w.woke, w.doomed = 0, false, false
 }
 
 // restorePower is the second half: the n-th dirty line loses its last lost[n] stores.

@@ -12,10 +12,11 @@ import (
 
 // move is one decision of the adversary.
 type move struct {
-	kind   moveKind
-	proc   mem.ID
-	choice uint64
-	lost   []int
+	kind     moveKind
+	proc     mem.ID
+	choice   uint64
+	lost     []int
+	preempts bool
 }
 
 // moveKind is the letter that stands for a move in a schedule.

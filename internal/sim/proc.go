@@ -33,6 +33,7 @@ type action struct {
 	guard  func(*World) bool
 	effect func(*World) uint64
 	idle   bool
+	local  bool // no other process needs a turn before it
 }
 
 type bound struct {
@@ -84,18 +85,27 @@ func (p *Proc) Do(label string, effect func(*World) uint64) uint64 {
 	return p.yield(&action{label: label, effect: effect})
 }
 
+// Note is Do for bookkeeping that follows the last operation at once: a failure
+// may come between them, but no other process's step.
+func (p *Proc) Note(label string, effect func(*World) uint64) uint64 {
+	return p.yield(&action{label: label, effect: effect, local: true})
+}
+
 // When is Do that blocks until guard holds.
 func (p *Proc) When(label string, guard func(*World) bool, effect func(*World) uint64) uint64 {
 	return p.yield(&action{label: label, guard: guard, effect: effect})
 }
 
-// Idle is When at which a process may stay for ever.
+// Idle is When at which a process may stay for ever. Leaving it late must do as
+// well as pausing just after it, for Search tries only the former.
 func (p *Proc) Idle(label string, guard func(*World) bool, effect func(*World) uint64) uint64 {
 	return p.yield(&action{label: label, guard: guard, effect: effect, idle: true})
 }
 
 // Choose returns any number below n.
-func (p *Proc) Choose(n uint64) uint64 { return p.yield(&action{label: "chooses", choices: n}) }
+func (p *Proc) Choose(n uint64) uint64 {
+	return p.yield(&action{label: "chooses", choices: n, local: true})
+}
 
 // Bounded fails if f waits, or takes more than steps operations.
 func (p *Proc) Bounded(what string, steps int, f func()) {

@@ -18,7 +18,7 @@ const longestSample = 5_000_000
 func Sample(s *Scenario, first uint64, count int) Result {
 	r := Result{Scenario: s, Outcome: Sampled}
 	for seed := first; r.Executions < count && r.Failure == ""; seed++ {
-		w := NewWorld(s)
+		w := startLive(s, nil)
 		r.Steps += sample(w, seed)
 		r.Executions++
 		if w.Close(); w.failure != "" {

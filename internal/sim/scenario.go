@@ -43,8 +43,8 @@ type Scenario struct {
 	OnPowerLoss, AfterPowerLoss func(w *World)
 	// AtEnd runs when every process is idle for good.
 	AtEnd func(w *World)
-	// Owner returns the only process that stores to a word, or 0. The owner's
-	// loads of it commute with all else, so they are no scheduling points.
+	// Owner returns the only process that uses a word, or 0. Its accesses commute
+	// with everyone else's, so Search need not try every order of them.
 	Owner func(a mem.Addr) mem.ID
 	// Describe names a word for traces.
 	Describe func(a mem.Addr) string

@@ -4,7 +4,6 @@ package sim
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/pmlock/pmlock/internal/mem"
 )
@@ -45,124 +44,107 @@ const longestSearch = 20_000
 
 type searcher struct {
 	Result
-	maxStates int
-	visited   map[uint64]int8 // the most preemptions that were left on a visit
-	outages   map[uint64]int8 // the same, for states as power fails
-	worlds    []*World        // one per depth
-	path      []move
+	maxSteps int
+	visited  stateSet
+	outages  stateSet // states as power fails
+	path     []move
+	frames   []*frame // by depth, kept for reuse
 }
 
-// Search visits every state that the Scenario can reach within its Budget, or
-// maxStates of them. States are told apart by a 64-bit hash.
-func Search(s *Scenario, maxStates int) Result {
-	x := searcher{
-		Result:    Result{Scenario: s, Outcome: Finished},
-		maxStates: maxStates,
-		visited:   map[uint64]int8{},
-		outages:   map[uint64]int8{},
-	}
-	x.visit(start(s, nil, func(p mem.ID) thread { return newHistory(s, p) }))
-	x.States = len(x.visited)
+// frame is a state with a choice in it.
+type frame struct {
+	world, dark World
+	moves       []move
+}
+
+// Search visits every state that the Scenario can reach within its Budget. It
+// counts and remembers those that have more than one successor, by a 56-bit hash.
+// It gives up after maxSteps.
+func Search(s *Scenario, maxSteps int) Result {
+	x := searcher{Result: Result{Scenario: s, Outcome: Finished}, maxSteps: maxSteps}
+	x.frame(0).world.copyFrom(start(s, nil, func(p mem.ID) thread { return newHistory(s, p) }))
+	x.visit(0)
+	x.States = x.visited.count
 	return x.Result
 }
 
-// fresh notes a visit, and reports whether it can lead anywhere new.
-func fresh(seen map[uint64]int8, w *World) bool {
-	key, left := w.key(), int8(w.budget.Preemptions)
-	if left != Unbounded {
-		key = mix(key, uint64(w.last))
+func (x *searcher) frame(depth int) *frame {
+	if depth == len(x.frames) {
+		x.frames = append(x.frames, &frame{})
 	}
-	if before, ok := seen[key]; ok && before >= left {
-		return false
-	}
-	seen[key] = left
-	return true
+	return x.frames[depth]
 }
 
-func (x *searcher) visit(w *World) {
-	switch {
-	case w.failure != "":
-	case !fresh(x.visited, w):
-		x.Executions++
-		return
-	case len(x.visited) > x.maxStates:
-		x.Outcome = OutOfBudget
-		return
-	case len(x.path) > longestSearch:
-		w.Failf("livelock: no end after %d steps", longestSearch)
-	case w.stuck():
-		x.Executions++
-		w.finish()
-	}
-	if w.failure != "" {
-		x.Outcome, x.Failure, x.Schedule = Failed, w.failure, encode(x.path)
-		return
-	}
-	// The process that is running goes first, so that traces have few switches.
-	count := mem.ID(len(w.procs))
-	for n := range count {
-		x.trySteps(w, (max(w.last, 1)-1+n)%count+1)
-	}
-	for p := mem.ID(1); p <= count; p++ {
-		if w.Draining(p) {
-			x.try(w, move{kind: drainMove, proc: p}, 0)
+func (x *searcher) visit(depth int) {
+	f := x.frames[depth]
+	w := &f.world
+	for w.failure == "" {
+		if f.moves = w.moves(f.moves[:0]); len(x.path) > longestSearch {
+			w.Failf("livelock: no end after %d steps", longestSearch)
+			break
 		}
-		if w.canCrash(p) {
-			x.try(w, move{kind: crashMove, proc: p}, 0)
+		if len(f.moves) != 1 || f.moves[0].kind != stepMove || w.budget.PowerLosses > 0 {
+			break
 		}
+		x.take(w, f.moves[0])
 	}
-	if w.budget.PowerLosses > 0 {
-		x.tryPowerLoss(w)
-	}
-}
-
-func (x *searcher) trySteps(w *World, p mem.ID) {
-	if !w.Enabled(p) {
-		return
-	}
-	preemptions := 0
-	// Leaving a process between two rounds is free.
-	if w.budget.Preemptions != Unbounded && w.last != 0 && w.last != p &&
-		w.Enabled(w.last) && !w.procs[w.last-1].thread.next().idle {
-		if preemptions = 1; w.budget.Preemptions == 0 {
+	if w.failure == "" && w.stuck() {
+		x.Executions++
+		if w.finish(); len(f.moves) == 0 && w.budget.PowerLosses == 0 && w.failure == "" {
 			return
 		}
 	}
-	for choice := range max(w.procs[p-1].thread.next().choices, 1) {
-		x.try(w, move{kind: stepMove, proc: p, choice: choice}, preemptions)
-	}
-	if w.canDelay(p) {
-		x.try(w, move{kind: delayMove, proc: p}, preemptions)
+	switch {
+	case w.failure != "":
+		x.Outcome, x.Failure, x.Schedule = Failed, w.failure, encode(x.path)
+	case x.Steps > x.maxSteps:
+		x.Outcome = OutOfBudget
+	case !x.visited.add(w):
+		x.Executions++
+	default:
+		for _, m := range f.moves {
+			x.follow(depth, w, m)
+		}
+		if w.budget.PowerLosses > 0 {
+			x.followPowerLoss(depth)
+		}
 	}
 }
 
-func (x *searcher) try(from *World, m move, preemptions int) {
-	x.follow(from, m, func(w *World) {
-		w.budget.Preemptions -= preemptions
+func (x *searcher) take(w *World, m move) {
+	x.Steps++
+	x.path = append(x.path, m)
+	if m.preempts {
+		w.budget.Preemptions--
+	}
+	if m.kind == powerMove {
+		w.restorePower(m.lost) // followPowerLoss has cut it
+	} else {
 		w.apply(m)
-	})
+	}
 }
 
-func (x *searcher) follow(from *World, m move, apply func(*World)) {
+func (x *searcher) follow(depth int, from *World, m move) {
 	if x.Outcome != Finished {
 		return
 	}
-	w := x.scratch(2*len(x.path), from)
-	apply(w)
-	x.Steps++
-	x.path = append(x.path, m)
-	x.visit(w)
-	x.path = x.path[:len(x.path)-1]
+	w, mark := &x.frame(depth+1).world, len(x.path)
+	w.copyFrom(from)
+	x.take(w, m)
+	x.visit(depth + 1)
+	x.path = x.path[:mark]
 }
 
-func (x *searcher) tryPowerLoss(from *World) {
-	dark := x.scratch(2*len(x.path)+1, from)
-	if dark.cutPower(); !fresh(x.outages, dark) {
+// followPowerLoss tries every combination of prefixes.
+func (x *searcher) followPowerLoss(depth int) {
+	dark := &x.frames[depth].dark
+	dark.copyFrom(&x.frames[depth].world)
+	if dark.cutPower(); !x.outages.add(dark) {
 		return
 	}
 	counts := dark.dirtyLines()
 	for lost := make([]int, len(counts)); x.Outcome == Finished; {
-		x.follow(dark, move{kind: powerMove, lost: slices.Clone(lost)}, func(w *World) { w.restorePower(lost) })
+		x.follow(depth, dark, move{kind: powerMove, lost: lost})
 		n := 0
 		for ; n < len(lost) && lost[n] == counts[n]; n++ {
 			lost[n] = 0
@@ -174,10 +156,50 @@ func (x *searcher) tryPowerLoss(from *World) {
 	}
 }
 
-func (x *searcher) scratch(n int, from *World) *World {
-	for len(x.worlds) <= n {
-		x.worlds = append(x.worlds, &World{})
+// moves appends all that the adversary may do next, but for power loss.
+func (w *World) moves(list []move) []move {
+	if w.doomed {
+		return list
 	}
-	x.worlds[n].copyFrom(from)
-	return x.worlds[n]
+	if p := w.last; p != 0 && (w.unseen(p) || w.procs[p-1].thread.next().local || w.woke && w.Enabled(p)) {
+		// Whatever else could happen now can as well happen before or afterwards.
+		return w.faults(w.steps(list, p, false), p)
+	}
+	// Leaving a process that is blocked, or between two rounds, is free.
+	running := w.budget.Preemptions != Unbounded && w.last != 0 &&
+		!w.procs[w.last-1].thread.next().idle && w.Enabled(w.last)
+	// The last process goes first, so that traces have few switches.
+	count := mem.ID(len(w.procs))
+	for n := range count {
+		p := (max(w.last, 1)-1+n)%count + 1
+		preempts := running && p != w.last
+		if (!preempts || w.budget.Preemptions > 0) && w.Enabled(p) {
+			list = w.steps(list, p, preempts)
+		}
+	}
+	for p := range count {
+		list = w.faults(list, p+1)
+	}
+	return list
+}
+
+func (w *World) steps(list []move, p mem.ID, preempts bool) []move {
+	for choice := range max(w.procs[p-1].thread.next().choices, 1) {
+		list = append(list, move{kind: stepMove, proc: p, choice: choice, preempts: preempts})
+	}
+	// Delaying a store that nobody sees is the same as delaying the next one.
+	if w.canDelay(p) && !w.unseen(p) {
+		list = append(list, move{kind: delayMove, proc: p, preempts: preempts})
+	}
+	return list
+}
+
+func (w *World) faults(list []move, p mem.ID) []move {
+	if w.Draining(p) {
+		list = append(list, move{kind: drainMove, proc: p})
+	}
+	if w.canCrash(p) {
+		list = append(list, move{kind: crashMove, proc: p})
+	}
+	return list
 }

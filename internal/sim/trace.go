@@ -16,7 +16,7 @@ import (
 // With full set the trace has every step, loads included.
 func Replay(s *Scenario, schedule string, full bool) (failure, story string, err error) {
 	t := &trace{full: full}
-	w := start(s, t, func(p mem.ID) thread { return newCoroutine(s, p, true) })
+	w := startLive(s, t)
 	defer w.Close()
 	if text, ok := strings.CutPrefix(schedule, seedPrefix); ok {
 		seed, err := strconv.ParseUint(text, 10, 64)

@@ -17,6 +17,9 @@ type World struct {
 	procs    []process
 	budget   Budget
 	last     mem.ID // who took the last step
+	woke     bool   // that step left Idle, and nothing that others can see has followed
+	byHand   bool   // crashes may come whatever the budget says
+	doomed   bool   // the next move is a power loss
 	failure  string
 	trace    *trace // nil unless a failure is being explained
 
@@ -33,11 +36,17 @@ type process struct {
 
 // NewWorld starts a Scenario, to be driven by hand. Close must follow.
 func NewWorld(s *Scenario) *World {
-	return start(s, nil, func(p mem.ID) thread { return newCoroutine(s, p, false) })
+	w := startLive(s, nil)
+	w.byHand = true
+	return w
+}
+
+func startLive(s *Scenario, t *trace) *World {
+	return start(s, t, func(p mem.ID) thread { return newCoroutine(s, p, t != nil) })
 }
 
 func start(s *Scenario, t *trace, newThread func(mem.ID) thread) *World {
-	w := &World{scenario: s, words: make([]uint64, int(s.Words)+s.Ghosts), budget: s.Budget, trace: t}
+	w := &World{scenario: s, words: make([]uint64, int(s.Words)+s.Ghosts), budget: s.Budget, trace: t, byHand: true}
 	if s.Init != nil {
 		s.Init(w)
 		w.sum = 0
@@ -53,8 +62,9 @@ func start(s *Scenario, t *trace, newThread func(mem.ID) thread) *World {
 	}
 	if s.Setup != nil {
 		s.Setup(w)
-		w.budget, w.last = s.Budget, 0
+		w.budget, w.last, w.woke = s.Budget, 0, false
 	}
+	w.byHand = false
 	return w
 }
 
@@ -117,6 +127,9 @@ func (w *World) RunUntil(p mem.ID, stop func(op mem.Op, label string) bool) bool
 	return true
 }
 
+// Doom, in a Setup, makes power loss the first move of a Search.
+func (w *World) Doom() { w.doomed = true }
+
 // finish judges a state in which nothing can move.
 func (w *World) finish() {
 	stuck := ""
@@ -145,7 +158,7 @@ func (w *World) copyFrom(o *World) {
 
 // key is a hash of everything that the future depends on, but for preemptions.
 func (w *World) key() uint64 {
-	h := mix(w.sum, uint64(w.budget.Crashes<<32|w.budget.PowerLosses<<16|w.budget.Delays))
+	h := mix(w.sum, uint64(w.budget.Crashes<<32|w.budget.PowerLosses<<16|w.budget.Delays)<<1|truth(w.woke))
 	for _, d := range w.dirty {
 		h = mix(mix(h, uint64(d.addr)<<32^d.flushers), d.old)
 	}

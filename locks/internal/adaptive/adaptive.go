@@ -104,6 +104,24 @@ func (l *Lock) Exit(m *mem.Mem, i mem.ID) {
 	l.Levels[0].exitFast(m, i)
 }
 
+// Drain recovers i's request, if there is one, and releases what it is granted.
+// It returns false if a wait was stopped first.
+func (l *Lock) Drain(m *mem.Mem, i mem.ID) bool {
+	l.Recover(m, i)
+	if l.Pending(m, i) {
+		if !l.Enter(m, i) {
+			return false
+		}
+		l.Exit(m, i)
+	}
+	// Without these, power loss would bring back a request that has finished: on
+	// the splitter and arbitrator, or in the filter.
+	m.Flush(mem.Step, l.Levels[0].Filter.Tail)
+	m.Flush(mem.Step, l.Homes.At(i))
+	m.Fence(mem.Step)
+	return true
+}
+
 func (v *Level) exitFast(m *mem.Mem, i mem.ID) {
 	// After a crash the left side and owner may be someone else's.
 	if v.Splitter.Owns(m, i) {

@@ -6,19 +6,6 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/arbitrator"
 )
 
-// Drain recovers i's request, if there is one, and releases what it is granted.
-// It returns false if a wait was stopped first.
-func (l *Lock) Drain(m *mem.Mem, i mem.ID) bool {
-	l.Recover(m, i)
-	if l.Pending(m, i) {
-		if !l.Enter(m, i) {
-			return false
-		}
-		l.Exit(m, i)
-	}
-	return true
-}
-
 // Verify raises an error unless the words agree with each other and with holder,
 // which may be 0. It finds out by running every request to its end, so m must be
 // a private copy, taken at one instant.

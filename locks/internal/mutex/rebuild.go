@@ -22,11 +22,15 @@ func (x *Mutex) Rebuild(m *mem.Mem) {
 }
 
 // Mend replaces a malformed record by the one that promises least: somebody's
-// section did not finish.
+// section did not finish. Names must have been mended first.
 func (x *Mutex) Mend(m *mem.Mem) {
-	if !Record(m.Load(x.at + holderWord)).valid(x.Queue.Homes.Len) {
-		m.Store(x.at+holderWord, uint64(abandoned))
+	if Record(m.Load(x.at + holderWord)).valid(x.Queue.Homes.Len) {
+		// An abandoned section whose name was lost would keep its slot for nobody.
+		if r, name := x.Named(m); !r.Abandoned() || name != "" {
+			return
+		}
 	}
+	m.Store(x.at+holderWord, uint64(abandoned))
 }
 
 // Check raises an error unless every word is well formed.

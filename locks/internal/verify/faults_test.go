@@ -1,0 +1,182 @@
+//go:build sim
+
+package verify
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/internal/sim"
+)
+
+// logicFault is a mistake to plant in the source. In patch, FAULT is true only
+// while that fault is under test.
+type logicFault struct {
+	name, file  string
+	text, patch string
+	symptom     string // a pattern for what the checks must say
+}
+
+var logicFaults = []logicFault{
+	{
+		"retire before the state is Free", "filter/filter.go",
+		"m.StoreRelease(me+state, uint64(Free))", "if FAULT { reclaim.Retire(m, me+next) }; TEXT",
+		"outlived its node",
+	},
+	{
+		"retire only after the state is Free", "filter/filter.go",
+		"reclaim.Retire(m, me+next) // Exit may", "if !FAULT { reclaim.Retire(m, me+next) } //",
+		"reclamation",
+	},
+	{
+		"link without arming the bell", "filter/filter.go",
+		"m.Arm(me+locked, uint64(p))", "if !FAULT { TEXT }",
+		"order of service|responsiveness",
+	},
+	{
+		"leave the filter without waking the successor", "filter/filter.go",
+		"successor != 0 {", "successor != 0 && !FAULT {",
+		"deadlock",
+	},
+	{
+		"forget the slow path in a crash", "splitter/splitter.go",
+		"if s.Path(m, i) == Slow {", "if s.Path(m, i) == Slow && !FAULT {",
+		"re-entry|mutual exclusion|deadlock|side is taken",
+	},
+	{
+		"yield the turn with a plain store", "arbitrator/arbitrator.go",
+		"m.Store(l.At+turn, uint64(s))", "if FAULT { m.StoreRelease(l.At+turn, uint64(s)) } else { TEXT }",
+		"mutual exclusion",
+	},
+	{
+		"do not note that the arbitrator is held", "arbitrator/arbitrator.go",
+		"m.StoreRelease(mine, held|me)", "if !FAULT { TEXT }",
+		"re-entry",
+	},
+	{
+		"repair always at the tail", "core/repair.go",
+		"if tailBroken {", "if tailBroken && !FAULT {",
+		"deadlock|cycle|two waiters",
+	},
+	{
+		"take a retired node's successor for it", "core/repair.go",
+		"if reclaim.Retired(d, cell+linked, r) {", "if reclaim.Retired(d, cell+linked, r) && !FAULT {",
+		"mutual exclusion|deadlock|two waiters",
+	},
+	{
+		"release the tournament's root twice", "core/tournament.go",
+		"node.User(m, side) != i {", "node.User(m, side) != i && !FAULT {",
+		"mutual exclusion|re-entry|deadlock",
+	},
+	{
+		"queue again while owning the splitter", "adaptive/adaptive.go",
+		"if !v.Splitter.Owns(m, i) {", "if !v.Splitter.Owns(m, i) || FAULT {",
+		"deadlock|re-entry",
+	},
+	{
+		"free a splitter that is another's", "adaptive/adaptive.go",
+		"if v.Splitter.Owns(m, i) {", "if v.Splitter.Owns(m, i) || FAULT {",
+		"mutual exclusion|re-entry|side is taken|deadlock",
+	},
+	{
+		"clear the record after the hand-over", "mutex/mutex.go",
+		"m.StoreRelease(x.at+holderWord, uint64(mark))", "if FAULT { x.Queue.Exit(m, i) }; TEXT",
+		"another slot is its holder|record changed",
+	},
+	{
+		"give a re-entry a new sequence", "mutex/mutex.go",
+		"now |= (was + reentry) & reentries", "if FAULT { g.Sequence++ }; TEXT",
+		"Sequence",
+	},
+	{
+		"abandon as if finished", "mutex/mutex.go",
+		"x.leave(m, i, mark)", "if FAULT { mark = clean }; TEXT",
+		"Interrupted is missed",
+	},
+	{
+		"take over on a stale verdict", "mutex/help.go",
+		"taken = x.Record(m) == r && x.Sequence(m) == sequence;", "taken = FAULT || x.Record(m) == r && x.Sequence(m) == sequence;",
+		"record changed|re-entry",
+	},
+	{
+		"give away a slot that a record names", "state/seat.go",
+		"if r.Slot() != i {", "if r.Slot() != i || FAULT {",
+		"re-entry|Previous",
+	},
+}
+
+const faultVariable = "PMLOCK_SIM_FAULT"
+
+// buildFaulty compiles these tests once more, over a copy of the source that has
+// every fault behind a switch. The shipped source has no trace of them.
+func buildFaulty(t *testing.T) string {
+	dir := t.TempDir()
+	root, err := filepath.Abs(repository)
+	require.NoError(t, err)
+	sources := map[string]string{
+		root + "/internal/mem/fault.go": fmt.Sprintf("package mem\nimport \"os\"\nvar Fault = os.Getenv(%q)\n", faultVariable),
+	}
+	for _, f := range logicFaults {
+		path := filepath.Join(root, "locks/internal", f.file)
+		if sources[path] == "" {
+			source, err := os.ReadFile(path)
+			require.NoError(t, err)
+			sources[path] = string(source)
+		}
+		require.Equal(t, 1, strings.Count(sources[path], f.text), "%s: the source has changed", f.name)
+		patch := strings.NewReplacer("FAULT", fmt.Sprintf("(mem.Fault == %q)", f.name), "TEXT", f.text).Replace(f.patch)
+		sources[path] = strings.Replace(sources[path], f.text, patch, 1)
+	}
+	overlay := struct{ Replace map[string]string }{map[string]string{}}
+	for path, source := range sources {
+		overlay.Replace[path] = filepath.Join(dir, strings.ReplaceAll(strings.TrimPrefix(path, root), "/", "_"))
+		require.NoError(t, os.WriteFile(overlay.Replace[path], []byte(source), 0o600))
+	}
+	description, err := json.Marshal(overlay)
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(dir+"/overlay.json", description, 0o600))
+	out, err := exec.Command("go", "test", "-c", "-tags=sim", "-vet=off", "-overlay", dir+"/overlay.json", "-o", dir+"/faulty").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	return dir + "/faulty"
+}
+
+func TestLogicFaultsAreCaught(t *testing.T) {
+	if name := os.Getenv(faultVariable); name != "" {
+		huntFault(name)
+		return
+	}
+	t.Parallel()
+	faulty := buildFaulty(t)
+	for _, f := range logicFaults {
+		t.Run(f.name, func(t *testing.T) {
+			t.Parallel()
+			cmd := exec.Command(faulty, "-test.run=^TestLogicFaultsAreCaught$")
+			cmd.Env = append(os.Environ(), faultVariable+"="+f.name)
+			out, err := cmd.CombinedOutput()
+			require.NoError(t, err, "%s", out)
+			verdict, _, _ := strings.Cut(string(out), "\n")
+			fmt.Printf("with the fault %q: %s\n", f.name, verdict)
+			require.Regexp(t, f.symptom, verdict)
+		})
+	}
+}
+
+func huntFault(name string) {
+	for _, f := range logicFaults {
+		if f.name != name {
+			continue
+		}
+		if r, caught := hunt(sim.Site{}, func(s *sim.Scenario) bool { return exercises(s, f.file) }); caught {
+			fmt.Printf("%s: %s\n", r.Scenario.Name, r.Failure)
+			return
+		}
+	}
+	fmt.Println("SURVIVED")
+}

@@ -1,0 +1,69 @@
+//go:build sim
+
+package verify
+
+import (
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/sim"
+)
+
+// Set-ups start a scenario at a state that a bounded search would spend all its
+// budget on reaching.
+
+func atSwap(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpSwap }
+func atWait(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpAwait }
+func atEntry(_ mem.Op, label string) bool { return label == enters }
+
+func reach(w *sim.World, p mem.ID, stop func(mem.Op, string) bool) {
+	if !w.RunUntil(p, stop) {
+		w.Failf("the set-up did not go as planned for p%d", p)
+	}
+}
+
+func hold(w *sim.World, p mem.ID) {
+	reach(w, p, atEntry)
+	w.Step(p)
+}
+
+// crashAfterSwap takes p through its next swap, and no further.
+func crashAfterSwap(w *sim.World, p mem.ID) {
+	reach(w, p, atSwap)
+	w.Step(p)
+	w.Crash(p)
+}
+
+// split: process 1 holds the lock. Process 2 has had an unsafe failure, and is
+// about to swap again into a queue that now looks empty.
+func split(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-split"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		crashAfterSwap(w, 2)
+		reach(w, 2, atSwap)
+	}
+	return s
+}
+
+// fragments, for a core: process 1 holds the lock, and every other has crashed
+// right after its swap, so each is a fragment of the queue.
+func fragments(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-fragments"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		for p := mem.ID(2); p <= mem.ID(s.Procs); p++ {
+			crashAfterSwap(w, p)
+		}
+	}
+	return s
+}
+
+// blackout: process 1 holds the lock, process 2 waits, and power fails.
+func blackout(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-blackout"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		reach(w, 2, atWait)
+		w.Doom()
+	}
+	return s
+}
