@@ -1,0 +1,12 @@
+# shellcheck shell=sh disable=SC2154
+# The third boot: the firmware says that it saves the CPU's caches, so pmlock only fences.
+
+mount_filesystems
+
+caches_are_saved() {
+	same "$(sort -u /sys/bus/nd/devices/region*/persistence_domain)" cpu_cache
+	tellers /dax/eadr.pool
+	reports /dax/eadr.pool fsdax every-step true
+}
+
+check "eADR: three C programs share a new pool" caches_are_saved

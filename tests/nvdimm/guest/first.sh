@@ -1,0 +1,63 @@
+# shellcheck shell=sh disable=SC2154
+# The first boot: prepare the NVDIMMs, use them, and end with locks held.
+
+await test -e /dev/pmem3
+{
+	ndctl create-namespace --force --reconfig=namespace0.0 --mode=fsdax
+	ndctl create-namespace --force --reconfig=namespace1.0 --mode=devdax
+	ndctl create-namespace --force --reconfig=namespace2.0 --mode=devdax
+	mkfs.ext4 -q -b 4096 /dev/pmem0
+	mkfs.ext4 -q -b 4096 /dev/pmem3
+} >/dev/console
+mount_filesystems
+
+# The demo ends by checking its pool, and removes one that is a file. On a slow machine it gets
+# longer, until a kill has landed inside the critical section.
+demo() {
+	for duration in 5s 10s 20s 40s 80s; do
+		pmlock demo "$1" --duration "$duration" >/tmp/demo || { cat /tmp/demo && return 1; }
+		! grep -q '^re-entries: *[1-9]' /tmp/demo || break
+	done
+	grep -E '^(pool|passages|kills|re-entries)' /tmp/demo | tr -s ' ' | sed 's/^/      /' >/dev/ttyS1
+	grep '^pool: .*every-step' /tmp/demo | grep -v emulated
+	grep '^re-entries: *[1-9]' /tmp/demo
+	grep '^the books balance' /tmp/demo
+}
+
+demo_on_device() {
+	blank "$scratch"
+	demo "$scratch"
+	pmlock check "$scratch"
+}
+
+check "fsdax: the demo balances its books" demo /dax/demo.pool
+check "devdax: the demo balances its books" demo_on_device
+
+check "fsdax: three C programs share a new pool" tellers "$fsdax"
+check "fsdax: status reports fsdax, every-step, survives power loss" reports "$fsdax" fsdax every-step true
+check "devdax: three C programs share a new pool" tellers "$devdax"
+check "devdax: status reports devdax, every-step, survives power loss" reports "$devdax" devdax every-step true
+check "file: three C programs share a new pool" tellers "$file"
+check "file: status reports file, holder-only, survives power loss" reports "$file" file holder-only true
+
+. /tests/nodes.sh
+. /tests/creation.sh
+
+# hold_with_waiters MEDIUM POOL
+hold_with_waiters() {
+	stall "$2" holder
+	teller "$2" waiter-1 work 1 &
+	teller "$2" waiter-2 work 1 &
+	await status_is "$2" '.mutexes[0] | .holder.name == "holder" and ([.waiters[] | select(.alive)] | length) == 2'
+	echo "remember sequence_$1=$(pmlock status --json "$2" | jq '.mutexes[0].sequence')" >/dev/ttyS1
+}
+
+hold_undurably() {
+	pmlock create --persistence none --data-size 4096 /disk/none.pool
+	stall /disk/none.pool holder
+}
+
+check "file, persistence none: a holder stops halfway" hold_undurably
+check "fsdax: a holder stops halfway, and two wait" hold_with_waiters fsdax "$fsdax"
+check "devdax: a holder stops halfway, and two wait" hold_with_waiters devdax "$devdax"
+check "file: a holder stops halfway, and two wait" hold_with_waiters file "$file"
