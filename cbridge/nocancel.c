@@ -1,17 +1,10 @@
 /*
- * The Go part is linked to these in place of libc's open and close, which are
- * cancellation points. A lock or unlock calls them when it helps a dead slot, or
- * fails. To disable cancellation around every call instead would cost four atomic
- * operations a pair.
+ * The Go part is linked to this in place of libc's close, which is a cancellation
+ * point. A lock or unlock that fails closes its participant. To disable
+ * cancellation around every call instead would cost four atomic operations a pair.
  */
-#include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-int __wrap_open(const char *path, int flags, unsigned mode)
-{
-	return (int)syscall(SYS_openat, AT_FDCWD, path, flags, mode);
-}
 
 int __wrap_close(int fd)
 {

@@ -28,7 +28,7 @@ endfunction()
 # nocancel.c explains --wrap.
 set(go_object "${PROJECT_BINARY_DIR}/go/cbridge.o")
 add_custom_command(OUTPUT "${go_object}"
-  COMMAND "${CMAKE_LINKER}" -r -d --wrap=open --wrap=close -o "${go_object}" --whole-archive "${go_archive}"
+  COMMAND "${CMAKE_LINKER}" -r -d --wrap=close -o "${go_object}" --whole-archive "${go_archive}"
   COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.data.rel.ro.constructor,alloc,load,data,contents
     --add-symbol pmlock_go_constructor=.data.rel.ro.constructor:0,global,object "${go_object}"
   DEPENDS pmlock_go_archive "${go_archive}"

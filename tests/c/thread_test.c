@@ -152,7 +152,7 @@ static void *call_while_cancelled(void *finished)
 	struct timespec soon = in_ms(CLOCK_REALTIME, 5);
 	EXPECT(ETIMEDOUT, pmlock_timedlock(b, 0, &soon, NULL));
 	die_holding(pool, NULL, 1);
-	EXPECT(EOWNERDEAD, pmlock_lock(b, 1, NULL)); /* this opens a descriptor to take over */
+	EXPECT(EOWNERDEAD, pmlock_lock(b, 1, NULL));
 	OK(truncate(POOL, 0));
 	EXPECT(ENODATA, pmlock_unlock(a, 0)); /* this closes a's descriptor */
 	OK(pmlock_close(pool));
