@@ -80,6 +80,18 @@ func TestRepairOfALostHolderLeavesTheSectionInterrupted(t *testing.T) {
 	}
 }
 
+func TestRepairFreesASlotThatWasKeptForALostName(t *testing.T) {
+	p := newPool(t, Options{Slots: 1})
+	mu := attach(t, p, "gone").Mutex(0)
+	lock(t, mu)
+	require.NoError(t, mu.Abandon())
+	p.mem.Store(p.state.Roster.Entries.At(1)+1, 0xdeadbeef)
+	require.NoError(t, p.Close())
+
+	require.NoError(t, Repair(p.path, RepairOptions{}))
+	assert.Equal(t, Grant{Interrupted: true, Sequence: 2}, lock(t, attach(t, open(t, p.path, Options{}), "next").Mutex(0)))
+}
+
 func TestPoolThatPromisedNothingWorksAfterPowerLoss(t *testing.T) {
 	p := newPool(t, Options{Slots: 2, Persistence: None})
 	for a := format.BootWord; a.Bytes() < p.state.DataOffset(); a++ {

@@ -46,6 +46,6 @@ func Publish(m *mem.Mem, h Header) {
 func Adopt(m *mem.Mem) {
 	// The creator may have been killed before it got here. Without this, power
 	// loss could turn a pool with holders and data back into an unfinished one.
+	// The first opener's store to the session line is the fence.
 	m.Flush(mem.Header, magicWord)
-	m.Fence(mem.Header)
 }

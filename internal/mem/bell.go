@@ -29,14 +29,15 @@ func (m *Mem) Arm(a Addr, ticket uint64) {
 	atomic.StoreUint64(&m.words[a], ticket<<1)
 }
 
-// Ring ends the wait at a, if it is a wait for ticket.
+// Ring ends the wait at a, if it is a wait for ticket. Otherwise it only reads:
+// a CAS that fails would still take the line from a waiter that spins on it.
 func (m *Mem) Ring(a Addr, ticket uint64) {
 	if simulated && m.sim.on() {
 		m.sim.do(Op{Kind: OpRing, Addr: a, Old: ticket})
 		return
 	}
 	word := &m.words[a]
-	for seen := ticket << 1; seen>>1 == ticket; seen = atomic.LoadUint64(word) {
+	for seen := atomic.LoadUint64(word); seen>>1 == ticket; seen = atomic.LoadUint64(word) {
 		if atomic.CompareAndSwapUint64(word, seen, 0) {
 			if seen&asleep != 0 {
 				futexWake(word)

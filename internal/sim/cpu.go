@@ -16,6 +16,9 @@ import (
 // Step runs p's next action. p must be Enabled.
 func (w *World) Step(p mem.ID) { w.step(p, 0, false) }
 
+// Pick is Step for a process that is about to Choose.
+func (w *World) Pick(p mem.ID, choice uint64) { w.step(p, choice, false) }
+
 func (w *World) step(p mem.ID, choice uint64, delay bool) {
 	a := w.procs[p-1].thread.next()
 	w.woke = a.idle || w.woke && w.last == p && (a.local || w.unseen(p))
@@ -93,6 +96,10 @@ func (w *World) execute(p mem.ID, op mem.Op, delay bool) uint64 {
 		return w.words[op.Addr]
 	case mem.OpAwait:
 		return truth(w.words[op.Addr] != op.Old)
+	case mem.OpRing:
+		if w.words[op.Addr] != op.Old {
+			return 0 // only a load
+		}
 	case mem.OpFlush, mem.OpFence:
 		if w.budget.PowerLosses == 0 {
 			return 0 // and SFENCE, unlike MFENCE, lets later loads pass a store
@@ -128,9 +135,7 @@ func (w *World) locked(op mem.Op) uint64 {
 	case mem.OpArm:
 		w.put(op.Addr, op.New)
 	case mem.OpRing:
-		if old == op.Old {
-			w.put(op.Addr, 0)
-		}
+		w.put(op.Addr, 0)
 	default:
 	}
 	return 0

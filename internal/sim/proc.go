@@ -102,9 +102,12 @@ func (p *Proc) Idle(label string, guard func(*World) bool, effect func(*World) u
 	return p.yield(&action{label: label, guard: guard, effect: effect, idle: true})
 }
 
+// Chooses is the label of a Choose.
+const Chooses = "chooses"
+
 // Choose returns any number below n.
 func (p *Proc) Choose(n uint64) uint64 {
-	return p.yield(&action{label: "chooses", choices: n, local: true})
+	return p.yield(&action{label: Chooses, choices: n, local: true})
 }
 
 // Bounded fails if f waits, or takes more than steps operations.

@@ -4,6 +4,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/pmlock/pmlock/internal/mem"
 )
@@ -83,6 +84,9 @@ func (w *World) Set(g Ghost, v uint64) { w.put(w.scenario.Words+mem.Addr(g), v) 
 
 // View returns memory as it is now. Only Init may store through it.
 func (w *World) View() *mem.Mem { return mem.Private(w.words[:w.scenario.Words]) }
+
+// Copy returns a private copy of memory.
+func (w *World) Copy() *mem.Mem { return mem.Private(slices.Clone(w.words[:w.scenario.Words])) }
 
 // Word returns one word of memory.
 func (w *World) Word(a mem.Addr) uint64 { return w.words[a] }

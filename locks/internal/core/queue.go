@@ -119,16 +119,16 @@ func (q *queue) swapTail(d durable, youngest reclaim.Ref) reclaim.Ref {
 func (q *queue) signal(d durable, r reclaim.Ref, which mem.Addr) {
 	at, wake := r.Cell(q.ports)+which, q.repair.wake
 	if waiter := reclaim.Set(d, at, r); waiter != 0 {
-		d.m.Ring(wake.At(wake.Checked(uint64(waiter))), ticket(r))
+		d.m.Ring(wake.At(wake.Checked(uint64(waiter))), ticket(at))
 	}
 }
 
-// await waits for one of r's signals. A ring is a hint only: the ticket does not
-// say which signal, or which queue, so the signal is read again.
+// await waits for one of r's signals. A ring is a hint only, so the signal is
+// read again.
 func (q *queue) await(d durable, r reclaim.Ref, which mem.Addr, i mem.ID) bool {
 	at, bell := r.Cell(q.ports)+which, q.repair.wake.At(i)
 	for {
-		d.m.Arm(bell, ticket(r))
+		d.m.Arm(bell, ticket(at))
 		switch waiter := reclaim.Subscribe(d, at, r, i); waiter {
 		case 0:
 			return true
@@ -136,14 +136,15 @@ func (q *queue) await(d durable, r reclaim.Ref, which mem.Addr, i mem.ID) bool {
 		default:
 			fault.Damaged("a core node has two waiters", uint64(waiter))
 		}
-		if !d.m.Await(bell, ticket(r)) {
+		if !d.m.Await(bell, ticket(at)) {
 			return false
 		}
 	}
 }
 
-// ticket is even, and an arbitrator's is odd.
-func ticket(r reclaim.Ref) uint64 { return uint64(r) << 1 }
+// ticket names one signal of one queue, so that a restart that sets an old signal
+// again cannot wake a later wait. It is even, and an arbitrator's is odd.
+func ticket(signal mem.Addr) uint64 { return uint64(signal) << 1 }
 
 func (q *queue) check(m *mem.Mem) {
 	if r := reclaim.Ref(m.Load(q.tail)); r != 0 {

@@ -5,18 +5,12 @@ package rmr
 import "github.com/pmlock/pmlock/internal/mem"
 
 // Cost is a number of RMRs in each model.
-type Cost struct {
-	CC, DSM int
-	// Strays counts rings with the wrong ticket on a bell that the process was
-	// waiting at. They update nothing, so the paper's CC model lets it spin on. Where
-	// a failed CAS invalidates, as on x86, each costs it one more read.
-	Strays int
-}
+type Cost struct{ CC, DSM int }
 
-func (c Cost) plus(o Cost) Cost { return Cost{c.CC + o.CC, c.DSM + o.DSM, c.Strays + o.Strays} }
+func (c Cost) plus(o Cost) Cost { return Cost{c.CC + o.CC, c.DSM + o.DSM} }
 
 func (c Cost) atLeast(o Cost) Cost {
-	return Cost{max(c.CC, o.CC), max(c.DSM, o.DSM), max(c.Strays, o.Strays)}
+	return Cost{max(c.CC, o.CC), max(c.DSM, o.DSM)}
 }
 
 // counter prices operations, word by word, under the rules in docs/rmr.md.
@@ -48,7 +42,7 @@ func (c *counter) charge(i mem.ID, op mem.Op) Cost {
 	case mem.OpAwait:
 		return Cost{CC: 2} // the spin's first read, and the one after the ring
 	case mem.OpRing:
-		// A CAS, and the read that follows if it fails. Every ring pays for both.
+		// A read, and a CAS if the ticket matches. Every ring pays for both.
 		return c.write(i, op.Addr).plus(Cost{CC: 1, DSM: c.remote(i, op.Addr)})
 	default:
 		return c.write(i, op.Addr)

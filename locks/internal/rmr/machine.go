@@ -164,9 +164,6 @@ func (m *machine) observe(w *sim.World, id mem.ID, op mem.Op, _ uint64) {
 		}
 	case mem.OpRing:
 		if q := m.bySlot[m.counter.home(op.Addr)]; q != nil {
-			if next, _ := w.Next(q.id); next.Kind == mem.OpAwait && next.Addr == op.Addr && !w.Enabled(q.id) {
-				q.passage.Strays++
-			}
 			m.list(q)
 		}
 	default:

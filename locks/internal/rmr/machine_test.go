@@ -122,10 +122,10 @@ func TestWaitsAndCrashedPassagesArePaidFor(t *testing.T) {
 		m.crash(a)
 		m.settle(a)
 		m.finish(a)
-		assert.Equal(t, Cost{CC: 6, Strays: 1}, a.request, "twice an Arm and two reads")
+		assert.Equal(t, Cost{CC: 6}, a.request, "twice an Arm and two reads")
 	})
 	require.NoError(t, err)
-	assert.Equal(t, Stats{Count: 3, Worst: Cost{4, 4, 1}, Total: Cost{10, 4, 1}, Level: 1}, r.Passages)
+	assert.Equal(t, Stats{Count: 3, Worst: Cost{4, 4}, Total: Cost{10, 4}, Level: 1}, r.Passages)
 }
 
 func TestAftermathStartsWhenOlderRequestsAreSatisfied(t *testing.T) {

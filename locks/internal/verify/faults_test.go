@@ -48,7 +48,7 @@ var logicFaults = []logicFault{
 	{
 		"forget the slow path in a crash", "splitter/splitter.go",
 		"if s.Path(m, i) == Slow {", "if s.Path(m, i) == Slow && !FAULT {",
-		"re-entry|mutual exclusion|deadlock|side is taken",
+		"re-entry|mutual exclusion|deadlock|slow path is not clear",
 	},
 	{
 		"yield the turn with a plain store", "arbitrator/arbitrator.go",

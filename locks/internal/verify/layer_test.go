@@ -5,6 +5,7 @@ package verify
 import (
 	"fmt"
 
+	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/sim"
 )
@@ -30,6 +31,8 @@ type subject struct {
 	port func(i mem.ID) mem.ID
 	// admitted, if set, makes the subject a try-lock.
 	admitted func(m *mem.Mem, i mem.ID) bool
+	// clean, if set, raises an error unless a copy of the final state is as new.
+	clean func(m *mem.Mem)
 }
 
 // Where a process is, in the paper's model.
@@ -89,6 +92,11 @@ func passages(s *subject, count uint64, budget sim.Budget) *sim.Scenario {
 			for p := range procs {
 				if left := w.Get(r.left.Of(p + 1)); left != 0 {
 					w.Failf("p%d ends with %d passages to go", p+1, left)
+				}
+			}
+			if s.clean != nil {
+				if err := fault.Try(func() { s.clean(w.Copy()) }); err != nil {
+					w.Failf("at the end: %v", err)
 				}
 			}
 		},

@@ -64,7 +64,7 @@ func hunt(omit sim.Site, suits func(*sim.Scenario) bool) (sim.Result, bool) {
 			}
 			e.scenario.Omit = omit
 			const mostSteps = 20_000_000
-			r := e.run(mostSteps/share, *seed, max(e.seeds/share, 1))
+			r := e.run(mostSteps/share, *seed, max(e.seeds/max(share/16, 1), 1))
 			if r.Outcome == sim.Failed {
 				return r, true
 			} else if r.Outcome == sim.Finished {

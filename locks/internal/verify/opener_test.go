@@ -64,11 +64,7 @@ func (r *poolRun) openPool(p *sim.Proc) {
 		if found&(alone|inPlace) == alone|inPlace {
 			// Start then reads every word, with nobody else about, and stores only
 			// the boot. One step on a copy does for that.
-			words := make([]uint64, r.state.Size()/mem.WordSize)
-			for a := range words {
-				words[a] = w.Word(mem.Addr(a))
-			}
-			if err := fault.Try(func() { r.state.Start(mem.Private(words), session) }); err != nil {
+			if err := fault.Try(func() { r.state.Start(w.Copy(), session) }); err != nil {
 				w.Failf("p%d cannot open the pool: %v", me, err)
 			}
 		}

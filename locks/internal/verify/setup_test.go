@@ -67,3 +67,48 @@ func blackout(s *sim.Scenario) *sim.Scenario {
 	}
 	return s
 }
+
+// unflushedExit, after split: process 1 is killed just after it frees the
+// splitter, and process 2 takes it. Neither has flushed that.
+func unflushedExit(s *sim.Scenario) *sim.Scenario {
+	const owner = 1 // the word, in a lock at address 0
+	first := split(s).Setup
+	s.Name += "-unflushed"
+	s.Setup = func(w *sim.World) {
+		first(w)
+		reach(w, 1, func(mem.Op, string) bool { return w.Word(owner) == 0 })
+		w.Crash(1)
+		reach(w, 2, func(mem.Op, string) bool { return w.Word(owner) == 2 })
+	}
+	return s
+}
+
+// twoSlow: process 1 holds the lock, and after an unsafe failure each, process 2
+// holds level 2 and process 3 waits for it.
+func twoSlow(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-two-slow"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		for p := mem.ID(2); p <= 3; p++ {
+			crashAfterSwap(w, p)
+			reach(w, p, atWait)
+		}
+	}
+	return s
+}
+
+// givenUp: process 1 holds the lock, process 2 has given up and left its request
+// to the finisher, and process 3 waits behind that.
+func givenUp(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-given-up"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		for range 2 { // to be impatient, and not to ask again
+			reach(w, 2, func(_ mem.Op, label string) bool { return label == sim.Chooses })
+			w.Pick(2, 1)
+		}
+		reach(w, 2, atWait)
+		reach(w, 3, atWait)
+	}
+	return s
+}

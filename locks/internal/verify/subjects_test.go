@@ -89,6 +89,7 @@ func adaptiveAlone(n, levels int, ports mem.ID) *subject {
 	s.words = l.Size()
 	s.atlas.addLock(&l, ports)
 	s.recover, s.exit, s.persist = l.Recover, l.Exit, flushBoth(l.Homes)
+	s.clean = func(m *mem.Mem) { l.Verify(m, 0) }
 	s.enter = func(m *mem.Mem, i mem.ID) { l.Enter(m, i) }
 	return s
 }

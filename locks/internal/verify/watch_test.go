@@ -61,6 +61,9 @@ func (c *watch) begin(w *sim.World, p mem.ID) {
 }
 
 func (c *watch) end(w *sim.World, p mem.ID) {
+	if w.Get(c.since.Of(p)) != 0 {
+		w.EnterKernel(p) // a failure's consequences last until others can see this Exit
+	}
 	clearBit(w, c.pending, p)
 	w.Set(c.since.Of(p), 0)
 	w.Set(c.overlap.Of(p), 0)

@@ -40,13 +40,9 @@ func (s *study) table() markdown.Table {
 		if r.labels == nil {
 			continue
 		}
-		cell := r.cell
-		if cell == nil {
-			cell = worstAndMean
-		}
 		cells := append(slices.Clone(r.labels), strconv.Itoa(r.costs(0).Level))
 		for k := range kinds {
-			cells = append(cells, cell(r.costs(k)))
+			cells = append(cells, worstAndMean(r.costs(k)))
 		}
 		t.Add(cells...)
 	}

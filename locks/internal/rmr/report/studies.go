@@ -3,7 +3,6 @@
 package main
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 
@@ -140,8 +139,7 @@ func neighbour() study {
 	for _, crashes := range []int{10, 100, 1000} {
 		s.rows = append(s.rows, row{
 			labels: []string{strconv.Itoa(crashes)}, setup: rmr.Setup{Slots: 64},
-			run:  func(s rmr.Setup) (rmr.Result, error) { return s.Neighbour(crashes) },
-			cell: func(c rmr.Stats) string { return fmt.Sprintf("%s [%d]", worstAndMean(c), c.Worst.Strays) },
+			run: func(s rmr.Setup) (rmr.Result, error) { return s.Neighbour(crashes) },
 		})
 	}
 	return s

@@ -33,7 +33,6 @@ type row struct {
 	setup rmr.Setup
 	run   func(rmr.Setup) (rmr.Result, error)
 	stats func(rmr.Result) rmr.Stats
-	cell  func(rmr.Stats) string
 
 	results []rmr.Result // one for each of kinds
 }
