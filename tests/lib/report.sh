@@ -82,3 +82,6 @@ status_is() {
 	printf 'not true: %s\n%s\n' "$2" "$status_json"
 	return 1
 }
+
+# exit_on_signal makes a signal run the EXIT trap, and keeps a second one from cutting that short.
+exit_on_signal() { trap 'trap "" HUP INT TERM; exit 130' HUP INT TERM; }
