@@ -75,7 +75,7 @@ typedef enum pmlock_persistence {
 
 /* Flags for pmlock_options. */
 #define PMLOCK_EMULATE_PMEM 0x1u /* flush cache lines though the medium is not persistent */
-#define PMLOCK_STRICT_FIFO 0x2u  /* never nap before joining a long queue */
+#define PMLOCK_STRICT_FIFO 0x2u  /* never nap before joining the queue */
 #define PMLOCK_MUST_EXIST 0x4u   /* a missing pool is ENOENT */
 #define PMLOCK_MUST_CREATE 0x8u  /* an existing pool is EEXIST */
 

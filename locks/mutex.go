@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 )
 
@@ -34,6 +36,7 @@ type Mutex struct {
 	waiter   waiter
 	settled  bool // our last call ran to its end, so there is nothing to recover
 	finisher *finisher
+	pace     pace
 }
 
 // Grant describes an entry to the critical section.
@@ -110,7 +113,7 @@ func (mu *Mutex) acquire(ctx context.Context, try bool) (grant mutex.Grant, stop
 		}
 	}
 	mu.waiter.begin(ctx, try)
-	if !try && mu.shared.Queue.Contended(mu.mem) && !mu.avoidConvoy() {
+	if !try && (mu.pace.fresh || mu.shared.Queue.Contended(mu.mem)) && !mu.avoidConvoy() {
 		return grant, mu.waiter.stop, nil
 	}
 	for {
@@ -172,10 +175,14 @@ func (mu *Mutex) unlock(abandon bool) error {
 
 func (mu *Mutex) release(abandon bool) (err error) {
 	defer fault.Catch(fault.Trap(), &err)
+	successor := mu.shared.Queue.Successor(mu.mem, mu.me.slot)
 	if abandon {
 		mu.shared.Abandon(mu.mem, mu.me.slot)
 	} else {
 		mu.shared.Unlock(mu.mem, mu.me.slot)
+	}
+	if successor != adaptive.Nobody {
+		mu.pace.handOver(time.Now(), successor == adaptive.Eager)
 	}
 	return nil
 }

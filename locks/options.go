@@ -45,7 +45,8 @@ type Options struct {
 	// across calls, before it takes the mutex over. Zero is for ever.
 	TakeOverAfter time.Duration
 	// StrictFIFO serves this process's requests strictly in order of arrival. By
-	// default one that finds a long queue takes a short nap before it joins.
+	// default, under heavy contention, a request naps for a few milliseconds before
+	// it joins the queue, which is many times faster.
 	StrictFIFO bool
 
 	// Mode is the exact permissions of a new pool file. The default is 0600.

@@ -19,7 +19,7 @@ const (
 	// A sleeper wakes to look for dead slots after firstTick, and then ever less
 	// often. lastTick bounds both the delay that a death causes and the CPU that a
 	// long wait takes.
-	firstTick = time.Millisecond
+	firstTick = 2 * time.Millisecond
 	lastTick  = 16 * time.Millisecond
 
 	// tryGrace is how long TryLock waits while the mutex has no holder.

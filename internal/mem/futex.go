@@ -1,6 +1,7 @@
 package mem
 
 import (
+	"runtime"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -44,11 +45,25 @@ func (b Bell) Sleep(d time.Duration, stop *atomic.Bool) {
 		return
 	}
 	timeout := unix.NsecToTimespec(max(d, 0).Nanoseconds())
-	// Every outcome means the same: look again. The futex is the word's low
-	// half, which comes first on the little-endian machines that libpmem runs on.
-	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(b.word)), opWait,
-		uintptr(uint32(b.armed|asleep)), uintptr(unsafe.Pointer(&timeout)), 0, 0)
+	// The futex is the word's low half, which comes first on the little-endian
+	// machines that libpmem runs on. Every outcome means the same: look again.
+	expect := uintptr(uint32(b.armed | asleep))
+	if d <= shortSleep && runtime.GOMAXPROCS(0) > 1 && dozing.CompareAndSwap(false, true) {
+		_, _, _ = unix.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(b.word)), opWait, expect, uintptr(unsafe.Pointer(&timeout)), 0, 0)
+		dozing.Store(false)
+		return
+	}
+	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(b.word)), opWait, expect, uintptr(unsafe.Pointer(&timeout)), 0, 0)
 }
+
+// When a goroutine blocks in a system call, the Go runtime takes its processor
+// away and then polls every 20 µs for a while. With dozens of processes doing
+// that, the polling takes a third of the machine. So one goroutine per process may
+// keep its processor through a short sleep, as it would through a short
+// computation. The garbage collector's signal still interrupts it.
+const shortSleep = 5 * time.Millisecond
+
+var dozing atomic.Bool
 
 // Nudge ends a Sleep without ringing. Clearing the bit also fails a futex wait
 // that is about to begin.

@@ -66,6 +66,3 @@ func (l *Lock) NeedsDriver(m *mem.Mem, i mem.ID) bool {
 	}
 	return first.Filter.State(m, i) != filter.Free && !first.Filter.Blocked(m, i)
 }
-
-// Contended reports whether a new request would probably have to queue.
-func (l *Lock) Contended(m *mem.Mem) bool { return m.Load(l.Levels[0].Filter.Tail) != 0 }

@@ -31,6 +31,7 @@ const (
 	wakeWord    mem.Addr = iota // hint: the bell for arbitrators and the core
 	heightWord                  // durable: the core's
 	deepestWord                 // hint: the deepest level that the process has reached
+	eagerWord                   // hint: the process asks again as soon as it has released
 )
 
 // Shape is the dimensions of a lock.
@@ -67,6 +68,7 @@ type Lock struct {
 
 	cursor  mem.Array // durable
 	deepest mem.Array // hint
+	eager   mem.Array // hint
 	size    mem.Addr
 }
 
@@ -83,6 +85,7 @@ func New(at mem.Addr, s Shape) Lock {
 		Homes:   homes,
 		cursor:  homes.Field(cursorWord),
 		deepest: last.Field(deepestWord),
+		eager:   last.Field(eagerWord),
 	}
 	l.size = coreAt + l.Core.Size() - at
 	for n := range levels {

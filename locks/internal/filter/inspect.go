@@ -28,7 +28,7 @@ func (l *Lock) Length(m *mem.Mem, limit int) int {
 			break
 		}
 		before := reclaim.Ref(m.Load(cell + pred))
-		if before == node {
+		if before != 0 && before.Cell(l.Lines) == cell { // the swap's result is not stored yet
 			return n + 1
 		}
 		node = before
