@@ -1,0 +1,86 @@
+# Each target installs the Debian packages that it lacks, and says so first.
+
+GO ?= go
+SOAK ?= 20m
+SIM := ./internal/sim/... ./locks/internal/verify/... ./locks/internal/rmr/...
+LINT_VERSION := v2.15.0
+LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+.PHONY: all build demo test test-go test-sim test-c c deb soak rmr bench bench-docs lint \
+	test-nvdimm test-containers test-arm64 clean go-packages
+.NOTPARALLEL:
+
+all: build
+
+go-packages:
+	@scripts/need gcc libc6-dev libpmem-dev ca-certificates
+
+build: go-packages
+	$(GO) build -o bin/pmlock ./cmd/pmlock
+
+demo: build
+	bin/pmlock demo
+
+test: test-go test-sim test-c
+
+test-go: go-packages
+	$(GO) test ./...
+	$(GO) test -race ./locks
+
+# With no package named, go test shows each search's bounds and outcome.
+test-sim: go-packages
+	$(GO) test -tags sim $(filter-out %/verify/...,$(SIM))
+	$(GO) test -C locks/internal/verify -tags sim -timeout 30m
+
+c: go-packages
+	@scripts/need cmake g++ pkg-config dpkg-dev file
+	cmake -S . -B build
+	cmake --build build -j2
+
+test-c: c
+	ctest --test-dir build -j2 --output-on-failure
+
+deb: c
+	cd build && cpack
+
+# SOAK is the CPU time for random executions. SEED=n repeats a run.
+soak: go-packages
+	$(GO) test -C locks/internal/verify -tags sim -timeout 0 -run TestSoak -soak $(SOAK) -seed $(or $(SEED),$$(date +%s)000000)
+	$(GO) test ./locks -run '^$$' -fuzz FuzzOpen -fuzztime 100000x
+	$(GO) test ./locks -run '^$$' -fuzz FuzzDamage -fuzztime 50000x
+
+rmr: go-packages
+	$(GO) run -tags sim ./locks/internal/rmr/report
+
+bench: build c
+	@scripts/need libpmemobj1
+	LD_LIBRARY_PATH=build bin/pmlock bench
+
+bench-docs: build c
+	@scripts/need libpmemobj1
+	LD_LIBRARY_PATH=build bin/pmlock bench --duration 400ms --json >build/bench.json
+	$(GO) run ./internal/bench/docgen build/bench.json docs/performance.md
+
+test-nvdimm:
+	tests/nvdimm/run
+
+test-containers:
+	tests/containers/namespaces
+	tests/containers/run
+
+test-arm64:
+	tests/arm64/run
+
+$(LINT):
+	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+lint: go-packages $(LINT)
+	@unformatted=$$(git ls-files -co --exclude-standard '*.go' | xargs gofmt -l); \
+		test -z "$$unformatted" || { echo "Run gofmt -w on:" $$unformatted; exit 1; }
+	$(GO) build ./...
+	$(GO) build -tags sim ./...
+	$(LINT) run ./...
+	$(LINT) run --build-tags sim,race ./...
+
+clean:
+	rm -rf bin build
