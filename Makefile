@@ -1,7 +1,7 @@
 # Each target installs the Debian packages that it lacks, and says so first.
 
 GO ?= go
-SOAK ?= 20m
+SOAK ?= 32m
 SIM := ./internal/sim/... ./locks/internal/verify/... ./locks/internal/rmr/...
 LINT_VERSION := v2.15.0
 LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
@@ -43,7 +43,7 @@ test-c: c
 deb: c
 	cd build && cpack
 
-# SOAK is the CPU time for random executions. SEED=n repeats a run.
+# SOAK is the time for random executions, shared among the cores. SEED=n repeats a run.
 soak: go-packages
 	$(GO) test -C locks/internal/verify -tags sim -timeout 0 -run TestSoak -soak $(SOAK) -seed $(or $(SEED),$$(date +%s)000000)
 	$(GO) test ./locks -run '^$$' -fuzz FuzzOpen -fuzztime 100000x

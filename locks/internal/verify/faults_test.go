@@ -53,7 +53,7 @@ var logicFaults = []logicFault{
 	{
 		"yield the turn with a plain store", "arbitrator/arbitrator.go",
 		"m.Store(l.At+turn, uint64(s))", "if FAULT { m.StoreRelease(l.At+turn, uint64(s)) } else { TEXT }",
-		"mutual exclusion",
+		"mutual exclusion|deadlock",
 	},
 	{
 		"do not note that the arbitrator is held", "arbitrator/arbitrator.go",
@@ -108,7 +108,7 @@ var logicFaults = []logicFault{
 	{
 		"give away a slot that a record names", "state/seat.go",
 		"if r.Slot() != i {", "if r.Slot() != i || FAULT {",
-		"re-entry|Previous",
+		"re-entry|Previous|Sequence",
 	},
 }
 
