@@ -63,7 +63,7 @@ type Budget struct {
 	Preemptions int
 }
 
-// Unbounded, as Budget.Preemptions, allows every interleaving.
+// Unbounded is the Budget.Preemptions that allows every interleaving.
 const Unbounded = -1
 
 func (b Budget) String() string {

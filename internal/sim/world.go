@@ -131,7 +131,7 @@ func (w *World) RunUntil(p mem.ID, stop func(op mem.Op, label string) bool) bool
 	return true
 }
 
-// Doom, in a Setup, makes power loss the first move of a Search.
+// Doom makes power loss the first move of a Search. It is for a Setup.
 func (w *World) Doom() { w.doomed = true }
 
 // finish judges a state in which nothing can move.
@@ -155,9 +155,12 @@ func (w *World) put(a mem.Addr, v uint64) {
 }
 
 func (w *World) copyFrom(o *World) {
+	w.words = append(w.words[:0], o.words...)
+	w.dirty = append(w.dirty[:0], o.dirty...)
+	w.procs = append(w.procs[:0], o.procs...)
 	words, dirty, procs := w.words, w.dirty, w.procs
 	*w = *o
-	w.words, w.dirty, w.procs = append(words[:0], o.words...), append(dirty[:0], o.dirty...), append(procs[:0], o.procs...)
+	w.words, w.dirty, w.procs = words, dirty, procs
 }
 
 // key is a hash of everything that the future depends on, but for preemptions.

@@ -25,10 +25,10 @@ const repository = "../../.."
 // first argument is one of package mem's classes.
 func barrierSites(t *testing.T) (sites []sim.Site) {
 	files := token.NewFileSet()
-	visit := func(n ast.Node) bool {
+	visit := func(n ast.Node) {
 		call, ok := n.(*ast.CallExpr)
 		if !ok || len(call.Args) == 0 {
-			return true
+			return
 		}
 		method, isMethod := call.Fun.(*ast.SelectorExpr)
 		class, isClass := call.Args[0].(*ast.SelectorExpr)
@@ -36,7 +36,6 @@ func barrierSites(t *testing.T) (sites []sim.Site) {
 			at := files.Position(call.Pos())
 			sites = append(sites, sim.NewSite(at.Filename, at.Line))
 		}
-		return true
 	}
 	for _, root := range []string{"locks", "internal"} {
 		require.NoError(t, filepath.WalkDir(filepath.Join(repository, root), func(path string, _ fs.DirEntry, err error) error {
@@ -44,10 +43,13 @@ func barrierSites(t *testing.T) (sites []sim.Site) {
 				return err
 			}
 			file, err := parser.ParseFile(files, path, nil, parser.SkipObjectResolution)
-			if err == nil {
-				ast.Inspect(file, visit)
+			if err != nil {
+				return err
 			}
-			return err
+			for n := range ast.Preorder(file) {
+				visit(n)
+			}
+			return nil
 		}))
 	}
 	return sites
@@ -67,7 +69,8 @@ func hunt(omit sim.Site, suits func(*sim.Scenario) bool) (sim.Result, bool) {
 			r := e.run(mostSteps/share, *seed, max(e.seeds/max(share/16, 1), 1))
 			if r.Outcome == sim.Failed {
 				return r, true
-			} else if r.Outcome == sim.Finished {
+			}
+			if r.Outcome == sim.Finished {
 				scenarios[n].scenario = nil
 			}
 		}

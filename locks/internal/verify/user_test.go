@@ -30,11 +30,12 @@ func (r *poolRun) user(p *sim.Proc) {
 	switch i := mem.ID(where >> slotShift); where & (keptBit - 1) {
 	case closed:
 		// Only the slot table can give an anonymous user another life.
-		if r.anonymous&bit(me) != 0 && r.slots == 0 || r.mortal&bit(me) != 0 && p.Choose(2) == 0 {
+		switch {
+		case r.anonymous&bit(me) != 0 && r.slots == 0, r.mortal&bit(me) != 0 && p.Choose(2) == 0:
 			r.set(p, "never comes back", r.left.Of(me), 0)
-		} else if r.open {
+		case r.open:
 			r.openPool(p)
-		} else {
+		default:
 			r.attach(p)
 		}
 	case opened:
