@@ -6,6 +6,7 @@
 package flush
 
 import (
+	"fmt"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -39,9 +40,14 @@ func New(mapping []byte, method Method) Flusher {
 // Flush starts to write back size bytes at offset. They are durable after this
 // thread's next Fence or locked instruction. A goroutine that changes threads
 // in between has passed through a locked instruction in the scheduler.
+//
+// Unless the method is Nothing, a range outside the mapping is EINVAL.
 func (f *Flusher) Flush(offset, size int) error {
-	if size <= 0 {
+	if size == 0 || f.method == Nothing {
 		return nil
+	}
+	if offset < 0 || size < 0 || size > len(f.mapping)-offset {
+		return fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(f.mapping))
 	}
 	switch f.method {
 	case CacheLines:
@@ -49,6 +55,8 @@ func (f *Flusher) Flush(offset, size int) error {
 	case Msync:
 		return msync(f.mapping[offset&^(os.Getpagesize()-1) : offset+size])
 	case Nothing, FenceOnly:
+	default:
+		return fmt.Errorf("%w: there is no flush method %d", unix.EINVAL, f.method)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package flush
 
 import (
+	"math"
 	"os"
 	"testing"
 
@@ -32,6 +33,18 @@ func TestRangesNeedNoAlignment(t *testing.T) {
 		f.Fence()
 	}
 	assert.NoError(t, new(Flusher).Flush(0, 8))
+}
+
+func TestWhatCannotBeMadeDurableIsAnError(t *testing.T) {
+	for _, method := range []Method{CacheLines, FenceOnly, Msync} {
+		f := New(twoPages(t)[:page], method)
+		for _, bad := range [][2]int{{-1, 1}, {0, -1}, {page, 1}, {1, page}, {1, math.MaxInt}, {math.MaxInt, 1}} {
+			assert.ErrorIs(t, f.Flush(bad[0], bad[1]), unix.EINVAL, "method %d, range %v", method, bad)
+		}
+		assert.ErrorIs(t, f.FlushEach(0, page, 2), unix.EINVAL)
+	}
+	f := New(twoPages(t), Msync+1)
+	assert.ErrorIs(t, f.Flush(0, 1), unix.EINVAL)
 }
 
 // A write-back of a line that may not be read faults, which shows how far one goes.

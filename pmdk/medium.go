@@ -1,6 +1,7 @@
 package pmdk
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -30,7 +31,7 @@ func (m Medium) IsPmem() bool { return m == FSDAX || m == DeviceDAX }
 func Forced() bool { return os.Getenv("PMEM_IS_PMEM_FORCE") == "1" }
 
 // Probe finds the medium under a descriptor of a regular file, a directory or a
-// Device DAX. Read access is enough.
+// Device DAX. Anything else is [errors.ErrUnsupported]. Read access is enough.
 //
 // It makes the test that pmem_map_file makes, a MAP_SYNC mapping, and does not
 // ask pmem_is_pmem: that needs write access, and obeys PMEM_IS_PMEM_FORCE, with
@@ -40,8 +41,11 @@ func Probe(fd int) (Medium, error) {
 	if err := unix.Fstat(fd, &st); err != nil {
 		return File, os.NewSyscallError("fstat", err)
 	}
-	if st.Mode&unix.S_IFMT == unix.S_IFCHR {
-		return DeviceDAX, nil
+	if kind := st.Mode & unix.S_IFMT; kind != unix.S_IFREG && kind != unix.S_IFDIR {
+		if _, ok := DeviceSize(st.Rdev); ok && kind == unix.S_IFCHR {
+			return DeviceDAX, nil
+		}
+		return File, fmt.Errorf("%w: not a regular file, a directory or a Device DAX", errors.ErrUnsupported)
 	}
 	var fs unix.Statfs_t
 	if err := unix.Fstatfs(fd, &fs); err != nil {

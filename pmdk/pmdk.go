@@ -11,7 +11,6 @@ package pmdk
 #include <errno.h>
 #include <libpmem.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 typedef struct {
 	void *addr;
@@ -53,6 +52,7 @@ import "C"
 
 import (
 	"fmt"
+	"os"
 	"syscall"
 	"unsafe"
 )
@@ -61,9 +61,11 @@ import (
 // It never creates or resizes: PMEM_FILE_CREATE would truncate a file that
 // another process has just filled.
 func Map(path string) ([]byte, error) {
-	cpath := C.CString(path)
-	defer C.free(unsafe.Pointer(cpath))
-	r := C.pmdk_map(cpath)
+	name, err := syscall.BytePtrFromString(path)
+	if err != nil {
+		return nil, fmt.Errorf("the path %q has a NUL in it: %w", path, err)
+	}
+	r := C.pmdk_map((*C.char)(unsafe.Pointer(name)))
 	if r.err != 0 {
 		return nil, failure("pmem_map_file", &r)
 	}
@@ -85,8 +87,11 @@ func Persist(part []byte) {
 }
 
 // HasAutoFlush reports whether the platform saves the CPU's caches when power
-// fails (eADR).
-func HasAutoFlush() bool { return C.pmem_has_auto_flush() == 1 }
+// fails (eADR). As in libpmem, PMEM_NO_FLUSH=0 says not to count on that.
+func HasAutoFlush() bool { return os.Getenv("PMEM_NO_FLUSH") != "0" && platformFlushes() }
+
+// platformFlushes is replaced by tests, since few machines do.
+var platformFlushes = func() bool { return C.pmem_has_auto_flush() == 1 }
 
 func failure(call string, r *C.pmdk_result) error {
 	return fmt.Errorf("%s: %q: %w", call, C.GoString(&r.msg[0]), syscall.Errno(r.err))

@@ -1,6 +1,7 @@
 package pmdk
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -74,4 +75,29 @@ func TestOtherDevicesAreNotDAX(t *testing.T) {
 	require.NoError(t, unix.Stat(os.DevNull, &st))
 	_, ok := DeviceSize(st.Rdev)
 	assert.False(t, ok)
+
+	fd, err := unix.Open(os.DevNull, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	require.NoError(t, err)
+	medium, err := Probe(fd)
+	require.ErrorIs(t, err, errors.ErrUnsupported)
+	assert.False(t, medium.IsPmem())
+	require.NoError(t, unix.Close(fd))
+}
+
+func TestMapDoesNotCutAPathAtANUL(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "file")
+	require.NoError(t, os.WriteFile(path, []byte("other"), 0o600))
+	_, err := Map(path + "\x00.pool")
+	assert.ErrorIs(t, err, unix.EINVAL)
+}
+
+func TestTheEnvironmentCanOnlyAskForMoreFlushing(t *testing.T) {
+	defer func(original func() bool) { platformFlushes = original }(platformFlushes)
+	for _, eADR := range []bool{false, true} {
+		platformFlushes = func() bool { return eADR }
+		for value, want := range map[string]bool{"": eADR, "1": eADR, "0": false} {
+			t.Setenv("PMEM_NO_FLUSH", value)
+			assert.Equal(t, want, HasAutoFlush(), "eADR %v, PMEM_NO_FLUSH=%s", eADR, value)
+		}
+	}
 }
