@@ -25,13 +25,13 @@ func startDemo(t *testing.T, dir string, args ...string) *process {
 func TestDemo(t *testing.T) {
 	dir := t.TempDir()
 	for _, path := range [][]string{nil, {filepath.Join(dir, "demo.pool")}} {
-		p := startDemo(t, dir, append(path, "--duration", "300ms")...)
+		p := startDemo(t, dir, append(path, "--duration", "1ms")...)
 		r := p.finish()
 		require.Equal(t, result{stdout: r.stdout}, r)
 		assert.Equal(t, path == nil, strings.Contains(r.stdout, "emulated persistent memory; persistence every-step"))
-		assert.Contains(t, r.stdout, "workers 2, duration 300ms, seed 7")
+		assert.Contains(t, r.stdout, "workers 2, duration 1ms, seed 7")
 		for _, figure := range []string{"passages", "kills", "kills inside the critical section", "re-entries", "deepest level reached"} {
-			assert.Regexp(t, `\n`+figure+`: +\d+\n`, r.stdout)
+			assert.Regexp(t, `\n`+figure+`: +[1-9]\d*\n`, r.stdout)
 		}
 		assert.Contains(t, r.stdout, "\nthe books balance: 16000 at the start, 16000 at the end\n")
 		assert.Zero(t, p.reapOrphans())

@@ -17,13 +17,15 @@ import (
 const demoWorker = "demo-worker"
 
 func demoCommand() *cobra.Command {
-	config := demo.Config{Workers: 4, Command: []string{"/proc/self/exe", demoWorker}}
+	config := demo.Config{Workers: 4, Overtime: time.Minute, Command: []string{"/proc/self/exe", demoWorker}}
 	cmd := &cobra.Command{
 		Use:   "demo [POOL]",
 		Short: "Kill processes that share a lock, and see that they lose nothing",
 		Long: `Workers move money between accounts under one lock. They are killed with SIGKILL at
 random moments and restarted. One that died inside undoes its half-made transfer
 before anyone else enters. At the end the books must balance, or the exit code is 1.
+If no worker has yet been killed inside and come back, it goes on for up to a minute
+more. If there is still none, it says so and the exit code is 70.
 
 By default the pool is a temporary file, as emulated persistent memory. POOL may be a
 path where nothing exists yet, or a Device DAX that is blank or holds an earlier
@@ -48,7 +50,7 @@ demo's pool. No file is left behind; a device keeps the demo's pool.`,
 			return untilSignal(cmd.Context(), signals, func(ctx context.Context) error { return runDemo(ctx, cmd, config) })
 		},
 	}
-	cmd.Flags().DurationVar(&config.Duration, "duration", 5*time.Second, "how long to run")
+	cmd.Flags().DurationVar(&config.Duration, "duration", 5*time.Second, "how long to run, at least")
 	cmd.Flags().Uint64Var(&config.Seed, "seed", 0, "seed for transfers, victims and pauses (default random)")
 	boundedFlag(cmd, &config.Workers, "workers", 1, demo.MaxWorkers, fmt.Sprintf("number of processes, up to %d", demo.MaxWorkers))
 	return cmd
@@ -65,9 +67,10 @@ func runDemo(ctx context.Context, cmd *cobra.Command, config demo.Config) error 
 	}
 	r, err := demo.Run(ctx, config)
 	verdict := "the books balance"
-	if errors.Is(err, demo.ErrUnbalanced) {
+	switch {
+	case errors.Is(err, demo.ErrUnbalanced):
 		verdict = "THE BOOKS DO NOT BALANCE"
-	} else if err != nil {
+	case err != nil && !errors.Is(err, demo.ErrInconclusive):
 		return err
 	}
 	return errors.Join(err, say(cmd, fmt.Sprintf(`

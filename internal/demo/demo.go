@@ -22,6 +22,9 @@ const (
 // ErrUnbalanced means that money was lost or made.
 var ErrUnbalanced = errors.New("the books do not balance")
 
+// ErrInconclusive means that the books balance, but were never at risk.
+var ErrInconclusive = errors.New("the demo is inconclusive")
+
 // Config describes a demo.
 type Config struct {
 	// Path is where nothing exists yet, or a Device DAX. If it is empty the pool
@@ -29,6 +32,9 @@ type Config struct {
 	Path     string
 	Workers  int // 1 to MaxWorkers
 	Duration time.Duration
+	// Overtime is how much longer it may take to see a kill inside the critical
+	// section, and a re-entry.
+	Overtime time.Duration
 	Seed     uint64
 	// Command starts a process that calls Work with the arguments added to it.
 	Command []string
@@ -52,8 +58,10 @@ type Report struct {
 	Total        int64
 }
 
-// Run runs a demo. The Report is valid if the error is nil or ErrUnbalanced. By
-// the time it returns, every worker has ended.
+func (r Report) conclusive() bool { return r.KillsInside > 0 && r.Reentries > 0 }
+
+// Run runs a demo. The Report is valid if the error is nil, ErrUnbalanced or
+// ErrInconclusive. By the time it returns, every worker has ended.
 func Run(ctx context.Context, config Config) (r Report, err error) {
 	s, err := openSite(config.Path)
 	if err != nil {
@@ -87,7 +95,11 @@ func Run(ctx context.Context, config Config) (r Report, err error) {
 	if r, err = trade(ctx, &crew{config: config, board: b, pool: s.file}); err != nil {
 		return r, err
 	}
-	return r, audit(s, mutex, NewBank(b.bank[:], s.pool.Persist), &r)
+	if err = audit(s, mutex, NewBank(b.bank[:], s.pool.Persist), &r); err == nil && !r.conclusive() {
+		err = fmt.Errorf("%w: in %v no worker was killed inside the critical section and came back; "+
+			"give it longer, fewer workers or a less busy machine", ErrInconclusive, r.Elapsed.Round(time.Second))
+	}
+	return r, err
 }
 
 // trade runs the workers under fire, and then lets them finish.
@@ -103,11 +115,11 @@ func trade(ctx context.Context, c *crew) (Report, error) {
 	c.start(ctx, fail)
 
 	random := rand.New(rand.NewPCG(c.config.Seed, 0))
-	end, progress := time.After(c.config.Duration), time.Tick(progressEvery)
-	for open := true; open && ctx.Err() == nil; {
+	for progress := time.Tick(progressEvery); ctx.Err() == nil; {
+		if late := time.Since(start) - c.config.Duration; late >= c.config.Overtime || late >= 0 && c.count().conclusive() {
+			break
+		}
 		select {
-		case <-end:
-			open = false
 		case <-time.After(time.Duration(random.Int64N(int64(longestPause)))):
 			c.strike(random)
 		case <-progress:

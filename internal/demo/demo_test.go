@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -29,6 +30,8 @@ var workers = map[string]func(*worker){
 	"without-undo": func(w *worker) { w.undo = func() (bool, error) { return false, nil } },
 	"without-lock": func(w *worker) { w.mutex = noLock{} },
 	"failing":      func(*worker) { panic("out of order") },
+	"slow":         func(*worker) { time.Sleep(50 * time.Millisecond) },
+	"starved":      func(*worker) { _, _ = io.Copy(io.Discard, os.Stdin) },
 }
 
 func TestMain(m *testing.M) {
@@ -45,13 +48,14 @@ func TestMain(m *testing.M) {
 
 func configFor(kind string, seed uint64) Config {
 	return Config{
-		Workers: 3, Duration: 400 * time.Millisecond, Seed: seed, Command: []string{os.Args[0], kind},
+		Workers: 3, Duration: time.Nanosecond, Overtime: 2 * time.Minute, Seed: seed, Command: []string{os.Args[0], kind},
 		Started:  func(locks.Status) error { return nil },
 		Progress: func(Report) error { return nil },
 	}
 }
 
-// runUntil runs short demos until done is satisfied: where kills land is chance.
+// runUntil runs demos until done is satisfied: where kills land is chance. However
+// slow the machine, each lasts until a kill has landed inside the critical section.
 func runUntil(t *testing.T, kind string, done func(Report, error) bool) {
 	t.Helper()
 	for seed := range uint64(200) {
@@ -88,6 +92,22 @@ func TestBooksDoNotBalanceWithAPartMissing(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestADemoGoesOnUntilItHasShownSomething(t *testing.T) {
+	r, err := Run(t.Context(), configFor("slow", 1))
+	require.NoError(t, err)
+	assert.NotZero(t, r.KillsInside)
+	assert.NotZero(t, r.Reentries)
+}
+
+func TestADemoThatShowedNothingSaysSo(t *testing.T) {
+	config := configFor("starved", 1)
+	config.Overtime = 50 * time.Millisecond
+	r, err := Run(t.Context(), config)
+	require.ErrorIs(t, err, ErrInconclusive)
+	assert.GreaterOrEqual(t, r.Elapsed, config.Overtime)
+	assert.EqualValues(t, Capital, r.Total)
 }
 
 func TestAFailingWorkerEndsTheDemo(t *testing.T) {
