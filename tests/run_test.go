@@ -9,7 +9,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -61,6 +63,26 @@ func TestRunTimesOut(t *testing.T) {
 	assert.Equal(t, "1 unset unset", grant(t, path, "--mutex", "1", "--timeout", "1ns"), "a free mutex is taken")
 	assert.Equal(t, result{}, holder.finish())
 	assert.Equal(t, "2 unset unset", grant(t, path, "--timeout", "0"))
+}
+
+// The message says how long the run waited, which without --timeout is 30s.
+func TestRunTimesOutBehindAProcessThatIsStopped(t *testing.T) {
+	for name, held := range map[string]int64{"in Open": poolfile.Gate.Start, "in Attach": poolfile.Drive(1, 0).Start} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			path := newPool(t, locks.Options{})
+			stopped, err := os.OpenFile(path, os.O_RDWR, 0)
+			require.NoError(t, err)
+			require.NoError(t, unix.FcntlFlock(stopped.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: held, Len: 1}))
+			r := start(t, script(path, "echo entered", "--timeout", "0")...).finish()
+			assert.Equal(t, result{code: exitBusy, stderr: r.stderr}, r)
+			assert.Regexp(t, `helping for [12]?\ds; look for one that is stopped`, r.stderr)
+			// Unlocked outright: a child of a parallel test may have a copy until its exec.
+			require.NoError(t, unix.FcntlFlock(stopped.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_UNLCK}))
+			closeAll(stopped)
+			assert.Equal(t, "1 unset unset", grant(t, path, "--timeout", "0"))
+		})
+	}
 }
 
 func TestRunRefusesAMutexThatIsNotThere(t *testing.T) {

@@ -68,7 +68,7 @@ func exitCodesTopic() *cobra.Command {
 	for _, kind := range exitCodes {
 		fmt.Fprintf(&text, "  %5d  %s\n", kind.code, kind.meaning)
 	}
-	text.WriteString("  128+N  signal N ended the command, the wait or the demo\n\n" +
+	text.WriteString("  128+N  signal N ended the command, the wait, the demo or the benchmark\n\n" +
 		"Once its command has run, pmlock run exits with that command's code.")
 	return &cobra.Command{Use: "exit-codes", Short: "What each exit code means", Long: text.String()}
 }

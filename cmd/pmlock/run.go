@@ -8,10 +8,12 @@ import (
 	"os"
 	"os/exec"
 	"syscall"
+	"time"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -71,12 +73,8 @@ func runLocked(r request, child *exec.Cmd) error {
 	// From before the grant, or a signal could leave a dead holder that ran nothing.
 	signals := catch(syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
 		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM)
-	ctx := context.Background()
-	if r.limited {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, r.timeout)
-		defer cancel()
-	}
+	ctx, endTimeout := r.startTimeout()
+	defer endTimeout()
 	var s *section
 	joined := make(chan error, 1)
 	go func() {
@@ -93,6 +91,7 @@ func runLocked(r request, child *exec.Cmd) error {
 		}
 	}
 	err := untilSignal(ctx, signals, s.enter)
+	endTimeout()
 	if err == nil {
 		err = startCommand(child, s)
 	}
@@ -100,6 +99,20 @@ func runLocked(r request, child *exec.Cmd) error {
 		return cmp.Or(s.leave(neverStarted), err)
 	}
 	return supervise(child, s, signals)
+}
+
+// startTimeout limits all waiting for other processes, until end is called.
+func (r request) startTimeout() (_ context.Context, end func()) {
+	if !r.limited {
+		return context.Background(), func() {}
+	}
+	deadline := time.Now().Add(r.timeout)
+	ctx, cancel := context.WithDeadline(context.Background(), deadline)
+	undo := poolfile.GiveUpAt(deadline)
+	return ctx, func() {
+		cancel()
+		undo()
+	}
 }
 
 // supervise waits for the command, and ends the section as the command ended.

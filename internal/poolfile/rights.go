@@ -3,6 +3,7 @@ package poolfile
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
@@ -42,8 +43,25 @@ func Own(i mem.ID, first, count int) ofd.Range {
 	return ofd.Range{Start: Drive(i, first).Start, Len: 2 * int64(count)}
 }
 
-// patience bounds the wait for a lock that is only ever held for a moment.
-const patience = 30 * time.Second
+// These bound the wait for a lock that is only ever held for a moment.
+const (
+	patience      = 30 * time.Second
+	leastPatience = time.Second // whatever the deadline: others' ordinary turns are no reason to fail
+)
+
+var deadline atomic.Pointer[time.Time]
+
+// GiveUpAt shortens every Acquire in this process, until undo is called. It is for
+// `pmlock run --timeout`, since Open and Attach take no context.
+func GiveUpAt(t time.Time) (undo func()) {
+	deadline.Store(&t)
+	return func() { deadline.Store(nil) }
+}
+
+func overdue(waited time.Duration) bool {
+	t := deadline.Load()
+	return waited > patience || waited > leastPatience && t != nil && time.Now().After(*t)
+}
 
 // Acquire takes the Gate, or an Own range from a helper. It polls, because a
 // blocking fcntl can be neither cancelled nor timed out.
@@ -53,9 +71,9 @@ func Acquire(ctx context.Context, f ofd.File, r ofd.Range) error {
 		if ok, err := f.TryLock(r); ok || err != nil {
 			return err
 		}
-		if time.Since(start) > patience {
+		if waited := time.Since(start); overdue(waited) {
 			return fmt.Errorf("%w: another process has been opening it, attaching or helping for %v; "+
-				"look for one that is stopped, and resume or kill it", fault.ErrInUse, patience)
+				"look for one that is stopped, and resume or kill it", fault.ErrInUse, waited.Round(time.Second))
 		}
 		select {
 		case <-ctx.Done():
