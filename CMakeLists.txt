@@ -9,7 +9,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cbridge/pmlock.h)
 project(pmlock VERSION ${version} LANGUAGES C
   DESCRIPTION "A lock between processes that survives kill -9 and power loss")
 
-option(BUILD_TESTING "Build the tests, the example and the benchmark" ON)
+option(BUILD_TESTING "Build the tests and the example" ON)
 if(NOT CMAKE_BUILD_TYPE AND PROJECT_SOURCE_DIR STREQUAL CMAKE_SOURCE_DIR)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "The kind of build" FORCE)
 endif()

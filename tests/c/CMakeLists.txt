@@ -1,4 +1,4 @@
-# The C tests, the example and the benchmark. None is installed.
+# The C tests and the example. Neither is installed.
 
 add_compile_definitions(_GNU_SOURCE GOPEER="${CMAKE_CURRENT_BINARY_DIR}/gopeer")
 go_build(pmlock_gopeer ./tests/c/gopeer "${CMAKE_CURRENT_BINARY_DIR}/gopeer")
@@ -8,9 +8,6 @@ function(program name library)
   target_link_libraries(${name} PRIVATE ${library} Threads::Threads)
 endfunction()
 
-program(pmlock-c-bench pmlock::pmlock bench.c)
-set_target_properties(pmlock-c-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
-add_dependencies(pmlock-c-bench pmlock_gopeer)
 program(counter pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
 # Tests gain nothing from optimising, and compile sooner without.

@@ -50,7 +50,7 @@ static void start(int worker, const char *go_mutex)
 		CHECK(dup2(ends[1], STDOUT_FILENO) >= 0);
 		if (worker % 2 == 0)
 			work(name, 0);
-		OK(execl(GOPEER, "gopeer", "work", POOL, name, go_mutex, (char *)NULL));
+		OK(execl(GOPEER, "gopeer", POOL, name, go_mutex, (char *)NULL));
 	}
 	OK(close(ends[1]));
 	CHECK(read(ends[0], &report, 1) >= 0);

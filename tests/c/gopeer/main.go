@@ -1,7 +1,6 @@
-// Command gopeer is the Go process in the C library's kill test and benchmark.
+// Command gopeer is the Go process in the C library's kill test.
 //
-//	gopeer work POOL NAME MUTEX
-//	gopeer time POOL
+//	gopeer POOL NAME MUTEX
 package main
 
 import (
@@ -12,18 +11,10 @@ import (
 )
 
 func main() {
-	if len(os.Args) < 3 {
-		log.Fatal("usage: gopeer work POOL NAME MUTEX | gopeer time POOL")
+	if len(os.Args) != 4 {
+		log.Fatal("usage: gopeer POOL NAME MUTEX")
 	}
-	pool := must(locks.Open(os.Args[2], locks.Options{MustExist: true}))
-	switch mode, args := os.Args[1], os.Args[3:]; {
-	case mode == "work" && len(args) == 2:
-		work(pool, args[0], args[1])
-	case mode == "time" && len(args) == 0:
-		timeRounds(pool)
-	default:
-		log.Fatalf("no such mode and arguments: %q", os.Args[1:])
-	}
+	work(must(locks.Open(os.Args[1], locks.Options{MustExist: true})), os.Args[2], os.Args[3])
 }
 
 func check(err error) {
