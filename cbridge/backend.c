@@ -1,5 +1,6 @@
 /* The table through which the C front calls the Go part. */
 #include "_cgo_export.h"
+#include "start.h"
 
 /* Compiled programs depend on these. A new field takes reserved space. */
 _Static_assert(sizeof(pmlock_options) == 128, "pmlock_options changed size");
@@ -24,4 +25,5 @@ const struct backend pmlock_backend = {
 	.check = goCheck,
 	.release = goRelease,
 	.repair = goRepair,
+	.await_start = await_start,
 };

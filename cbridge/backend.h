@@ -41,6 +41,7 @@ struct backend {
 	int (*check)(message *, const char *path);
 	int (*release)(message *, uintptr_t pool, unsigned mutex);
 	int (*repair)(message *, const char *path, unsigned flags);
+	void (*await_start)(void);
 };
 
 /* The Go runtime's constructor. The build keeps the loader from running it. */

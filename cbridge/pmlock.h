@@ -47,7 +47,7 @@ extern "C" {
 #define PMLOCK_VERSION_MINOR 1
 #define PMLOCK_VERSION_PATCH 0
 
-/* The limits. Later releases may raise them. */
+/* The limits. Later releases may raise them; a name always fits pmlock_grant.previous. */
 #define PMLOCK_MAX_SLOTS 1024
 #define PMLOCK_MAX_MUTEXES 4096
 #define PMLOCK_MAX_DATA_SIZE 0x10000000000 /* 1 TiB */
@@ -108,7 +108,8 @@ typedef struct pmlock_options {
  *   ENOTSUP          A network filesystem, or a special file that is no Device DAX.
  *   ELIBACC          libpmlock-go.so.0 or libpmem cannot be loaded.
  *   EBADE            The pool was created with other options.
- *   EBUSY            The device is in use through another device node.
+ *   EBUSY            The device is in use through another device node, or a stopped
+ *                    process has kept others from opening the pool for 30 s.
  *   ENOENT, EEXIST, EACCES, EISDIR, ENOSPC and the like, as for open(2).
  */
 int pmlock_open(const char *path, const pmlock_options *options, pmlock_pool **pool);
@@ -143,6 +144,7 @@ int pmlock_persist(pmlock_pool *pool, const void *start, size_t size);
  *
  *   EADDRINUSE  A live participant has that name.
  *   EUSERS      The pool has no free slot.
+ *   EBUSY       A stopped process has kept others from attaching for 30 s.
  */
 int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me);
 

@@ -34,8 +34,8 @@ extern const char fork_advice[];
 
 /* launch.c */
 
-/* Starts the Go runtime, or fails. */
-int launch(go_constructor constructor);
+/* Starts the Go runtime and waits for it, or fails. */
+int launch(const struct backend *go, go_constructor constructor);
 
 /* signals.c */
 

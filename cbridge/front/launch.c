@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "front.h"
@@ -22,7 +23,18 @@ static const unsigned long auxiliary[] = {
 /* The runtime keeps pointing into it. Volatile, so that leak checkers see it kept. */
 static char **volatile vector;
 
-int launch(go_constructor constructor)
+/*
+ * Go raises the soft limit on descriptors to one below the hard limit. A program
+ * that uses select counts on the low one, and so may those that it executes.
+ */
+static void restore_file_limit(const struct rlimit *host)
+{
+	struct rlimit now;
+	if (getrlimit(RLIMIT_NOFILE, &now) == 0 && now.rlim_max == host->rlim_max && now.rlim_cur == now.rlim_max - 1)
+		setrlimit(RLIMIT_NOFILE, host);
+}
+
+int launch(const struct backend *go, go_constructor constructor)
 {
 	size_t variables = 0, text_size = 0;
 	for (; environ != NULL && environ[variables] != NULL; variables++)
@@ -48,8 +60,13 @@ int launch(go_constructor constructor)
 		}
 	}
 
+	struct rlimit files;
+	int known = getrlimit(RLIMIT_NOFILE, &files) == 0;
 	signals_shield();
 	constructor(1, vector);
 	signals_restore();
+	go->await_start();
+	if (known)
+		restore_file_limit(&files);
 	return 0;
 }

@@ -49,7 +49,7 @@ static int start(void)
 	go_constructor constructor;
 	int error = load(&go, &constructor);
 	if (error == 0)
-		error = launch(constructor);
+		error = launch(go, constructor);
 	if (error == 0)
 		running = go;
 	return error;

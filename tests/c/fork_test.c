@@ -1,6 +1,8 @@
 /* First use, and children forked before it, after it and during it. */
 #include "harness.h"
 
+#include <sys/resource.h>
+
 static void expect_refusal(pmlock_pool *pool, pmlock_participant *me)
 {
 	EXPECT(ENOSYS, pmlock_lock(me, 1, NULL));
@@ -26,6 +28,23 @@ TEST(a_late_child_is_refused_and_harms_nothing)
 	OK(reap(child));
 	EXPECT(EBUSY, pmlock_release(pool, 0)); /* we are still alive */
 	OK(pmlock_unlock(me, 0));
+}
+
+/* The static library starts before main, so the limit is set before an exec. */
+TEST(the_limit_on_descriptors_stays_as_it_was)
+{
+	enum { LOW = 100 };
+	struct rlimit files;
+	OK(getrlimit(RLIMIT_NOFILE, &files));
+	if (getenv("LIMIT_IS_SET") == NULL) {
+		files.rlim_cur = LOW;
+		OK(setrlimit(RLIMIT_NOFILE, &files));
+		OK(setenv("LIMIT_IS_SET", "1", 1));
+		OK(execl("/proc/self/exe", "case", __func__, (char *)NULL));
+	}
+	open_pool();
+	OK(getrlimit(RLIMIT_NOFILE, &files));
+	CHECK(files.rlim_cur == LOW);
 }
 
 #ifdef STATIC_LIBRARY

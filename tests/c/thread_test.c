@@ -70,6 +70,19 @@ TEST(threads_that_share_a_participant_exclude_each_other)
 	CHECK(counter == THREADS * PASSAGES);
 }
 
+TEST(a_crowd_of_threads_with_a_participant_each_exclude_each_other)
+{
+	enum { CROWD = 48 };
+	pthread_t crowd[CROWD];
+	pmlock_pool *pool;
+	OK(pmlock_open(POOL, &(pmlock_options){.flags = PMLOCK_EMULATE_PMEM}, &pool));
+	for (int i = 0; i < CROWD; i++)
+		OK(pthread_create(&crowd[i], NULL, count_up, attach(pool, NULL)));
+	for (int i = 0; i < CROWD; i++)
+		OK(pthread_join(crowd[i], NULL));
+	CHECK(counter == CROWD * PASSAGES);
+}
+
 static void *open_and_close(void *unused)
 {
 	OK(pmlock_close(open_pool()));
