@@ -136,3 +136,19 @@ func TestLivenessDescriptor(t *testing.T) {
 	assert.ErrorIs(t, second(inherit.Liveness(me)), ErrClosed)
 	assert.ErrorIs(t, second(inherit.Liveness(p)), ErrInvalid)
 }
+
+func TestTryLockDoesNotWaitForAStoppedHelper(t *testing.T) {
+	p := newPool(t, Options{})
+	dieHolding(t, p, "holder", 0)
+	mu := attach(t, p, "holder").Mutex(0)
+	helper, err := p.file.Reopen()
+	require.NoError(t, err)
+	require.True(t, sure(helper.TryLock(poolfile.Drive(1, 0))))
+
+	_, err = mu.TryLock()
+	require.ErrorIs(t, err, ErrBusy)
+	require.NoError(t, helper.Close())
+	grant, err := mu.TryLock()
+	require.NoError(t, err)
+	assert.True(t, grant.Interrupted)
+}

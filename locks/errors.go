@@ -46,8 +46,9 @@ var (
 	// ErrUnsupported means a network filesystem, or a special file that is not a
 	// Device DAX.
 	ErrUnsupported = fault.ErrUnsupported
-	// ErrInUse means that other users of the pool are in the way: of Repair, or
-	// of a second node for one device.
+	// ErrInUse means that other users of the pool are in the way: of Repair, of
+	// a second node for one device, or, by being stopped for 30 seconds in the
+	// middle of opening or attaching, of Open and Attach.
 	ErrInUse = fault.ErrInUse
 )
 

@@ -1,6 +1,7 @@
 package locks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -108,7 +109,7 @@ func (mu *Mutex) acquire(ctx context.Context, try bool) (grant mutex.Grant, stop
 		return grant, ErrBusy, nil
 	}
 	if !mu.settled {
-		if stop = mu.settle(ctx); stop != nil {
+		if stop = mu.settle(ctx, try); stop != nil {
 			return grant, stop, nil
 		}
 	}
@@ -130,20 +131,13 @@ func (mu *Mutex) acquire(ctx context.Context, try bool) (grant mutex.Grant, stop
 }
 
 // settle takes charge of whatever request the slot has.
-func (mu *Mutex) settle(ctx context.Context) error {
+func (mu *Mutex) settle(ctx context.Context, try bool) error {
 	me := mu.me
 	mu.stopFinisher() // a request that we gave up keeps its place
 	if mu.dormant.Load() {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		defer context.AfterFunc(me.life, cancel)()
-		if err := poolfile.Acquire(ctx, me.fd, poolfile.Own(me.slot, mu.index, 1)); err != nil {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
+		if err := mu.wake(ctx, try); err != nil {
 			return err
 		}
-		mu.dormant.Store(false)
 	}
 	if err := context.Cause(me.life); err != nil {
 		return err // the finisher may have met a fatal error
@@ -151,6 +145,22 @@ func (mu *Mutex) settle(ctx context.Context) error {
 	mu.shared.Queue.Recover(mu.mem, me.slot)
 	mu.settled = true
 	return nil
+}
+
+// wake takes back the right to drive a dormant request, which a helper may have.
+func (mu *Mutex) wake(ctx context.Context, try bool) error {
+	wait, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(mu.me.life, func() { cancel(nil) })()
+	if try {
+		defer time.AfterFunc(tryGrace, func() { cancel(ErrBusy) }).Stop()
+	}
+	err := poolfile.Acquire(wait, mu.me.fd, poolfile.Own(mu.me.slot, mu.index, 1))
+	if err == nil {
+		mu.dormant.Store(false)
+		return nil
+	}
+	return cmp.Or(ctx.Err(), err)
 }
 
 // Unlock ends the critical section and releases the mutex. It does not wait for

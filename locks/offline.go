@@ -22,6 +22,9 @@ func Inspect(path string) (status Status, err error) {
 // needs only read access. Dead holders and waiters are not damage.
 func Check(path string) error {
 	return readOnly(path, func(p *Pool) {
+		if p.state.Forgotten(p.mem, p.file.Session) {
+			return
+		}
 		// A rebuild passes through states that the algorithm never reaches.
 		coherent := func() bool {
 			return p.state.Coherent(p.mem, p.file.Session) && !sure(p.file.FD.Taken(poolfile.Gate))

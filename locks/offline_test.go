@@ -97,6 +97,7 @@ func TestPoolThatPromisedNothingWorksAfterPowerLoss(t *testing.T) {
 	for a := format.BootWord; a.Bytes() < p.state.DataOffset(); a++ {
 		p.mem.Store(a, uint64(a)*0x9e3779b97f4a7c15)
 	}
+	assert.NoError(t, Check(p.path), "that is no damage: the next Open mends it")
 	p = reopen(t, p)
 	pass(t, attach(t, p, "me").Mutex(0))
 	assert.NoError(t, Check(p.path))

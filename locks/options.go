@@ -13,7 +13,7 @@ import (
 	"github.com/pmlock/pmlock/pmdk"
 )
 
-// The limits. Later releases may raise them.
+// The limits. Later releases may raise all but the length of a name.
 const (
 	MaxSlots      = format.MaxSlots    // 1,024
 	MaxMutexes    = format.MaxMutexes  // 4,096

@@ -1,8 +1,8 @@
 package mem
 
 import (
-	"runtime"
 	"sync/atomic"
+	"syscall"
 	"time"
 	"unsafe"
 
@@ -45,25 +45,10 @@ func (b Bell) Sleep(d time.Duration, stop *atomic.Bool) {
 		return
 	}
 	timeout := unix.NsecToTimespec(max(d, 0).Nanoseconds())
-	// The futex is the word's low half, which comes first on the little-endian
-	// machines that libpmem runs on. Every outcome means the same: look again.
-	expect := uintptr(uint32(b.armed | asleep))
-	if d <= shortSleep && runtime.GOMAXPROCS(0) > 1 && dozing.CompareAndSwap(false, true) {
-		_, _, _ = unix.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(b.word)), opWait, expect, uintptr(unsafe.Pointer(&timeout)), 0, 0)
-		dozing.Store(false)
-		return
-	}
-	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(b.word)), opWait, expect, uintptr(unsafe.Pointer(&timeout)), 0, 0)
+	keep := sleepers.arrive(d)
+	futexWait(b.word, uint32(b.armed|asleep), &timeout, keep)
+	sleepers.leave()
 }
-
-// When a goroutine blocks in a system call, the Go runtime takes its processor
-// away and then polls every 20 µs for a while. With dozens of processes doing
-// that, the polling takes a third of the machine. So one goroutine per process may
-// keep its processor through a short sleep, as it would through a short
-// computation. The garbage collector's signal still interrupts it.
-const shortSleep = 5 * time.Millisecond
-
-var dozing atomic.Bool
 
 // Nudge ends a Sleep without ringing. Clearing the bit also fails a futex wait
 // that is about to begin.
@@ -77,6 +62,32 @@ const (
 	opWait = 0
 	opWake = 1
 )
+
+// futexWait waits on the word's low half, which comes first on the little-endian
+// machines that libpmem runs on. Every outcome means the same: look again.
+//
+//go:nosplit
+//go:norace
+func futexWait(word *uint64, expect uint32, timeout *unix.Timespec, keepProcessor bool) {
+	if !keepProcessor {
+		entersyscallblock()
+	}
+	_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), opWait,
+		uintptr(expect), uintptr(unsafe.Pointer(timeout)), 0, 0)
+	if !keepProcessor {
+		exitsyscall()
+	}
+}
+
+// An ordinary system call gives up its Go processor only once the runtime notices
+// that it blocks, and a waiter that has been woken may need that processor. These
+// give it up at once. The Go project keeps both linkable (go.dev/issue/67401).
+
+//go:linkname entersyscallblock runtime.entersyscallblock
+func entersyscallblock()
+
+//go:linkname exitsyscall runtime.exitsyscall
+func exitsyscall()
 
 func futexWake(word *uint64) {
 	// If it fails, the sleeper's timeout covers for it.

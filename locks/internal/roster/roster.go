@@ -1,9 +1,12 @@
 // Package roster is the table of slot names.
 //
-// An entry is a stamp and the name's bytes, over several lines. The stamp has a
-// checksum, so an entry that a crash tore reads as invalid and not as a third
-// name, and a reader needs no lock. A slot is renamed only while no holder record
-// names it, so a torn entry never matters.
+// An entry is a stamp and the name's bytes, over several lines.
+//
+//	old name --clear the stamp--> unnamed --bytes, then the stamp--> new name
+//
+// Invariants: a crash or power loss leaves one of those three, never a mixture;
+// a slot is renamed only while no holder record names it. The stamp has a checksum,
+// so a reader needs no lock: it can tell damage, or a rename that it overlapped.
 package roster
 
 import (
@@ -34,7 +37,7 @@ func stamp(name []byte) uint64 {
 
 func wordsFor(length int) mem.Addr { return mem.Addr(length).RoundUp(mem.WordSize) / mem.WordSize }
 
-// Name returns slot i's name, and false if the entry is torn or damaged.
+// Name returns slot i's name, and false if the entry is damaged or changed meanwhile.
 func (r Roster) Name(m *mem.Mem, i mem.ID) (string, bool) {
 	entry := r.Entries.At(i)
 	stored := m.Load(entry)
@@ -52,18 +55,24 @@ func (r Roster) Name(m *mem.Mem, i mem.ID) (string, bool) {
 	return string(name[:length]), true
 }
 
-// Write stores slot i's name. The caller makes it durable.
+// Write stores slot i's name. The caller flushes the entry's first line.
 func (r Roster) Write(m *mem.Mem, i mem.ID, name string) {
-	entry := r.Entries.At(i)
+	entry, words := r.Entries.At(i), wordsFor(len(name))
+	more := int(words / mem.Line) // lines besides the stamp's, with which they have no order
 	padded := make([]byte, MaxName)
 	copy(padded, name)
-	for w := range wordsFor(len(name)) {
+	m.Store(entry, 0)
+	if more > 0 {
+		// Without this, power loss could keep the old stamp over new bytes, and a later
+		// rename make the old name whole again. The next store is the fence.
+		m.Flush(mem.Record, entry)
+	}
+	for w := range words {
 		m.Store(entry+1+w, binary.LittleEndian.Uint64(padded[w.Bytes():]))
 	}
+	if more > 0 {
+		// Without this, it could keep the new stamp over old bytes. The same fence.
+		m.FlushEach(mem.Record, entry+mem.Line, mem.Line, more)
+	}
 	m.Store(entry, stamp([]byte(name)))
-}
-
-// Lines returns the table as a run of lines.
-func (r Roster) Lines() (first mem.Addr, count int) {
-	return r.Entries.First, int(r.Entries.Len) * int(EntryWords/mem.Line)
 }

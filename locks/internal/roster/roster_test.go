@@ -11,7 +11,7 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/roster"
 )
 
-func TestATornRenameReadsAsOneNameOrAsInvalid(t *testing.T) {
+func TestAReaderThatOverlapsARenameSeesOneNameOrNone(t *testing.T) {
 	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" {
 		require.NoError(t, seed.Value.Set("1"))
 	}

@@ -23,8 +23,7 @@ func (s *State) Seat(m *mem.Mem, name string, seats Seats) mem.ID {
 	// this, power loss could undo that after we have acted on it, and leave a name
 	// in two slots, or a holder under another's name. The fence is the first store
 	// of our own rename, or else the swap of our first request.
-	first, lines := s.Roster.Lines()
-	m.FlushEach(mem.Record, first, mem.Line, lines)
+	m.FlushEach(mem.Record, s.Roster.Entries.First, s.Roster.Entries.Stride, int(s.Slots()))
 
 	// Unnamed slots go first, so that a name keeps its slot for as long as may be.
 	var unnamed, named []mem.ID
@@ -85,5 +84,5 @@ func (s *State) rename(m *mem.Mem, i mem.ID, name string) {
 	s.Roster.Write(m, i, name)
 	// Without this, power loss could keep a holder record and lose its name. The
 	// swap of our first request is the fence.
-	m.FlushEach(mem.Record, s.Roster.Entries.At(i), mem.Line, int(s.Roster.Entries.Stride/mem.Line))
+	m.Flush(mem.Record, s.Roster.Entries.At(i))
 }

@@ -14,7 +14,7 @@ import (
 // is right whether or not power was lost.
 func (s *State) Start(m *mem.Mem, now format.Session) {
 	switch {
-	case s.volatile() && m.Load(format.BootWord) != now.Boot:
+	case s.Forgotten(m, now):
 		s.Repair(m, now) // nothing was promised, but the pool must work
 	case s.Header.Persistence == format.EveryStep && s.Coherent(m, now):
 		s.Check(m, true)
@@ -35,6 +35,13 @@ func (s *State) Start(m *mem.Mem, now format.Session) {
 func (s *State) Coherent(m *mem.Mem, now format.Session) bool {
 	durable := s.Header.Persistence == format.EveryStep && !s.volatile()
 	return m.Load(format.FileWord) == now.File && (durable || m.Load(format.BootWord) == now.Boot)
+}
+
+// Forgotten reports whether power may have been lost since the last open, in a
+// pool that promises nothing about that. Whatever its lock state is, the next open
+// mends it.
+func (s *State) Forgotten(m *mem.Mem, now format.Session) bool {
+	return s.volatile() && m.Load(format.BootWord) != now.Boot
 }
 
 // volatile reports whether power loss may do anything to names and records.

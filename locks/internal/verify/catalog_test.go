@@ -91,7 +91,11 @@ func (c *catalog) layers() {
 	c.sample(300, passages(coreAlone(5, 5), 6, storm(40, 3)))
 	c.sample(50, passages(coreAlone(16, 3), 10, storm(100, 3)))
 
+	// Two processes reach the core only under one level.
 	c.search(passages(adaptiveAlone(2, 1, 0), 1, budget(1, 1, 0, 1)))
+	c.search(passages(adaptiveAlone(2, 1, 2), 1, budget(1, 1, 0, 0)))
+	c.search(split(passages(adaptiveAlone(2, 1, 2), 1, budget(1, 0, 1, every))))
+	c.search(split(passages(adaptiveAlone(2, 1, 2), 1, budget(1, 1, 0, 0))))
 	c.search(passages(adaptiveAlone(2, 2, 2), 1, budget(1, 0, 1, every)))
 	c.search(split(passages(adaptiveAlone(2, 2, 2), 1, budget(0, 1, 0, 2))))
 	c.search(split(passages(adaptiveAlone(2, 2, 2), 1, budget(1, 1, 0, 0))))
@@ -113,7 +117,7 @@ func (c *catalog) pools() {
 		p.levels = max(p.levels, 1)
 		return p.scenario()
 	}
-	shipped := pool{levels: 2, ports: 2} // the shape of a pool with up to 4 slots
+	shipped := pool{levels: 2, ports: 2, direct: true} // the shape of a pool with up to 4 slots
 
 	c.search(with("lock", step, 2, 1, budget(0, 1, 0, every), shipped))
 	c.search(with("lock", step, 2, 1, budget(1, 1, 0, 0), shipped))
@@ -127,33 +131,42 @@ func (c *catalog) pools() {
 	c.search(with("lock-none", none, 2, 2, budget(1, 0, 0, 2), shipped))
 	c.search(with("lock-none", none, 3, 1, budget(1, 0, 0, 1), shipped))
 	c.search(split(with("lock", step, 2, 1, budget(0, 2, 0, 0), shipped)))
+	c.search(with("lock-inherit", step, 2, 1, budget(1, 1, 0, 0), pool{levels: 2, ports: 2}))
+	c.deep(with("lock-inherit", step, 2, 1, budget(0, 1, 0, 2), pool{levels: 2, ports: 2}))
 	c.search(givenUp(with("give-up", step, 3, 1, budget(0, 1, 0, 0), pool{impatient: true})))
 	c.search(with("give-up", step, 2, 1, budget(0, 1, 0, 1), pool{impatient: true}))
-	c.deep(with("give-up", step, 2, 1, budget(0, 1, 0, 2), pool{impatient: true}))
+	c.deep(with("give-up", step, 2, 1, budget(0, 1, 0, 2), pool{impatient: true, direct: true}))
 
 	c.search(with("help", none, 2, 1, budget(2, 0, 0, 0), pool{helpers: 1, mortal: 1, takeOver: true}))
 	c.search(with("help", none, 2, 1, budget(1, 0, 0, 1), pool{helpers: 1, eager: 1, mortal: 1, takeOver: true}))
 	c.search(with("help", step, 2, 1, budget(1, 1, 0, 0), pool{helpers: 1, anonymous: 1}))
+	c.search(with("help-take-over", step, 2, 1, budget(0, 1, 0, 0), pool{helpers: 1, eager: 1, mortal: 1, takeOver: true}))
+	c.deep(with("help-take-over", step, 2, 1, budget(1, 1, 0, 0), pool{helpers: 1, eager: 1, mortal: 1, takeOver: true}))
 	c.deep(with("help", none, 2, 1, budget(2, 0, 0, 1), pool{helpers: 1, eager: 1, mortal: 1, takeOver: true}))
 
 	c.deep(with("rebuild", holder, 2, 1, budget(0, 1, 0, 0), pool{open: true}))
 	c.deep(blackout(with("rebuild", holder, 2, 1, budget(1, 1, 0, 1), pool{open: true})))
 	c.deep(with("create", step, 2, 1, budget(1, 1, 0, 0), pool{create: true, open: true, slots: 2}))
 	c.search(with("rebuild", holder, 1, 2, budget(0, 1, 0, 0), pool{open: true}))
+	c.search(with("rebuild", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true}))
+	c.deep(blackout(with("rebuild", holder, 2, 1, budget(0, 2, 0, 0), pool{open: true})))
 	c.search(blackout(with("rebuild", holder, 2, 1, budget(1, 1, 0, 0), pool{open: true})))
 	c.search(with("create", step, 2, 1, budget(0, 1, 0, 0), pool{create: true, open: true, slots: 2}))
 	c.search(with("create", step, 1, 1, budget(1, 1, 0, 0), pool{create: true, open: true, slots: 1}))
 	c.search(with("repair", step, 1, 1, budget(1, 1, 0, 0), pool{open: true, repair: true}))
 	c.search(with("repair-damage", holder, 1, 1, budget(0, 1, 0, 0), pool{open: true, repair: true, damaged: true}))
 	c.search(with("slots", step, 2, 1, budget(1, 1, 0, 0), pool{slots: 1}))
+	c.search(with("slots-long-names", step, 2, 1, budget(0, 1, 0, 0), pool{slots: 1, longNames: true}))
 
 	all := pool{levels: 2, ports: 2, impatient: true, helpers: 2, eager: 20, takeOver: true, mortal: 0b0011, anonymous: 0b0101, check: true}
 	c.sample(500, with("everything", step, 4, 6, storm(20, 3), all))
-	all.open, all.create, all.slots = true, true, 4
+	deepHelp := pool{levels: 1, ports: 2, impatient: true, helpers: 2, eager: 200, takeOver: true, check: true}
+	c.sample(300, with("everything-in-the-core", step, 6, 8, storm(80, 4), deepHelp))
+	all.open, all.create, all.slots, all.longNames = true, true, 4, true
 	c.sample(200, with("everything-reopened", step, 5, 4, storm(20, 3), all))
 	c.sample(200, with("everything-holder-only", holder, 5, 4, storm(20, 3), all))
 	c.sample(100, with("everything-none", none, 5, 4, storm(20, 3), all))
-	c.sample(1000, with("give-up", step, 3, 2, storm(1, 2), pool{impatient: true}))
+	c.sample(1000, with("give-up", step, 3, 2, storm(1, 2), pool{impatient: true, check: true}))
 	c.sample(300, with("lock", step, 4, 6, storm(20, 3), pool{levels: 2, ports: 2, check: true}))
 	c.sample(40, with("lock", step, 16, 20, storm(200, 3), pool{levels: 3, ports: 3}))
 	c.sample(20, with("lock", step, 16, 20, storm(0, 0), pool{levels: 3, ports: 3}))

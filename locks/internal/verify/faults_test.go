@@ -106,6 +106,11 @@ var logicFaults = []logicFault{
 		"record changed|re-entry",
 	},
 	{
+		"rename under the old stamp", "roster/roster.go",
+		"m.Store(entry, 0)", "if !FAULT { TEXT }",
+		"entry is torn",
+	},
+	{
 		"give away a slot that a record names", "state/seat.go",
 		"if r.Slot() != i {", "if r.Slot() != i || FAULT {",
 		"re-entry|Previous|Sequence",

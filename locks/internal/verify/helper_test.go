@@ -78,7 +78,8 @@ func (r rights) Drive(i mem.ID, f func()) {
 
 func (r rights) Forfeits(record mutex.Record, name string, sequence uint64) bool {
 	return r.p.Do("asks if the holder forfeits", func(w *sim.World) uint64 {
-		if w.Get(r.seat.Of(record.Holder())) != 0 || name != "" && !r.takeOver {
+		occupant := w.Get(r.seat.Of(record.Holder()))
+		if alive := occupant != 0 && w.Get(r.driver.Of(record.Holder())) == occupant; alive || name != "" && !r.takeOver {
 			return 0
 		}
 		// The verdict frees the section only if it is about the death that it is kept for.

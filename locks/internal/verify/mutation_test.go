@@ -88,6 +88,7 @@ var users = map[string][]string{
 	"adaptive":   {"adaptive", "lock", "give-up", "help"},
 	"mutex":      {"lock", "give-up", "help", "rebuild", "everything"},
 	"state":      {"slots", "repair", "rebuild", "create", "everything-"},
+	"roster":     {"slots"},
 	"format":     {"create"},
 }
 

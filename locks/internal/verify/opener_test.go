@@ -117,6 +117,18 @@ func (r *poolRun) checkMedium(w *sim.World) (creatable bool) {
 	return false
 }
 
+// checkNames fails if a failure has left a mixture of two names.
+func (r *poolRun) checkNames(w *sim.World) {
+	if r.slots == 0 || r.persistence == format.None {
+		return
+	}
+	for i := mem.ID(1); i <= r.state.Slots(); i++ {
+		if _, ok := r.state.Roster.Name(w.View(), i); !ok {
+			w.Failf("names: slot %d's entry is torn", i)
+		}
+	}
+}
+
 // shippedCheck runs what `pmlock check` runs. No reachable state is damage.
 func (r *poolRun) shippedCheck(w *sim.World) {
 	if !r.check || w.Get(r.gate) != 0 {
@@ -128,6 +140,9 @@ func (r *poolRun) shippedCheck(w *sim.World) {
 		}
 	}
 	m := w.View()
+	if r.state.Forgotten(m, r.session(w)) {
+		return
+	}
 	if err := fault.Try(func() { r.state.Check(m, r.state.Coherent(m, r.session(w))) }); err != nil {
 		w.Failf("check: %v", err)
 	}

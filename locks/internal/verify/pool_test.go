@@ -5,6 +5,7 @@ package verify
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -24,9 +25,11 @@ type pool struct {
 	ports       mem.ID
 	budget      sim.Budget
 
+	direct    bool   // a restart goes straight to Recover, as in the paper, which keeps a search small
 	create    bool   // the medium starts blank
 	open      bool   // users open the pool after each restart; otherwise it stays open
 	slots     int    // if set, users find their slots by name among so many
+	longNames bool   // names take two lines, and differ only in the second
 	anonymous uint64 // a bit for each user that has no name
 	mortal    uint64 // a bit for each user that may never come back
 	impatient bool   // a user may give up at a wait, or abandon its section
@@ -42,6 +45,7 @@ type pool struct {
 const (
 	closed uint64 = iota
 	opened
+	seated // attached, and yet to take charge of its slot's request
 	attached
 	holding
 )
@@ -76,10 +80,13 @@ func (c pool) scenario() *sim.Scenario {
 	r.atlas.name(format.FileWord, "session.", "file", "boot")
 	r.atlas.perSlot(r.state.Roster.Entries, "", false, "stamp", "name")
 
-	names := make([]string, c.users)
+	names, prefix := make([]string, c.users), "user-"
+	if c.longNames {
+		prefix = strings.Repeat("u", 56)
+	}
 	for n := range names {
 		if c.anonymous&bit(mem.ID(n+1)) == 0 {
-			names[n] = fmt.Sprint("user-", n+1)
+			names[n] = fmt.Sprint(prefix, n+1)
 		}
 	}
 	var g sim.Ghosts
@@ -162,6 +169,7 @@ func (r *poolRun) onCrash(w *sim.World, p mem.ID) {
 	}
 	r.watch.disturb(w, 0)
 	r.die(w, p)
+	r.checkNames(w)
 	r.shippedCheck(w)
 }
 
@@ -195,6 +203,7 @@ func (r *poolRun) onPowerLoss(w *sim.World) {
 
 func (r *poolRun) afterPowerLoss(w *sim.World) {
 	r.checkMedium(w)
+	r.checkNames(w)
 	if w.Get(r.built) != 0 && r.persistence == format.EveryStep && !r.state.Coherent(w.View(), r.session(w)) {
 		w.Failf("recovery in place: power loss undid a finished rebuild")
 	}

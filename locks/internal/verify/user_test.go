@@ -40,6 +40,8 @@ func (r *poolRun) user(p *sim.Proc) {
 		}
 	case opened:
 		r.attach(p)
+	case seated:
+		r.settle(p, i)
 	case attached:
 		r.lock(p, i, where&keptBit != 0)
 	case holding:
@@ -113,8 +115,41 @@ func (r *poolRun) attach(p *sim.Proc) {
 		}
 		r.set(p, "leaves the gate", r.gate, 0)
 	}
-	p.Bounded("Recover", stepsFor(r.levels), func() { r.mutex.Queue.Recover(m, i) })
-	r.set(p, "is attached", r.stage.Of(me), attached)
+	switch {
+	case r.direct:
+		r.recover(p, i)
+		return
+	case r.mutex.Record(m).Holder() == i:
+		slot := i
+		p.Do("is dormant: gives up the right to drive", func(w *sim.World) uint64 {
+			w.EnterKernel(me)
+			w.Set(r.driver.Of(slot), 0)
+			return 0
+		})
+	case r.mutex.Queue.Pending(m, i) && r.mutex.Queue.Drain(p.Impatient, i):
+		p.Note("has cleared the request that it inherited", func(w *sim.World) uint64 {
+			r.watch.served(w, me)
+			return 0
+		})
+	}
+	r.set(p, "is attached", r.stage.Of(me), seated)
+}
+
+// settle is the start of a participant's first Lock.
+func (r *poolRun) settle(p *sim.Proc, i mem.ID) {
+	me := p.ID
+	p.When("takes the right to drive", func(w *sim.World) bool {
+		return w.Get(r.driver.Of(i)) == 0 || w.Get(r.driver.Of(i)) == uint64(me)
+	}, func(w *sim.World) uint64 {
+		r.take(w, me, i)
+		return 0
+	})
+	r.recover(p, i)
+}
+
+func (r *poolRun) recover(p *sim.Proc, i mem.ID) {
+	p.Bounded("Recover", stepsFor(r.levels), func() { r.mutex.Queue.Recover(p.Mem, i) })
+	r.set(p, "has recovered", r.stage.Of(p.ID), attached)
 }
 
 func (r *poolRun) lock(p *sim.Proc, i mem.ID, reentry bool) {

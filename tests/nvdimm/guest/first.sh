@@ -11,13 +11,9 @@ await test -e /dev/pmem3
 } >/dev/console
 mount_filesystems
 
-# The demo ends by checking its pool, and removes one that is a file. On a slow machine it gets
-# longer, until a kill has landed inside the critical section.
+# The demo ends by checking its pool, and removes one that is a file.
 demo() {
-	for duration in 5s 10s 20s 40s 80s; do
-		pmlock demo "$1" --duration "$duration" >/tmp/demo || { cat /tmp/demo && return 1; }
-		! grep -q '^re-entries: *[1-9]' /tmp/demo || break
-	done
+	pmlock demo "$1" >/tmp/demo || { cat /tmp/demo && return 1; }
 	grep -E '^(pool|passages|kills|re-entries)' /tmp/demo | tr -s ' ' | sed 's/^/      /' >/dev/ttyS1
 	grep '^pool: .*every-step' /tmp/demo | grep -v emulated
 	grep '^re-entries: *[1-9]' /tmp/demo
