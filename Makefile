@@ -9,6 +9,7 @@ LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
 .PHONY: all build demo test test-go test-sim test-c c deb soak rmr bench bench-docs lint \
 	test-nvdimm test-containers test-arm64 clean go-packages
 .NOTPARALLEL:
+MAKEFLAGS += --no-print-directory
 
 all: build
 
