@@ -69,8 +69,8 @@ test-containers:
 	tests/containers/namespaces
 	tests/containers/run
 
-test-arm64:
-	tests/arm64/run
+test-arm64: $(LINT)
+	LINT=$(abspath $^) tests/arm64/run
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

@@ -282,7 +282,8 @@ void pmlock_status_free(pmlock_pool_status *status);
 
 /*
  * Validates the pool at path, in use or not, with read access only. Dead holders
- * and waiters are not damage. Errors are EUCLEAN and pmlock_open's.
+ * and waiters are not damage, nor is what a reboot did to a pool that promised
+ * nothing about it. Errors are EUCLEAN and pmlock_open's.
  */
 int pmlock_check(const char *path);
 

@@ -19,7 +19,8 @@ func Inspect(path string) (status Status, err error) {
 }
 
 // Check validates the pool at path, in use or not. It never blocks or writes, and
-// needs only read access. Dead holders and waiters are not damage.
+// needs only read access. Dead holders and waiters are not damage. Nor is any lock
+// state that the next Open mends: that of a None or emulated pool, after a reboot.
 func Check(path string) error {
 	return readOnly(path, func(p *Pool) {
 		if p.state.Forgotten(p.mem, p.file.Session) {

@@ -44,7 +44,7 @@ type Options struct {
 	// TakeOverAfter is how long this Pool must have seen a named holder dead,
 	// across calls, before it takes the mutex over. Zero is for ever.
 	TakeOverAfter time.Duration
-	// StrictFIFO serves this process's requests strictly in order of arrival. By
+	// StrictFIFO serves this Pool's requests strictly in order of arrival. By
 	// default, under heavy contention, a request naps for a few milliseconds before
 	// it joins the queue, which is many times faster.
 	StrictFIFO bool

@@ -13,7 +13,8 @@ func checkCommand() *cobra.Command {
 		Use:   "check POOL",
 		Short: "Validate a pool's header and lock state",
 		Long: `Validate a pool's header and lock state, in use or not. It never blocks or writes,
-and needs only read access. Dead holders and waiters are not damage.`,
+and needs only read access. Dead holders and waiters are not damage, nor is what a
+reboot did to a pool that promised nothing about it.`,
 		Example: "  pmlock check jobs.pool",
 		Args:    onePool,
 		RunE: func(cmd *cobra.Command, args []string) error {
