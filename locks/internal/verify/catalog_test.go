@@ -132,6 +132,8 @@ func (c *catalog) pools() {
 	c.search(with("lock-none", none, 3, 1, budget(1, 0, 0, 1), shipped))
 	c.search(split(with("lock", step, 2, 1, budget(0, 2, 0, 0), shipped)))
 	c.search(with("lock-inherit", step, 2, 1, budget(1, 1, 0, 0), pool{levels: 2, ports: 2}))
+	// With a second passage, one user queues behind the request that the other inherits and clears.
+	c.search(with("lock-inherit", step, 2, 2, budget(0, 1, 0, 1), pool{levels: 2, ports: 2}))
 	c.deep(with("lock-inherit", step, 2, 1, budget(0, 1, 0, 2), pool{levels: 2, ports: 2}))
 	c.search(givenUp(with("give-up", step, 3, 1, budget(0, 1, 0, 0), pool{impatient: true})))
 	c.search(with("give-up", step, 2, 1, budget(0, 1, 0, 1), pool{impatient: true}))

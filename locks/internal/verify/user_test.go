@@ -126,11 +126,8 @@ func (r *poolRun) attach(p *sim.Proc) {
 			w.Set(r.driver.Of(slot), 0)
 			return 0
 		})
-	case r.mutex.Queue.Pending(m, i) && r.mutex.Queue.Drain(p.Impatient, i):
-		p.Note("has cleared the request that it inherited", func(w *sim.World) uint64 {
-			r.watch.served(w, me)
-			return 0
-		})
+	case r.mutex.Queue.Pending(m, i):
+		r.mutex.Queue.Drain(p.Impatient, i)
 	}
 	r.set(p, "is attached", r.stage.Of(me), seated)
 }
@@ -165,10 +162,7 @@ func (r *poolRun) lock(p *sim.Proc, i mem.ID, reentry bool) {
 		}
 		// It gives up. Either the finisher sees the request through, or the next Lock does.
 		if p.Choose(2) == 1 {
-			p.Note("gives up", func(w *sim.World) uint64 {
-				r.watch.disturb(w, 0)
-				return 0
-			})
+			p.Note("gives up", func(*sim.World) uint64 { return 0 })
 			r.mutex.Queue.Drain(m, i)
 			r.finishPassage(p)
 			return

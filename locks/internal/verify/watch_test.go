@@ -80,6 +80,14 @@ func (c *watch) served(w *sim.World, p mem.ID) {
 	}
 }
 
+// leavesQueue reports whether op starts an Exit from the first filter. A request
+// that is drained enters no critical section, so this is where it has its turn.
+func (c *watch) leavesQueue(op mem.Op) bool {
+	slot := c.atlas.words[op.Addr].private
+	return slot != 0 && len(c.atlas.filters) != 0 &&
+		op.Addr == c.atlas.filters[0].Lines.At(slot) && op.New == uint64(filter.Leaving)
+}
+
 func (c *watch) disturb(w *sim.World, unsafeFailures uint64) {
 	if len(c.atlas.filters) == 0 {
 		return
@@ -133,6 +141,8 @@ func (c *watch) onOp(w *sim.World, p mem.ID, counted bool, op mem.Op, result uin
 	word := &c.atlas.words[op.Addr]
 	const inUse = 1 << 63
 	switch {
+	case c.leavesQueue(op):
+		c.served(w, word.private)
 	case word.queue == nil:
 	case op.Kind == mem.OpStore && op.New&inUse != 0:
 		c.published(w, word.queue, op.New&^inUse, w.Word(word.queue.tail))
