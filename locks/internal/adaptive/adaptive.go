@@ -115,10 +115,11 @@ func (l *Lock) Drain(m *mem.Mem, i mem.ID) bool {
 		l.Exit(m, i)
 	}
 	// Without these, power loss would bring back a request that has finished: on
-	// the splitter and arbitrator, or in the filter.
-	m.Flush(mem.Step, l.Levels[0].Filter.Tail)
+	// the splitter and arbitrator, in the filter, or in the holder record, if the
+	// last driver was killed between releasing that and its barrier.
+	m.Flush(mem.Record, l.Levels[0].Filter.Tail)
 	m.Flush(mem.Step, l.Homes.At(i))
-	m.Fence(mem.Step)
+	m.Fence(mem.Record)
 	return true
 }
 

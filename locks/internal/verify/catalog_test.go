@@ -136,6 +136,9 @@ func (c *catalog) pools() {
 	c.search(with("lock-inherit", step, 2, 2, budget(0, 1, 0, 1), pool{levels: 2, ports: 2}))
 	c.deep(with("lock-inherit", step, 2, 1, budget(0, 1, 0, 2), pool{levels: 2, ports: 2}))
 	c.search(givenUp(with("give-up", step, 3, 1, budget(0, 1, 0, 0), pool{impatient: true})))
+	reopened := pool{impatient: true, open: true}
+	c.deep(unflushedRelease(with("give-up", holder, 2, 2, budget(0, 1, 0, 0), reopened)))
+	c.sample(2000, unflushedRelease(with("give-up", holder, 2, 2, storm(0, 1), reopened)))
 	c.search(with("give-up", step, 2, 1, budget(0, 1, 0, 1), pool{impatient: true}))
 	c.deep(with("give-up", step, 2, 1, budget(0, 1, 0, 2), pool{impatient: true, direct: true}))
 

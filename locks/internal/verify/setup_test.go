@@ -97,18 +97,39 @@ func twoSlow(s *sim.Scenario) *sim.Scenario {
 	return s
 }
 
-// givenUp: process 1 holds the lock, process 2 has given up and left its request
-// to the finisher, and process 3 waits behind that.
+// giveUp takes p to its next wait, where it leaves its request to the finisher.
+func giveUp(w *sim.World, p mem.ID) {
+	for range 2 { // to be impatient, and not to ask again
+		reach(w, p, func(_ mem.Op, label string) bool { return label == sim.Chooses })
+		w.Pick(p, 1)
+	}
+	reach(w, p, atWait)
+}
+
+// givenUp: process 1 holds the lock, process 2 has given up, and process 3 waits
+// behind that request.
 func givenUp(s *sim.Scenario) *sim.Scenario {
 	s.Name += "-given-up"
 	s.Setup = func(w *sim.World) {
 		hold(w, 1)
-		for range 2 { // to be impatient, and not to ask again
-			reach(w, 2, func(_ mem.Op, label string) bool { return label == sim.Chooses })
-			w.Pick(2, 1)
-		}
-		reach(w, 2, atWait)
+		giveUp(w, 2)
 		reach(w, 3, atWait)
+	}
+	return s
+}
+
+// unflushedRelease: process 1 is killed in Unlock just after it clears the holder
+// record. Back again, it has given up behind process 2, which has given up too.
+// No grant has followed to make the release durable.
+func unflushedRelease(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-unflushed-release"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		giveUp(w, 2)
+		reach(w, 1, func(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpStoreRelease })
+		w.Step(1)
+		w.Crash(1)
+		giveUp(w, 1)
 	}
 	return s
 }
