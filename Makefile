@@ -60,7 +60,7 @@ bench: build c
 bench-docs: build c
 	@scripts/need libpmemobj1
 	LD_LIBRARY_PATH=build bin/pmlock bench --duration 400ms --json >build/bench.json
-	$(GO) run ./internal/bench/docgen build/bench.json docs/performance.md
+	$(GO) run ./cmd/pmlock/internal/bench/docgen build/bench.json docs/performance.md
 
 test-nvdimm:
 	tests/nvdimm/run

@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/pmlock/pmlock/internal/demo"
 	"github.com/pmlock/pmlock/locks"
+	"github.com/pmlock/pmlock/tests/internal/bank"
 )
 
 // Eight processes share the lock, and are killed with SIGKILL and restarted.
@@ -82,9 +82,9 @@ func newStorm(t *testing.T, options locks.Options, h habits) *storm {
 	options.Mutexes, options.DataSize = stormMutexes, int(unsafe.Sizeof(witness{}))
 	pool, err := locks.Open(s.path, options)
 	require.NoError(t, err)
-	s.witness = demo.Overlay[witness](pool.Data())
+	s.witness = bank.Overlay[witness](pool.Data())
 	for index := range s.witness.banks {
-		require.NoError(t, demo.NewBank(s.witness.banks[index][:], pool.Persist).Reset())
+		require.NoError(t, bank.New(s.witness.banks[index][:], pool.Persist).Reset())
 	}
 	t.Cleanup(func() {
 		if t.Failed() {

@@ -8,8 +8,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/demo"
 	"github.com/pmlock/pmlock/locks"
+	"github.com/pmlock/pmlock/tests/internal/bank"
 )
 
 // habits is how the workers of a storm use the lock.
@@ -56,7 +56,7 @@ func stormWorker(args []string) error {
 	if !w.Anonymous {
 		w.name = fmt.Sprint("worker-", w.Life.worker())
 	}
-	w.witness, w.random = demo.Overlay[witness](w.pool.Data()), rand.New(rand.NewPCG(1, uint64(w.Life)))
+	w.witness, w.random = bank.Overlay[witness](w.pool.Data()), rand.New(rand.NewPCG(1, uint64(w.Life)))
 	me, err := w.pool.Attach(w.name)
 	if err != nil {
 		return err
@@ -104,14 +104,14 @@ func (w *worker) pass(indexes []int) error {
 	mine := w.witness.enter(index, w.Life, w.name, w.mayReenter[index], g)
 	w.mayReenter[index] = false
 	// No test here loses power, and flushing would leave few kills for the lock's code.
-	bank := demo.NewBank(w.witness.banks[index][:], func([]byte) error { return nil })
+	books := bank.New(w.witness.banks[index][:], func([]byte) error { return nil })
 	if g.Interrupted {
-		_, err = bank.Undo()
+		_, err = books.Undo()
 	}
-	w.witness.expect(bank.Total() == demo.Capital, unbalancedBooks)
+	w.witness.expect(books.Total() == bank.Capital, unbalancedBooks)
 	for range 4 { // long enough that a fair share of kills land here
-		from, to, amount := w.random.IntN(demo.Accounts), w.random.IntN(demo.Accounts), 1+w.random.Int64N(1000)
-		err = errors.Join(err, bank.Transfer(from, to, amount))
+		from, to, amount := w.random.IntN(bank.Accounts), w.random.IntN(bank.Accounts), 1+w.random.Int64N(1000)
+		err = errors.Join(err, books.Transfer(from, to, amount))
 	}
 	if err := errors.Join(err, w.pass(indexes[1:])); err != nil {
 		return err

@@ -3,8 +3,8 @@ package tests
 import (
 	"sync/atomic"
 
-	"github.com/pmlock/pmlock/internal/demo"
 	"github.com/pmlock/pmlock/locks"
+	"github.com/pmlock/pmlock/tests/internal/bank"
 )
 
 const (
@@ -51,7 +51,7 @@ func (e entry) life() life                   { return life(e & (open - 1)) }
 // witness is the data area of a storm's pool. It judges the lock by atomic
 // operations of its own, and never relies on it.
 type witness struct {
-	banks   [stormMutexes][demo.BankSize]byte
+	banks   [stormMutexes][bank.Size]byte
 	mutexes [stormMutexes]struct {
 		last     atomic.Uint64 // an entry
 		finished atomic.Uint64 // the Sequence of a section whose Unlock has returned

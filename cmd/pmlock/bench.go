@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmlock/pmlock/internal/bench"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench"
 )
 
 const benchHelp = `Measure pmlock beside other locks, with real processes, and set the results

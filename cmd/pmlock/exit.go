@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmlock/pmlock/internal/demo"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/demo"
 	"github.com/pmlock/pmlock/locks"
 )
 

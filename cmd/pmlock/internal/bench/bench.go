@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
 
 // run collects the samples of a benchmark.

@@ -1,7 +1,7 @@
 // Docgen puts the output of pmlock bench --json into the performance page, and
 // draws its plot.
 //
-//	go run ./internal/bench/docgen RESULTS.json docs/performance.md
+//	go run ./cmd/pmlock/internal/bench/docgen RESULTS.json docs/performance.md
 package main
 
 import (
@@ -12,7 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/pmlock/pmlock/internal/bench"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench"
 	"github.com/pmlock/pmlock/internal/markdown"
 )
 

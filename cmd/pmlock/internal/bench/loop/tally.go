@@ -8,7 +8,7 @@ import (
 	"math/bits"
 	"unsafe"
 
-	"github.com/pmlock/pmlock/internal/bench/tick"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 )
 
 const bucketBits = C.LOOP_BITS

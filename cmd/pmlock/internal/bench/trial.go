@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
-	"github.com/pmlock/pmlock/internal/bench/tick"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 )
 
 var errNoExclusion = errors.New("two processes were in the critical section at once")

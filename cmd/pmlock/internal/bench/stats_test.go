@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
 
 func TestSpread(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 	"syscall"
 	"unsafe"
 
-	"github.com/pmlock/pmlock/internal/bench/tick"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 )
 
 // ErrMissing means that a peer's library could not be loaded.

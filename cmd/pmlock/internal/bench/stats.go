@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
 
 // sample is one round's figures for one trial, in the units of Result.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/pmlock/pmlock/internal/bench/tick"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 	"github.com/pmlock/pmlock/locks"
 )
 

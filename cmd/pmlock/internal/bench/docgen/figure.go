@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/bench"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench"
 	"github.com/pmlock/pmlock/internal/chart"
 )
 

@@ -12,7 +12,7 @@ import (
 func TestFillsTheRealPage(t *testing.T) {
 	dir := t.TempDir()
 	results, page := filepath.Join(dir, "results.json"), filepath.Join(dir, "page.md")
-	original, err := os.ReadFile("../../../docs/performance.md")
+	original, err := os.ReadFile("../../../../../docs/performance.md")
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(page, original, 0o600))
 

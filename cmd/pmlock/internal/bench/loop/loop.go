@@ -12,7 +12,7 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/pmlock/pmlock/internal/bench/tick"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 	"github.com/pmlock/pmlock/locks"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 	"github.com/pmlock/pmlock/locks"
 )
 

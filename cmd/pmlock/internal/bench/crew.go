@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
 
 // patience is how long a measurement may overrun before it counts as hung.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 	"github.com/pmlock/pmlock/locks"
 )
 
