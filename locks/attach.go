@@ -1,14 +1,11 @@
 package locks
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
-	"sync/atomic"
 	"unicode/utf8"
 
-	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 )
@@ -28,16 +25,12 @@ func (p *Pool) Attach(name string) (*Participant, error) {
 	err := p.use(func() {
 		fd, err := p.file.Reopen()
 		must(err)
-		me = &Participant{pool: p, fd: fd, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
-		me.life, me.end = context.WithCancelCause(p.life)
-		p.membersMu.Lock()
-		p.members[me] = struct{}{}
-		p.membersMu.Unlock()
-
+		me = newParticipant(p, fd)
 		must(poolfile.Acquire(p.life, fd, poolfile.Gate))
-		me.slot = p.state.Seat(p.mem, name, seats{me, p.pinned(name)})
+		var returning bool
+		me.slot, returning = p.state.Seat(p.mem, name, seats{me, p.pinned(name)})
 		must(fd.Unlock(poolfile.Gate))
-		me.inherit()
+		me.inherit(returning)
 	})
 	if err != nil && me != nil {
 		_, closeErr := me.close(errParticipantClosed)
@@ -67,39 +60,11 @@ func (s seats) Take(i mem.ID) bool {
 	if s.pinned[i] || !sure(s.me.fd.TryLock(poolfile.Seat(i))) {
 		return false
 	}
-	must(poolfile.Acquire(s.me.life, s.me.fd, poolfile.Own(i, 0, len(s.me.mutexes))))
+	must(poolfile.Acquire(s.me.life, s.me.fd, poolfile.Whole(i)))
 	return true
 }
 
 func (s seats) Leave(i mem.ID) {
-	must(s.me.fd.Unlock(poolfile.Own(i, 0, len(s.me.mutexes))))
+	must(s.me.fd.Unlock(poolfile.Whole(i)))
 	must(s.me.fd.Unlock(poolfile.Seat(i)))
-}
-
-// inherit deals with what the slot's last occupant left, on every mutex. Each
-// request must move on by itself: we may never ask for that mutex.
-func (me *Participant) inherit() {
-	p := me.pool
-	var queued []int
-	for index := range me.mutexes {
-		x := p.state.Mutex(index)
-		switch {
-		case x.Record(p.mem).Holder() == me.slot:
-			// Until we call Lock, others count this holder as dead.
-			me.Mutex(index).dormant.Store(true)
-			must(me.fd.Unlock(poolfile.Own(me.slot, index, 1)))
-		case x.Queue.Pending(p.mem, me.slot) && !x.Queue.Drain(p.mem, me.slot):
-			queued = append(queued, index)
-		}
-	}
-	// Finishers start last, and from inside the gate: one that fails closes the
-	// participant, and so may the pool's Close.
-	for _, index := range queued {
-		mu := me.Mutex(index)
-		if !mu.gate.tryEnter() {
-			fault.Raise(context.Cause(me.life))
-		}
-		mu.finishLater()
-		mu.gate.leave()
-	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/inherit"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/poolfile"
 )
 
@@ -122,19 +122,18 @@ func TestClosingWhileInheriting(t *testing.T) {
 	me := attach(t, p, "me")
 	require.False(t, p.state.Mutex(0).Queue.Enter(p.mem, me.slot))
 	me.end(errPoolClosed) // as the pool's Close does, in the middle of an Attach
-	assert.ErrorIs(t, fault.Try(me.inherit), ErrClosed)
+	assert.ErrorIs(t, fault.Try(func() { me.inherit(true) }), ErrClosed)
 }
 
 func TestLivenessDescriptor(t *testing.T) {
 	p := newPool(t, Options{})
 	me := hold(t, p, "me").me
-	copied, err := inherit.Liveness(me)
+	copied, err := host.Of(me).Liveness()
 	require.NoError(t, err)
 	require.NoError(t, me.Close())
 	assert.False(t, status(t, p).Mutexes[0].Holder.Alive, "Close ends a life whoever has a copy")
 	require.NoError(t, copied.Close())
-	assert.ErrorIs(t, second(inherit.Liveness(me)), ErrClosed)
-	assert.ErrorIs(t, second(inherit.Liveness(p)), ErrInvalid)
+	assert.ErrorIs(t, second(host.Of(me).Liveness()), ErrClosed)
 }
 
 func TestTryLockDoesNotWaitForAStoppedHelper(t *testing.T) {

@@ -52,6 +52,8 @@ var (
 	ErrInUse = fault.ErrInUse
 )
 
+var errNilContext = fmt.Errorf("%w: a nil context; pass context.Background()", ErrInvalid)
+
 // about says which pool an error concerns.
 func about(path string, err error) error {
 	if err == nil {

@@ -65,7 +65,7 @@ func newMutex(me *Participant, index int) *Mutex {
 // says who holds the mutex. A request that was given up needs no further call.
 func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 	if ctx == nil {
-		return Grant{}, fmt.Errorf("%w: a nil context; pass context.Background()", ErrInvalid)
+		return Grant{}, errNilContext
 	}
 	if !mu.gate.tryEnter() && (mu.gate.state.Load() == gateShut || !mu.gate.enter(ctx, mu.me.life)) {
 		return Grant{}, mu.refusal(ctx.Err())

@@ -1,6 +1,7 @@
 package locks
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -63,7 +64,7 @@ type RepairOptions struct {
 // ErrInUse. It keeps data, names, holders and sequence numbers, and drops waiters.
 // A mutex whose holder cannot be made out is left free and interrupted.
 func Repair(path string, options RepairOptions) error {
-	f, err := poolfile.Open(path, poolfile.Request{
+	f, err := poolfile.Open(context.Background(), path, poolfile.Request{
 		Accept:      new(Options).accept,
 		AdoptDevice: options.AdoptDevice,
 		Start: func(f *poolfile.File, alone bool) error {

@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/pmlock/pmlock/internal/inherit"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/ofd"
 )
@@ -19,6 +15,7 @@ import (
 // Participant is one contender for a pool's mutexes: a process, in the paper's
 // sense. It is alive from Attach until Close, or until its process ends.
 type Participant struct {
+	participantHatch
 	pool *Pool
 	slot mem.ID
 	fd   ofd.File // its locks say that we are alive
@@ -32,6 +29,17 @@ type Participant struct {
 }
 
 var errParticipantClosed = fmt.Errorf("participant is %w; attach again", ErrClosed)
+
+// newParticipant returns a member of p that has no slot yet.
+func newParticipant(p *Pool, fd ofd.File) *Participant {
+	me := &Participant{pool: p, fd: fd, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
+	me.participantHatch = host.Hide[host.Participant](hostParticipant{me})
+	me.life, me.end = context.WithCancelCause(p.life)
+	p.membersMu.Lock()
+	defer p.membersMu.Unlock()
+	p.members[me] = struct{}{}
+	return me
+}
 
 // Mutex returns this participant's handle on a mutex, the same one each time. If
 // there is no such mutex, every call on the handle returns ErrInvalid.
@@ -56,26 +64,6 @@ func (me *Participant) addMutex(index int) *Mutex {
 		me.mutexes[index].Store(newMutex(me, index))
 	}
 	return me.mutexes[index].Load()
-}
-
-// Interrupted returns, in rising order, the mutexes that this name died holding
-// and still holds. Lock each before any other: until then others count its holder
-// as dead, and wait for it or take it over. After Close it returns nil.
-func (me *Participant) Interrupted() []int {
-	var indexes []int
-	// On an error the list is short, and Lock reports the error.
-	_ = me.pool.use(func() { indexes = me.interrupted() })
-	return indexes
-}
-
-func (me *Participant) interrupted() (indexes []int) {
-	for index := range me.mutexes {
-		mu := me.mutexes[index].Load()
-		if me.life.Err() == nil && mu != nil && mu.dormant.Load() && mu.shared.Record(me.pool.mem).Holder() == me.slot {
-			indexes = append(indexes, index)
-		}
-	}
-	return indexes
 }
 
 // Close leaves the pool, and ends this participant's waits with ErrClosed.
@@ -116,23 +104,4 @@ func (me *Participant) die(cause error) error {
 
 func closedBy(cause error) error {
 	return fmt.Errorf("participant was %w after an error: %w", ErrClosed, cause)
-}
-
-func init() {
-	inherit.Liveness = func(participant io.Closer) (*os.File, error) {
-		me, ok := participant.(*Participant)
-		if !ok {
-			return nil, fmt.Errorf("%w: a %T is not a participant", ErrInvalid, participant)
-		}
-		me.mutexesMu.Lock()
-		defer me.mutexesMu.Unlock()
-		if me.life.Err() != nil {
-			return nil, errParticipantClosed
-		}
-		fd, err := unix.FcntlInt(uintptr(me.fd), unix.F_DUPFD_CLOEXEC, 0)
-		if err != nil {
-			return nil, os.NewSyscallError("fcntl", err)
-		}
-		return os.NewFile(uintptr(fd), me.pool.path), nil
-	}
 }

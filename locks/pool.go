@@ -41,6 +41,14 @@ var errPoolClosed = fmt.Errorf("pool is %w; open it again", ErrClosed)
 // DAX. It creates the pool if the file is missing or empty, or the device blank,
 // and never overwrites anything else. Any number of processes may do so at once.
 func Open(path string, options Options) (*Pool, error) {
+	return OpenContext(context.Background(), path, options)
+}
+
+// OpenContext is Open, with waits for other processes that end with ctx.
+func OpenContext(ctx context.Context, path string, options Options) (*Pool, error) {
+	if ctx == nil {
+		return nil, errNilContext
+	}
 	if path == "" {
 		return nil, fmt.Errorf("%w: the pool's path is empty; give one", ErrInvalid)
 	}
@@ -63,7 +71,7 @@ func Open(path string, options Options) (*Pool, error) {
 	if !options.MustExist {
 		request.New = options.header
 	}
-	f, err := poolfile.Open(path, request)
+	f, err := poolfile.Open(ctx, path, request)
 	if err != nil {
 		return nil, about(path, err)
 	}

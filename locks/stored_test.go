@@ -117,7 +117,7 @@ func settleIn(t testing.TB, path string, thisBoot bool) {
 // nobody rebuilds the queues or checks them.
 func keepOpen(t testing.TB, path string) *poolfile.File {
 	settleIn(t, path, true)
-	f, err := poolfile.Open(path, poolfile.Request{
+	f, err := poolfile.Open(t.Context(), path, poolfile.Request{
 		Accept: func(format.Header, pmdk.Medium) error { return nil },
 		Start:  func(*poolfile.File, bool) error { return nil },
 	})

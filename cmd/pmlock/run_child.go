@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/internal/inherit"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -48,7 +48,7 @@ func startError(name string, err error) error {
 }
 
 func startCommand(child *exec.Cmd, s *section) error {
-	liveness, err := inherit.Liveness(s.me)
+	liveness, err := host.Of(s.me).Liveness()
 	if err != nil {
 		return err
 	}

@@ -54,8 +54,8 @@ type Request struct {
 }
 
 // Open opens a pool for writing, and creates it if need be.
-func Open(path string, req Request) (*File, error) {
-	f, err := openAtGate(path, req)
+func Open(ctx context.Context, path string, req Request) (*File, error) {
+	f, err := openAtGate(ctx, path, req)
 	if err != nil {
 		return nil, err
 	}
@@ -178,7 +178,7 @@ func (f *File) Close() error {
 }
 
 // openAtGate returns the file at path, with its Gate held.
-func openAtGate(path string, req Request) (*File, error) {
+func openAtGate(ctx context.Context, path string, req Request) (*File, error) {
 	const attempts = 16
 	for range attempts {
 		f, err := openOrCreate(path, req)
@@ -188,7 +188,7 @@ func openAtGate(path string, req Request) (*File, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := Acquire(context.Background(), f.FD, Gate); err != nil {
+		if err := Acquire(ctx, f.FD, Gate); err != nil {
 			return nil, errors.Join(err, f.Close())
 		}
 		// While we waited, a creator may have filled the file, or failed and removed it.

@@ -47,7 +47,7 @@ func refused(t *testing.T, path string, want error) {
 	t.Helper()
 	before, err := os.ReadFile(path)
 	require.NoError(t, err)
-	_, err = Open(path, request())
+	_, err = Open(t.Context(), path, request())
 	assert.ErrorIs(t, err, want)
 	after, err := os.ReadFile(path)
 	require.NoError(t, err)
@@ -69,7 +69,7 @@ func TestAloneMeansNoUserAndNoLiveSlot(t *testing.T) {
 	join := func() (f *File, alone bool) {
 		req := request()
 		req.Start = func(_ *File, a bool) error { alone = a; return nil }
-		f, err := Open(path, req)
+		f, err := Open(t.Context(), path, req)
 		require.NoError(t, err)
 		return f, alone
 	}
@@ -110,7 +110,7 @@ func TestNetworkFilesystemIsRefused(t *testing.T) {
 	refused(t, path, fault.ErrUnsupported)
 	_, err := OpenReadOnly(path)
 	assert.ErrorContains(t, err, "use a local filesystem")
-	_, err = Open(path+".new", request())
+	_, err = Open(t.Context(), path+".new", request())
 	assert.ErrorIs(t, err, fault.ErrUnsupported)
 	assert.NoFileExists(t, path+".new")
 }
@@ -118,7 +118,7 @@ func TestNetworkFilesystemIsRefused(t *testing.T) {
 func TestSpaceIsAllocatedWithoutFallocate(t *testing.T) {
 	path := newFile(t, nil)
 	require.NoError(t, faulttest.Failing(t, unix.SYS_FALLOCATE, unix.EOPNOTSUPP, func() error {
-		f, err := Open(path, request())
+		f, err := Open(t.Context(), path, request())
 		if err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ func TestEmptyFileOfAnotherOwner(t *testing.T) {
 		path, req := newFile(t, nil), request()
 		req.Mode = mode
 		assert.ErrorIs(t, faulttest.Failing(t, unix.SYS_FCHMOD, unix.EPERM, func() error {
-			f, err := Open(path, req)
+			f, err := Open(t.Context(), path, req)
 			if err != nil {
 				return err
 			}
@@ -156,7 +156,7 @@ func TestDeviceThatIsSmallOrNotBlankIsRefused(t *testing.T) {
 func TestSecondNodeOfADevice(t *testing.T) {
 	pretend(t, pmdk.DeviceDAX)
 	path := newFile(t, make([]byte, 4*poolSize))
-	first, err := Open(path, request())
+	first, err := Open(t.Context(), path, request())
 	require.NoError(t, err)
 	claimed := bytes.Clone(first.Bytes)
 
@@ -170,7 +170,7 @@ func TestSecondNodeOfADevice(t *testing.T) {
 		t.Helper()
 		req := request()
 		req.AdoptDevice = adopt
-		f, err := Open(newFile(t, raw), req)
+		f, err := Open(t.Context(), newFile(t, raw), req)
 		require.NoError(t, err)
 		require.NoError(t, f.Close())
 	}
@@ -178,7 +178,7 @@ func TestSecondNodeOfADevice(t *testing.T) {
 	claimed[format.NodeWord.Bytes()+4] ^= 1 // a claim from an earlier boot
 	opens(claimed, false)
 
-	second, err := Open(path, request())
+	second, err := Open(t.Context(), path, request())
 	require.NoError(t, err)
 	require.NoError(t, first.Close())
 	refused(t, newFile(t, second.Bytes), fault.ErrInUse)

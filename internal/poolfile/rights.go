@@ -43,6 +43,13 @@ func Own(i mem.ID, first, count int) ofd.Range {
 	return ofd.Range{Start: Drive(i, first).Start, Len: 2 * int64(count)}
 }
 
+// Whole is all of slot i's bytes but its Seat. A participant takes them together.
+func Whole(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i).Start + 1, Len: slotBytes - 1} }
+
+// Hinting is the last byte of Whole. Participants of the first release neither
+// hold it nor clear a slot's hints, so without it those are an earlier occupant's.
+func Hinting(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i+1).Start - 1, Len: 1} }
+
 // These bound the wait for a lock that is only ever held for a moment.
 const (
 	patience      = 30 * time.Second

@@ -17,8 +17,9 @@ type Seats interface {
 }
 
 // Seat finds name its slot, or a free one, and returns it taken. Callers take
-// turns. A slot may come with unfinished requests.
-func (s *State) Seat(m *mem.Mem, name string, seats Seats) mem.ID {
+// turns. A slot may come with unfinished requests, which are the name's own if it
+// is returning.
+func (s *State) Seat(m *mem.Mem, name string, seats Seats) (slot mem.ID, returning bool) {
 	// An earlier caller may have been killed in the middle of a rename. Without
 	// this, power loss could undo that after we have acted on it, and leave a name
 	// in two slots, or a holder under another's name. The fence is the first store
@@ -35,7 +36,7 @@ func (s *State) Seat(m *mem.Mem, name string, seats Seats) mem.ID {
 			if !seats.Take(i) {
 				fault.Raise(fmt.Errorf("%w: a live participant is called %q; stop it, or choose another name", fault.ErrNameInUse, name))
 			}
-			return i
+			return i, true
 		default:
 			named = append(named, i)
 		}
@@ -46,13 +47,13 @@ func (s *State) Seat(m *mem.Mem, name string, seats Seats) mem.ID {
 		}
 		if s.vacate(m, i) {
 			s.rename(m, i, name)
-			return i
+			return i, false
 		}
 		seats.Leave(i)
 	}
 	fault.Raise(fmt.Errorf("%w: each of the %d is attached, or kept for a name that left a critical section unfinished; "+
 		"see pmlock status, or create a pool with more slots", fault.ErrNoSlots, s.Slots()))
-	return 0
+	return 0, false
 }
 
 // vacate takes over what an anonymous occupant of slot i held, and reports

@@ -98,7 +98,7 @@ func (r *poolRun) attach(p *sim.Proc) {
 		seats{r, p}.Take(i)
 	} else {
 		r.enterGate(p)
-		err := fault.Try(func() { i = r.state.Seat(m, r.oracle.names[me-1], seats{r, p}) })
+		err := fault.Try(func() { i, _ = r.state.Seat(m, r.oracle.names[me-1], seats{r, p}) })
 		if errors.Is(err, fault.ErrNoSlots) {
 			p.Do("finds no slot, and ends", func(w *sim.World) uint64 {
 				w.EnterKernel(me)
