@@ -8,8 +8,7 @@ import (
 	"github.com/pmlock/pmlock/pmdk"
 )
 
-// writeBack also waits. Callers leave out the fence where x86-64 lets an atomic
-// instruction do its work, and other architectures make no such promise.
+// writeBack also waits, which leaves fence nothing to do.
 func writeBack(lines []byte) {
 	// A fault in C cannot be recovered from. If the file has been cut short,
 	// let it happen here.

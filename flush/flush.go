@@ -38,8 +38,7 @@ func New(mapping []byte, method Method) Flusher {
 }
 
 // Flush starts to write back size bytes at offset. They are durable after this
-// thread's next Fence or locked instruction. A goroutine that changes threads
-// in between has passed through a locked instruction in the scheduler.
+// thread's next Fence.
 //
 // Unless the method is Nothing, a range outside the mapping is EINVAL.
 func (f *Flusher) Flush(offset, size int) error {

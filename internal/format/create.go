@@ -23,9 +23,10 @@ func Unfinished(raw []byte) bool { return bytes.HasPrefix(raw, CreationMark()) }
 // Mark claims a blank medium, or one that an earlier creator left unfinished.
 func Mark(m *mem.Mem) {
 	m.CAS(magicWord, 0, word(CreationMark(), 0))
-	// Without this, power loss could keep a later word and lose the mark, and
-	// the medium would look like somebody else's. The next store is the fence.
+	// Without these, power loss could keep a later word and lose the mark, and
+	// the medium would look like somebody else's.
 	m.Flush(mem.Header, magicWord)
+	m.Fence(mem.Header)
 }
 
 // Publish writes the header over a Mark. Adopt must follow.
@@ -36,16 +37,17 @@ func Publish(m *mem.Mem, h Header) {
 			m.Store(a, v)
 		}
 	}
-	// Without this, power loss could keep the magic and lose part of the header.
-	// The magic's own line persists in order, and its store is the fence.
+	// Without these, power loss could keep the magic and lose part of the header.
+	// The magic's own line persists in order.
 	m.FlushEach(mem.Header, mem.Line, mem.Line, int(headerWords/mem.Line)-1)
+	m.Fence(mem.Header)
 	m.Store(magicWord, word(raw, magicWord))
 }
 
 // Adopt must come before anything else is stored in a pool that was just opened.
 func Adopt(m *mem.Mem) {
-	// The creator may have been killed before it got here. Without this, power
+	// The creator may have been killed before it got here. Without these, power
 	// loss could turn a pool with holders and data back into an unfinished one.
-	// The first opener's store to the session line is the fence.
 	m.Flush(mem.Header, magicWord)
+	m.Fence(mem.Header)
 }

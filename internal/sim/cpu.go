@@ -10,7 +10,8 @@ import (
 
 // The CPU is x86-TSO. A plain store may wait in its process's first-in first-out
 // buffer, where only that process sees it. A flush waits behind such stores. A
-// locked instruction or a fence empties the buffer and completes earlier flushes.
+// locked instruction or a fence empties the buffer. Only a fence completes earlier
+// flushes: Intel promises that of a locked instruction too, but not every maker does.
 // A bell is stored as its bare ticket, and is not part of what persists.
 
 // Step runs p's next action. p must be Enabled.
@@ -115,7 +116,9 @@ func (w *World) execute(p mem.ID, op mem.Op, delay bool) uint64 {
 		return 0
 	}
 	w.drainAll(p)
-	w.fence(p)
+	if op.Kind == mem.OpFence {
+		w.fence(p)
+	}
 	return w.locked(op)
 }
 

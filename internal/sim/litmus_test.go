@@ -126,15 +126,15 @@ func TestPersistence(t *testing.T) {
 		"a fence alone does not":           {between(func(m *mem.Mem) { m.Fence(step) }), y, unordered},
 		"a flush of another line does not": {between(func(m *mem.Mem) { m.Flush(step, z); m.Fence(step) }), y, unordered},
 		"a flush covers its whole line":    {between(func(m *mem.Mem) { m.Flush(step, x2); m.Fence(step) }), y, ordered},
-		"a locked instruction is a fence":  {between(func(m *mem.Mem) { m.Flush(step, x); m.Swap(z, 1) }), y, ordered},
+		"a locked instruction is no fence": {between(func(m *mem.Mem) { m.Flush(step, x); m.Swap(z, 1) }), y, unordered},
 		"a flush misses later stores": {
-			[]program{func(m *mem.Mem) uint64 { m.Flush(step, x); m.StoreRelease(x, 1); m.Store(y, 1); return 0 }}, y, unordered,
+			[]program{func(m *mem.Mem) uint64 { m.Flush(step, x); m.StoreRelease(x, 1); m.Fence(step); m.Store(y, 1); return 0 }}, y, unordered,
 		},
 		"an effect can outlive its cause": {relay(func(*mem.Mem) {}), y, unordered},
 		"unless the reader flushes":       {relay(barrier), y, ordered},
 		"one's fence does not complete another's flush": {[]program{
 			func(m *mem.Mem) uint64 { m.Store(x, 1); m.Flush(step, x); m.StoreRelease(z, 1); return 0 },
-			func(m *mem.Mem) uint64 { v := m.Load(z); m.Flush(step, z); m.Store(y, v); return 0 },
+			func(m *mem.Mem) uint64 { v := m.Load(z); m.Flush(step, z); m.Fence(step); m.Store(y, v); return 0 },
 		}, y, unordered},
 	} {
 		t.Run(name, func(t *testing.T) {

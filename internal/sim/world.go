@@ -24,8 +24,8 @@ type World struct {
 	failure  string
 	trace    *trace // nil unless a failure is being explained
 
-	// Barriers counts fences and locked instructions that completed a flush. It
-	// counts only while a power loss is still possible.
+	// Barriers counts fences that completed a flush. It counts only while a power
+	// loss is still possible.
 	Barriers int
 }
 

@@ -37,8 +37,7 @@ func TestBarriersOnPersistentMemory(t *testing.T) {
 		lock, unlock []barrier
 		volatile     map[int]bool
 	}{
-		// The filter's swap is the first barrier's fence.
-		locks.EveryStep:  {[]barrier{{[]int{homeLine}, locked}, both}, []barrier{both}, map[int]bool{}},
+		locks.EveryStep:  {[]barrier{{[]int{homeLine}, sfence}, both}, []barrier{both}, map[int]bool{}},
 		locks.HolderOnly: {[]barrier{record}, []barrier{record}, map[int]bool{homeLine: true}},
 		locks.None:       {nil, nil, map[int]bool{homeLine: true, sharedLine: true}},
 	} {
@@ -49,7 +48,7 @@ func TestBarriersOnPersistentMemory(t *testing.T) {
 			for _, c := range []*call{p.lock, p.unlock} {
 				assert.Equal(t, map[int]bool{homeLine: true, sharedLine: true}, c.changed)
 				assert.Equal(t, want.volatile, c.dirty, "lines with a store after their last flush")
-				assert.Equal(t, min(len(c.barriers), 1), c.sfences, "a fence with nothing to complete")
+				assert.Equal(t, len(c.barriers), c.sfences, "a fence with nothing to complete")
 			}
 
 			assert.Equal(t, []barrier{{dataLines, sfence}}, p.persist.barriers)

@@ -54,10 +54,11 @@ func (l *Lock) advance(m *mem.Mem, i mem.ID, from, to cursor) cursor {
 		// Without this, power loss can undo our entry to this level's arbitrator,
 		// or our exit from it, behind a cursor that will not come back to it.
 		m.Flush(mem.Step, f.Tail)
-		// Without this it can do the same to our type and our filter state.
+		// Without these it can do the same to our type and our filter state.
 		m.Flush(mem.Step, f.Lines.At(i))
+		m.Fence(mem.Step)
 	}
-	m.Store(l.cursor.At(i), uint64(to)) // locked: the fence for those, or for the core's
+	m.Store(l.cursor.At(i), uint64(to))
 	// Without this, power loss can keep the next step and lose the cursor, and a
 	// restart would repeat a step on a side that is no longer its own.
 	m.Flush(mem.Step, l.cursor.At(i))

@@ -12,9 +12,8 @@ import "github.com/pmlock/pmlock/internal/mem"
 // a free lock.
 //
 // After a crash in Enter or in the critical section, call Enter. After a crash
-// in Exit, call either; Exit does nothing more once it has finished. Each has
-// issued its flushes when it returns, and the caller's next locked instruction
-// or fence completes them.
+// in Exit, call either; Exit does nothing more once it has finished. What
+// each has done is durable when it returns.
 type Lock interface {
 	// Enter acquires the lock, or returns false if a wait was stopped.
 	Enter(m *mem.Mem, i mem.ID) bool

@@ -3,9 +3,8 @@ package core
 import "github.com/pmlock/pmlock/internal/mem"
 
 // durable is memory as Jayanti, Jayanti and Joshi assume it: a word is durable
-// once it has been written or read. Every access is followed by a flush, and
-// every store is a locked instruction, which is the fence for the flushes before
-// it. So no store can become durable ahead of anything that led to it, and power
+// once it has been written or read. Every access is followed by a barrier.
+// So no store can become durable ahead of anything that led to it, and power
 // loss leaves a state that crashes alone could have left.
 //
 // Only repeated failures lead into the core, so it pays for the simple argument
@@ -17,6 +16,7 @@ func (d durable) Load(a mem.Addr) uint64 {
 	// Without this we could act on a store whose author was killed before its
 	// flush, and power loss would keep the effect and lose the cause.
 	d.m.Flush(mem.Step, a)
+	d.complete()
 	return v
 }
 
@@ -41,4 +41,7 @@ func (d durable) written(a mem.Addr) {
 	// Without this, power loss could keep our next store and lose this one: a
 	// node in tail, say, that its port knows nothing of.
 	d.m.Flush(mem.Step, a)
+	d.complete()
 }
+
+func (d durable) complete() { d.m.Fence(mem.Step) }

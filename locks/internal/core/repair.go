@@ -12,8 +12,6 @@ import (
 // and releases the repair lock.
 func (q *queue) passRepair(m *mem.Mem, mine reclaim.Ref, port, i mem.ID) bool {
 	d, me := durable{m}, q.ports.At(port)
-	// The repair lock's first store is no fence, so it may become durable before
-	// linked does. A restart sets linked again. Setting it fenced all the rest.
 	if !q.repair.enter(m, port, i) {
 		return false
 	}

@@ -59,9 +59,10 @@ func (t *Tournament) exit(m *mem.Mem, leaf, i mem.ID) {
 	for h := top; h >= 0; h-- {
 		node, side := t.locate(leaf, h)
 		node.Exit(m, side)
-		// Without this, power loss can put us back in this node after the next
-		// process has come up from below. The next Exit's store is the fence.
+		// Without these, power loss can put us back in this node after the next
+		// process has come up from below.
 		m.Flush(mem.Step, node.At)
+		m.Fence(mem.Step)
 	}
 }
 

@@ -86,10 +86,10 @@ func (l *Lock) Enter(m *mem.Mem, i mem.ID) bool {
 		m.StoreRelease(me+mine, node)
 		m.StoreRelease(me+pred, node)
 		m.StoreRelease(me+state, uint64(Trying))
-		// Without this, power loss can keep the node in tail and lose the
-		// request: nobody would release the node, and it would be handed out
-		// again. The swap is the fence.
+		// Without these, power loss can keep the node in tail and lose the
+		// request: nobody would release the node, and it would be handed out again.
 		m.Flush(mem.Step, me)
+		m.Fence(mem.Step)
 		m.StoreRelease(me+pred, m.Swap(l.Tail, node))
 	case Trying, Leaving:
 	}

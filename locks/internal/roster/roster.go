@@ -63,16 +63,18 @@ func (r Roster) Write(m *mem.Mem, i mem.ID, name string) {
 	copy(padded, name)
 	m.Store(entry, 0)
 	if more > 0 {
-		// Without this, power loss could keep the old stamp over new bytes, and a later
-		// rename make the old name whole again. The next store is the fence.
+		// Without these, power loss could keep the old stamp over new bytes, and a later
+		// rename make the old name whole again.
 		m.Flush(mem.Record, entry)
+		m.Fence(mem.Record)
 	}
 	for w := range words {
 		m.Store(entry+1+w, binary.LittleEndian.Uint64(padded[w.Bytes():]))
 	}
 	if more > 0 {
-		// Without this, it could keep the new stamp over old bytes. The same fence.
+		// Without these, it could keep the new stamp over old bytes.
 		m.FlushEach(mem.Record, entry+mem.Line, mem.Line, more)
+		m.Fence(mem.Record)
 	}
 	m.Store(entry, stamp([]byte(name)))
 }

@@ -21,10 +21,10 @@ type Seats interface {
 // is returning.
 func (s *State) Seat(m *mem.Mem, name string, seats Seats) (slot mem.ID, returning bool) {
 	// An earlier caller may have been killed in the middle of a rename. Without
-	// this, power loss could undo that after we have acted on it, and leave a name
-	// in two slots, or a holder under another's name. The fence is the first store
-	// of our own rename, or else the swap of our first request.
+	// these, power loss could undo that after we have acted on it, and leave a name
+	// in two slots, or a holder under another's name.
 	m.FlushEach(mem.Record, s.Roster.Entries.First, s.Roster.Entries.Stride, int(s.Slots()))
+	m.Fence(mem.Record)
 
 	// Unnamed slots go first, so that a name keeps its slot for as long as may be.
 	var unnamed, named []mem.ID
@@ -79,11 +79,11 @@ func (s *State) rename(m *mem.Mem, i mem.ID, name string) {
 		return
 	}
 	// The last occupant may have been killed between clearing a record and
-	// flushing it. Without this, power loss could make the new name its holder.
-	// The first store of the name is the fence.
+	// flushing it. Without these, power loss could make the new name its holder.
 	m.FlushEach(mem.Record, s.first, s.stride, len(s.mutexes))
+	m.Fence(mem.Record)
 	s.Roster.Write(m, i, name)
-	// Without this, power loss could keep a holder record and lose its name. The
-	// swap of our first request is the fence.
+	// Without these, power loss could keep a holder record and lose its name.
 	m.Flush(mem.Record, s.Roster.Entries.At(i))
+	m.Fence(mem.Record)
 }

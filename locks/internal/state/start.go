@@ -63,7 +63,7 @@ func (s *State) Repair(m *mem.Mem, now format.Session) {
 			s.Mutex(n).Mend(m)
 		}
 		// Without this, power loss could bring the damage back after a repair that
-		// reported success. The store to BootWord is the fence.
+		// reported success. rebuild has the fence.
 		m.FlushEach(mem.Record, s.Roster.Entries.First, mem.Line, int((s.data-s.Roster.Entries.First)/mem.Line))
 	})
 }
@@ -77,8 +77,9 @@ func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
 	for n := range s.mutexes {
 		s.Mutex(n).Rebuild(m)
 	}
-	// The same again. The next store is the fence.
+	// The same again.
 	m.FlushEach(mem.Step, s.first, mem.Line, int((s.at(len(s.mutexes))-s.first)/mem.Line))
+	m.Fence(mem.Record)
 	m.Store(format.BootWord, now.Boot)
 	m.Store(format.FileWord, now.File)
 	// Without these, the next power loss would cost waiters their places.
