@@ -15,6 +15,10 @@ import (
 // Version is the format that this code writes, and the newest that it reads.
 const Version = 1
 
+// Journaled is the first version with journals. No process of the first release
+// can have such a pool open.
+const Journaled = 2
+
 // The limits of a pool.
 const (
 	MaxSlots    = 1024
@@ -74,6 +78,8 @@ func (p Persistence) Class() mem.Class {
 
 // Header is what is fixed when a pool is created.
 type Header struct {
+	Version     int
+	JournalSize int // of each mutex, in bytes; 0 in version 1
 	Size        int // of the whole pool, in bytes
 	Slots       int
 	Mutexes     int

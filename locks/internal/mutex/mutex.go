@@ -17,20 +17,22 @@ import (
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/roster"
 )
 
 // Mutex is the position of one mutex in memory. It starts as zeros.
 type Mutex struct {
-	Queue  adaptive.Lock
-	at     mem.Addr
-	shape  adaptive.Shape
-	roster roster.Roster
+	Queue   adaptive.Lock
+	at      mem.Addr
+	shape   adaptive.Shape
+	roster  roster.Roster
+	journal *journal.Journal // nil in format 1
 }
 
 // New lays out a mutex at a line boundary.
-func New(at mem.Addr, shape adaptive.Shape, names roster.Roster) *Mutex {
-	return &Mutex{Queue: adaptive.New(at, shape), at: at, shape: shape, roster: names}
+func New(at mem.Addr, shape adaptive.Shape, names roster.Roster, log *journal.Journal) *Mutex {
+	return &Mutex{Queue: adaptive.New(at, shape), at: at, shape: shape, roster: names, journal: log}
 }
 
 // Grant is what a new holder learns.
@@ -50,15 +52,17 @@ func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
 	if was != clean {
 		g.Interrupted = true
 		_, g.Previous = x.Named(m)
+		if holder := was.Holder(); holder != 0 && holder != i {
+			fault.Damaged("the lock was granted while another slot is its holder", uint64(was))
+		}
+		was = x.RollBack(m)
+		now |= x.inherit(was, g.Previous)
 	}
-	switch was.Holder() {
-	case 0:
+	if was.Holder() == 0 {
 		g.Sequence++
 		m.StoreRelease(x.at+sequenceWord, g.Sequence)
-	case i:
+	} else {
 		now |= (was + reentry) & reentries // others start to count our death anew
-	default:
-		fault.Damaged("the lock was granted while another slot is its holder", uint64(was))
 	}
 	m.StoreRelease(x.at+holderWord, uint64(now))
 	// Without this, power loss in the critical section would count as an unsafe
@@ -76,16 +80,17 @@ func (x *Mutex) Unlock(m *mem.Mem, i mem.ID) { x.leave(m, i, clean) }
 // Abandon releases the lock and leaves i's section interrupted. With the right
 // to drive a dead holder's request, and after Queue.Recover, it is a takeover.
 func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
-	mark := abandoned
+	r, name := x.Named(m)
+	mark := abandoned | r&rolledBack
 	// With no name to report, the record need not keep the slot from reuse.
-	if _, name := x.Named(m); name != "" {
+	if name != "" {
 		mark |= Record(i)
 	}
 	x.leave(m, i, mark)
 }
 
 func (x *Mutex) leave(m *mem.Mem, i mem.ID, mark Record) {
-	if was := m.Load(x.at + holderWord); Record(was)&^reentries != held|Record(i) {
+	if was := m.Load(x.at + holderWord); Record(was)&^history != held|Record(i) {
 		fault.Damaged("the holder record changed under its holder", was)
 	}
 	m.StoreRelease(x.at+holderWord, uint64(mark))

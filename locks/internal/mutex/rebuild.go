@@ -24,19 +24,20 @@ func (x *Mutex) Rebuild(m *mem.Mem) {
 // Mend replaces a malformed record by the one that promises least: somebody's
 // section did not finish. Names must have been mended first.
 func (x *Mutex) Mend(m *mem.Mem) {
-	if Record(m.Load(x.at + holderWord)).valid(x.Queue.Homes.Len) {
+	if !x.valid(Record(m.Load(x.at + holderWord))) {
+		m.Store(x.at+holderWord, uint64(abandoned))
+	} else if r, name := x.Named(m); r.Abandoned() && name == "" {
 		// An abandoned section whose name was lost would keep its slot for nobody.
-		if r, name := x.Named(m); !r.Abandoned() || name != "" {
-			return
-		}
+		m.Store(x.at+holderWord, uint64(r&^mem.IDMask))
 	}
-	m.Store(x.at+holderWord, uint64(abandoned))
+	x.mendJournal(m)
 }
 
 // Check raises an error unless every word is well formed.
 func (x *Mutex) Check(m *mem.Mem) {
 	x.Named(m)
 	x.Queue.Check(m)
+	x.checkJournal(m)
 }
 
 // Verify raises an error if the words contradict each other. It only reads m.
@@ -49,7 +50,7 @@ func (x *Mutex) Verify(m *mem.Mem) {
 			return
 		}
 	}
-	private := Mutex{Queue: adaptive.New(0, x.shape)}
+	private := Mutex{Queue: adaptive.New(0, x.shape), journal: x.journal}
 	view := mem.Private(words)
 	private.Queue.Verify(view, private.Record(view).Holder())
 }

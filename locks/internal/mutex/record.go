@@ -16,7 +16,9 @@ const (
 
 // Record is a value of the holder word:
 //
+//	bits 45..32  held, format 2: the abandoned record that the holder inherited, or 0
 //	bits 31..16  held: how often the holder has re-entered, modulo 2^16
+//	bit  13      format 2: a rollback has put parts back since the record was clean
 //	bit  12      abandoned
 //	bit  11      held
 //	bits 10..0   the slot; 0 in a section that an anonymous holder abandoned
@@ -28,6 +30,12 @@ const (
 	abandoned Record = held << 1
 	reentry   Record = 1 << 16
 	reentries Record = 0xffff * reentry
+
+	rolledBack     Record = abandoned << 1
+	inheritedShift        = 32
+	inherited      Record = (rolledBack<<1 - 1) << inheritedShift
+	// history is all of a held record but who holds it.
+	history = reentries | rolledBack | inherited
 )
 
 // Slot returns the slot that the record names, or 0.
@@ -44,17 +52,27 @@ func (r Record) Holder() mem.ID {
 // Abandoned reports whether the last section is unfinished and nobody's.
 func (r Record) Abandoned() bool { return r&abandoned != 0 }
 
-func (r Record) valid(slots mem.ID) bool {
-	if r.Slot() > slots {
+// RolledBack reports whether an unfinished section's protected parts were put back.
+func (r Record) RolledBack() bool { return r&rolledBack != 0 }
+
+// Inherited returns the record that the holder's Undo would leave. The slot that
+// it names must keep its name.
+func (r Record) Inherited() Record { return r >> inheritedShift }
+
+func (x *Mutex) valid(r Record) bool {
+	if r.Slot() > x.Queue.Homes.Len || x.journal == nil && r&(rolledBack|inherited) != 0 {
 		return false
 	}
-	return r == clean || r&^mem.IDMask == abandoned || r&^(reentries|mem.IDMask) == held && r.Slot() != 0
+	if r&held == 0 {
+		return r == clean || r&^(rolledBack|mem.IDMask) == abandoned
+	}
+	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.Inherited()&held == 0 && x.valid(r.Inherited())
 }
 
 // Record reads the holder word.
 func (x *Mutex) Record(m *mem.Mem) Record {
 	r := Record(m.Load(x.at + holderWord))
-	if r != clean && !r.valid(x.Queue.Homes.Len) {
+	if r != clean && !x.valid(r) {
 		fault.Damaged("a holder record is malformed", uint64(r))
 	}
 	return r

@@ -1,5 +1,6 @@
-// Package state is all the lock state of a pool: where the names, the mutexes
-// and the user's data lie, how a name gets a slot, and what the first opener does.
+// Package state is all the lock state of a pool: where the names, the mutexes, the
+// user's data and the journals lie, how a name gets a slot, and what the first
+// opener does.
 package state
 
 import (
@@ -8,6 +9,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/roster"
 )
@@ -20,12 +22,13 @@ type State struct {
 	Header format.Header
 	Roster roster.Roster
 
-	shape   adaptive.Shape
-	first   mem.Addr // of mutex 0
-	stride  mem.Addr
-	data    mem.Addr
-	size    mem.Addr
-	mutexes []atomic.Pointer[mutex.Mutex] // laid out on first use
+	shape    adaptive.Shape
+	first    mem.Addr // of mutex 0
+	stride   mem.Addr
+	data     mem.Addr
+	journals mem.Array // by mutex, from 1; they come last, so that an upgrade moves nothing
+	size     mem.Addr
+	mutexes  []atomic.Pointer[mutex.Mutex] // laid out on first use
 }
 
 // New lays out a pool. It ignores h.Size.
@@ -48,7 +51,12 @@ func NewShaped(h format.Header, shape adaptive.Shape, align mem.Addr) *State {
 		mutexes: make([]atomic.Pointer[mutex.Mutex], h.Mutexes),
 	}
 	s.data = s.at(h.Mutexes).RoundUp(align)
-	s.size = s.data + mem.Addr(h.DataSize).RoundUp(align*mem.WordSize)/mem.WordSize
+	s.journals = mem.Array{
+		First:  s.data + mem.Addr(h.DataSize).RoundUp(align*mem.WordSize)/mem.WordSize,
+		Stride: journal.Words(h.JournalSize).RoundUp(2 * mem.Line),
+		Len:    mem.ID(h.Mutexes),
+	}
+	s.size = s.journals.At(s.journals.Len + 1).RoundUp(align)
 	return s
 }
 
@@ -67,9 +75,16 @@ func (s *State) Slots() mem.ID { return s.shape.Slots }
 // Mutex returns mutex n.
 func (s *State) Mutex(n int) *mutex.Mutex {
 	if s.mutexes[n].Load() == nil {
-		s.mutexes[n].Store(mutex.New(s.at(n), s.shape, s.Roster))
+		s.mutexes[n].Store(mutex.New(s.at(n), s.shape, s.Roster, s.journal(n)))
 	}
 	return s.mutexes[n].Load()
+}
+
+func (s *State) journal(n int) *journal.Journal {
+	if s.Header.Version < format.Journaled {
+		return nil
+	}
+	return journal.New(s.journals.At(mem.ID(n+1)), s.Header.JournalSize, s.data, s.Header.DataSize)
 }
 
 func (s *State) at(n int) mem.Addr { return s.first + mem.Addr(n)*s.stride }

@@ -1,0 +1,87 @@
+package mutex
+
+import (
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/journal"
+)
+
+// The journal's entries are pending while the record is not clean and has their
+// sequence number. So the store that clears the record is the commit, and a
+// rollback must be over before a grant raises the sequence. These calls, but for
+// RollBack, need a mutex of format 2.
+
+// Protect saves parts of the data for the holder's section; see journal.Protect.
+func (x *Mutex) Protect(m *mem.Mem, s *journal.Section, count int, part func(int) journal.Part) error {
+	return x.journal.Protect(m, s, x.Sequence(m), count, part)
+}
+
+// Commit must come before the Unlock of a section that is Active.
+func (x *Mutex) Commit(m *mem.Mem, s *journal.Section) { x.journal.Commit(m, s) }
+
+// Undo puts back what i's section protected, releases the lock, and leaves the
+// record as that section found it.
+func (x *Mutex) Undo(m *mem.Mem, i mem.ID, s *journal.Section) {
+	if s.Active() {
+		x.RollBack(m)
+		s.Reset()
+	}
+	x.leave(m, i, x.Record(m).Inherited())
+}
+
+// RollBack puts back what an unfinished section protected, if that is still to
+// do, and returns the record. The section stays unfinished, and its own. The caller
+// holds the queue lock, and need not be the recorded holder. If it dies, whoever
+// comes next starts again.
+func (x *Mutex) RollBack(m *mem.Mem) Record {
+	r := x.Record(m)
+	if r == clean || x.journal == nil {
+		return r
+	}
+	if entries := x.journal.Pending(m, x.Sequence(m)); len(entries) != 0 {
+		r |= rolledBack
+		m.StoreRelease(x.at+holderWord, uint64(r))
+		// Without this, power loss could leave the entries void and nobody told.
+		// Restore has the fence.
+		m.Flush(mem.Record, x.at)
+		x.journal.Restore(m, entries)
+	}
+	x.journal.Void(m)
+	return r
+}
+
+// inherit returns the bits by which a new holder's record remembers was, the
+// interrupted section of the name previous.
+func (x *Mutex) inherit(was Record, previous string) Record {
+	if x.journal == nil {
+		return 0
+	}
+	mark := abandoned | was&rolledBack
+	if previous != "" {
+		mark |= Record(was.Slot())
+	}
+	return mark<<inheritedShift | was&rolledBack
+}
+
+// checkJournal raises an error if an unfinished section could not be rolled back.
+func (x *Mutex) checkJournal(m *mem.Mem) {
+	if sequence := x.Sequence(m); x.journal != nil && x.Record(m) != clean {
+		x.journal.Check(m, sequence, func() bool { return x.Record(m) != clean && x.Sequence(m) == sequence })
+	}
+}
+
+// mendJournal keeps the pending entries if they are whole, and nothing else. Half
+// a rollback would pass for a whole one.
+func (x *Mutex) mendJournal(m *mem.Mem) {
+	if x.journal == nil {
+		return
+	}
+	var keep journal.Pending
+	switch r, sequence := x.Record(m), x.Sequence(m); {
+	case r == clean:
+	case x.journal.Intact(m, sequence):
+		keep = x.journal.Pending(m, sequence)
+	default:
+		m.Store(x.at+holderWord, uint64(r&^rolledBack))
+	}
+	x.journal.Erase(m, keep)
+}
