@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
@@ -17,8 +18,9 @@ import (
 // run collects the samples of a benchmark.
 type run struct {
 	Config
-	samples map[Trial][]sample
-	probes  map[string][]float64
+	samples map[string]samples // by measurement
+	cutOff  map[string]bool    // by measurement or probe
+	probes  samples
 	skipped map[string]string
 }
 
@@ -27,7 +29,7 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	r := run{Config: config, samples: map[Trial][]sample{}, probes: map[string][]float64{}, skipped: map[string]string{}}
+	r := run{Config: config, samples: map[string]samples{}, cutOff: map[string]bool{}, probes: samples{}, skipped: map[string]string{}}
 	for round := range r.Rounds {
 		if err := r.round(ctx, round); err != nil {
 			if ctx.Err() != nil {
@@ -44,41 +46,83 @@ func (r *run) round(ctx context.Context, round int) error {
 	announce := func(step string) { fmt.Fprintf(r.Progress, "round %d of %d: %s\n", round+1, r.Rounds, step) }
 	for _, group := range r.groups() {
 		announce(group[0].conditions())
-		first := round % len(group) // no lock always goes first
-		for _, trial := range slices.Concat(group[first:], group[:first]) {
-			if r.skipped[trial.Lock] != "" {
-				continue
-			}
-			s, err := r.trial(ctx, trial)
-			switch {
-			case errors.Is(err, loop.ErrMissing):
-				r.skipped[trial.Lock] = err.Error()
-			case err != nil:
-				return fmt.Errorf("%s, %s: %w", trial.Lock, trial.conditions(), err)
-			default:
-				r.samples[trial] = append(r.samples[trial], s)
+		for _, trial := range rotated(group, round) {
+			if err := r.measure(trial.Lock, trial.conditions(), func(into samples) error { return r.trial(ctx, trial, into) }); err != nil {
+				return err
 			}
 		}
 	}
-	if r.NoProbes {
+	for _, s := range r.scenarios() {
+		announce(s.name)
+		for _, lock := range rotated(s.locks, round) {
+			err := r.measure(lock, s.name, func(into samples) error {
+				return r.withCrew(ctx, r.MemoryDir, 2*r.BlockedFor+10*r.Duration, func(c *crew) error { return s.measure(c, lock, into) })
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	if !r.wantsProbes() {
 		return nil
 	}
-	announce("probes")
+	announce(SuiteProbes)
 	return r.probe(ctx, round)
+}
+
+// rotated sees to it that no lock always goes first.
+func rotated[T Trial | string](list []T, round int) []T {
+	first := round % len(list)
+	return slices.Concat(list[first:], list[:first])
+}
+
+// measurement names what one lock does in a trial or a case.
+func measurement(lock, conditions string) string { return lock + ", " + conditions }
+
+// measure calls f, unless an earlier round found that it cannot run or does not end.
+func (r *run) measure(lock, conditions string, f func(into samples) error) error {
+	name := measurement(lock, conditions)
+	if r.skipped[lock] != "" || r.skipped[name] != "" || r.cutOff[name] {
+		return nil
+	}
+	if r.samples[name] == nil {
+		r.samples[name] = samples{}
+	}
+	switch err := f(r.samples[name]); {
+	case errors.Is(err, loop.ErrMissing):
+		r.skipped[lock] = err.Error()
+	case errors.Is(err, errNoProgram):
+		r.skipped[name] = err.Error()
+	case errors.Is(err, errCutOff):
+		r.cutOff[name] = true
+	case err != nil:
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
 }
 
 func (r *run) report() *Report {
 	report := &Report{
-		Machine: describeMachine(), Rounds: r.Rounds, Duration: r.Duration,
-		Results: []Result{}, Probes: map[string]Spread{}, Skipped: r.skipped,
+		Machine: describeMachine(), Rounds: r.Rounds, Duration: r.Duration, Limit: r.Limit, Pinned: r.Pin,
+		Results: []Result{}, Loads: []Result{}, Cases: []Case{}, Probes: r.probes.spreads(),
+		Skipped: r.skipped, CutOff: slices.AppendSeq([]string{}, maps.Keys(r.cutOff)),
 	}
+	slices.Sort(report.CutOff)
 	for _, trial := range slices.Concat(r.groups()...) {
-		if samples := r.samples[trial]; samples != nil {
-			report.Results = append(report.Results, summarize(trial, samples))
+		list := &report.Loads
+		if trial.Name == "" {
+			list = &report.Results
+		}
+		if name := measurement(trial.Lock, trial.conditions()); len(r.samples[name]) > 0 || r.cutOff[name] {
+			*list = append(*list, resultOf(trial, r.samples[name].spreads()))
 		}
 	}
-	for name, values := range r.probes {
-		report.Probes[name] = spreadOf(values)
+	for _, s := range r.scenarios() {
+		for _, lock := range s.locks {
+			if name := measurement(lock, s.name); len(r.samples[name]) > 0 || r.cutOff[name] {
+				report.Cases = append(report.Cases, Case{s.name, lock, r.samples[name].spreads()})
+			}
+		}
 	}
 	return report
 }

@@ -17,14 +17,30 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
+// faulty is a lock whose loop ends with an error, or if that is nil, never.
+type faulty struct {
+	loop.Handle
+	err error
+}
+
+func (f faulty) Run(loop.Pass, *loop.Tally) error {
+	if f.err == nil {
+		time.Sleep(time.Hour)
+	}
+	return f.err
+}
+
+var realLocks = Locks()
+
 func TestMain(m *testing.M) {
-	fake := func(name string, l loop.Loop, err error) contender {
-		return contender{name, everywhere, func(*loop.Arena, string, int) (loop.Loop, error) { return l, err }}
+	fake := func(name string, h loop.Handle, err error) contender {
+		return contender{name, everywhere, func(*place, int) (loop.Handle, error) { return h, err }}
 	}
 	contenders = append(contenders,
 		contender{"no-lock", everywhere, peer(loop.Barrier)},
 		fake("absent", nil, fmt.Errorf("%w: libabsent.so", loop.ErrMissing)),
-		fake("broken", func(loop.Pass, *loop.Tally) error { return unix.ENOTRECOVERABLE }, nil))
+		fake("broken", faulty{err: unix.ENOTRECOVERABLE}, nil),
+		fake("stuck", faulty{}, nil))
 	if os.Args[len(os.Args)-1] != "worker" {
 		os.Exit(m.Run())
 	}
@@ -38,6 +54,7 @@ func TestMain(m *testing.M) {
 func brief(t *testing.T, names ...string) Config {
 	dir, c := t.TempDir(), Default()
 	c.Locks, c.Processes, c.Sections = names, []int{2}, []time.Duration{0}
+	c.Only, c.Limit = []string{SuiteTight, SuiteProbes}, time.Minute
 	c.Rounds, c.Duration, c.BlockedFor, c.NoProbes = 1, 2*time.Millisecond, 2*time.Millisecond, true
 	c.MemoryDir, c.DiskDir, c.Worker = dir, dir, []string{os.Args[0], "worker"}
 	t.Cleanup(func() {
@@ -51,18 +68,19 @@ func brief(t *testing.T, names ...string) Config {
 }
 
 func TestEveryLockAndProbeIsMeasuredOrSkipped(t *testing.T) {
-	c := brief(t, slices.DeleteFunc(Locks(), func(name string) bool { return name == "no-lock" || name == "broken" })...)
+	c := brief(t, append(realLocks, "absent")...)
 	c.Processes, c.NoProbes = []int{1, 2}, false
 	report, err := Run(t.Context(), c)
 	require.NoError(t, err)
 
 	assert.Equal(t, "missing library: libabsent.so", report.Skipped["absent"])
-	assert.Subset(t, []string{"absent", "pmemmutex", "none-c", probeRecoveryFile}, report.Skipped)
+	assert.Subset(t, []string{"absent", "pmemmutex", "none-c", "holder-only-c", probeRecoveryFile}, report.Skipped)
 	var measured []Trial
 	for _, r := range report.Results {
 		measured = append(measured, r.Trial)
 		assert.LessOrEqual(t, r.P50.Median, r.P99.Median, r.Lock)
-		assert.LessOrEqual(t, r.P99.Median, r.Worst.Median, r.Lock)
+		assert.LessOrEqual(t, r.P99.Median, r.P999.Median, r.Lock)
+		assert.LessOrEqual(t, r.P999.Median, r.Worst.Median, r.Lock)
 	}
 	assert.Equal(t, slices.DeleteFunc(slices.Concat(c.groups()...), func(t Trial) bool { return report.Skipped[t.Lock] != "" }), measured)
 	for _, row := range probeRows {
@@ -85,6 +103,70 @@ func TestALockThatDoesNotExcludeIsCaught(t *testing.T) {
 	assert.ErrorIs(t, err, errNoExclusion)
 }
 
+func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
+	load, err := ParseLoad("2,sleep:50us,sleep:1ms")
+	require.NoError(t, err)
+	c := brief(t, nameNone, nameMutex)
+	c.Only, c.Loads, c.Duration = nil, []Load{load}, 50*time.Millisecond
+	report, err := Run(t.Context(), c)
+	require.NoError(t, err)
+	assert.Empty(t, report.Results)
+	assert.Empty(t, report.Cases)
+	require.Len(t, report.Loads, 2)
+	for _, r := range report.Loads {
+		assert.Equal(t, Load{load.Name, 2, 0, 50 * µs, true, time.Millisecond, true}, r.Load)
+		assert.Less(t, r.Throughput.Max, 4000.0, "no sleep is shorter than was asked")
+	}
+	for _, bad := range []string{"", "8", "8,1us", "x,1us,1us", "8,1,1us", "8,1us,nap:1us", "8,1us,1us,1us"} {
+		_, err := ParseLoad(bad)
+		assert.ErrorIs(t, err, locks.ErrInvalid, bad)
+	}
+}
+
+func TestEachCrowdGivesItsFigures(t *testing.T) {
+	c := brief(t, nameMutexHolder)
+	c.Only = []string{caseIdle, caseStopped, caseDeadline}
+	report, err := Run(t.Context(), c)
+	require.NoError(t, err)
+	require.Len(t, report.Cases, len(c.Only))
+	for i, s := range c.scenarios() {
+		for _, column := range s.figures {
+			assert.Contains(t, report.Cases[i].Figures, column.figure, s.name)
+		}
+	}
+}
+
+func TestPinnedProcessesTakeTheCPUsInTurn(t *testing.T) {
+	var ours, theirs, used unix.CPUSet
+	require.NoError(t, unix.SchedGetaffinity(0, &ours))
+	c := brief(t)
+	c.Pin = true
+	require.NoError(t, c.withCrew(t.Context(), c.MemoryDir, 0, func(crew *crew) error {
+		return crew.withTeam(nameMutex, []int{1, 1, 1}, func(team team) error {
+			for _, pid := range team.pids() {
+				require.NoError(t, unix.SchedGetaffinity(pid, &theirs))
+				assert.Equal(t, 1, theirs.Count())
+				for i := range used {
+					used[i] |= theirs[i]
+				}
+			}
+			return nil
+		})
+	}))
+	assert.Equal(t, min(3, ours.Count()), used.Count())
+}
+
+func TestAMeasurementThatHangsIsCutOffAndReported(t *testing.T) {
+	c := brief(t, "stuck")
+	c.Limit, c.Rounds = 100*time.Millisecond, maxRounds
+	report, err := Run(t.Context(), c)
+	require.NoError(t, err)
+	assert.Equal(t, []string{"stuck, 2 processes, empty section"}, report.CutOff)
+	require.Len(t, report.Results, 1)
+	assert.Nil(t, report.Results[0].Worst)
+	assert.Contains(t, report.String(), "Cut off 100ms late")
+}
+
 func TestAFailingWorkerEndsTheRun(t *testing.T) {
 	c := brief(t, "broken")
 	c.Duration = maxDuration
@@ -99,7 +181,7 @@ func TestCancellingKillsRunningLoops(t *testing.T) {
 		arena, err := loop.CreateArena(crew.arenaPath())
 		require.NoError(t, err)
 		defer func() { require.NoError(t, arena.Close()) }()
-		p, _, err := crew.startAndAsk(order{Verb: openLock, Name: nameMutex})
+		p, _, err := crew.startAndAsk(order{Verb: openLock, Name: nameMutex, Count: 1})
 		require.NoError(t, err)
 		_, err = team{members: []*process{p}}.ask(order{Verb: runPass})
 		require.NoError(t, err)
@@ -114,7 +196,10 @@ func TestBadConfigsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(*Config){
 		`no lock "a\n"`:       func(c *Config) { c.Locks = []string{"a\n"} },
 		"0 processes":         func(c *Config) { c.Processes = []int{0} },
-		"65 processes":        func(c *Config) { c.Processes = []int{65} },
+		"257 processes":       func(c *Config) { c.Processes = []int{257} },
+		"a pause of 1s":       func(c *Config) { c.Loads = []Load{{Name: "x", Processes: 1, Pause: time.Second}} },
+		`no part "lite"`:      func(c *Config) { c.Only = []string{"lite"} },
+		"a limit of 0s":       func(c *Config) { c.Limit = 0 },
 		"a section of -1ns":   func(c *Config) { c.Sections = []time.Duration{-1} },
 		"0 rounds":            func(c *Config) { c.Rounds = 0 },
 		"a duration of 0s":    func(c *Config) { c.Duration = 0 },

@@ -16,15 +16,20 @@ import (
 
 // Config says what to measure. Start from Default.
 type Config struct {
-	Locks     []string
-	Processes []int
+	Only      []string // of Parts; none is all, unless there are Loads
+	Loads     []Load   // the user's own
+	Locks     []string // none is each part's usual ones
+	Processes []int    // of the tight loops
 	Sections  []time.Duration
+	Pin       bool // each process to one CPU
 	Rounds    int
-	Duration  time.Duration // of each pass
+	Duration  time.Duration // of each pass of a tight loop
+	Limit     time.Duration // by which a measurement may overrun
 
 	NoProbes   bool
-	BlockedFor time.Duration // how long a blocked waiter is watched
+	BlockedFor time.Duration // how long blocked waiters are watched
 
+	Command   string    // the pmlock command
 	MemoryDir string    // where emulated persistent memory goes
 	DiskDir   string    // where the ordinary file goes
 	Worker    []string  // a command line that leads to Work
@@ -32,21 +37,24 @@ type Config struct {
 }
 
 const (
-	maxRounds   = 1000
-	maxSection  = 10 * time.Millisecond
-	minDuration = time.Millisecond
-	maxDuration = time.Minute
+	maxRounds    = 1000
+	maxProcesses = 256
+	maxSection   = 10 * time.Millisecond
+	maxPause     = 100 * time.Millisecond
+	maxLimit     = time.Hour
+	minDuration  = time.Millisecond
+	maxDuration  = time.Minute
 )
 
-// Default returns the full benchmark, without a Worker.
+// Default returns the full benchmark, without a Command or a Worker.
 func Default() Config {
 	c := Config{
-		Locks:      Locks(),
 		Processes:  []int{1, 2, 8, 32},
 		Sections:   []time.Duration{0, time.Microsecond},
-		Rounds:     5,
-		Duration:   120 * time.Millisecond,
-		BlockedFor: 2 * time.Second,
+		Rounds:     3,
+		Duration:   100 * time.Millisecond,
+		Limit:      10 * time.Second,
+		BlockedFor: time.Second,
 		MemoryDir:  "/dev/shm",
 		DiskDir:    cmp.Or(os.Getenv("TMPDIR"), "/var/tmp"), // /tmp is often in memory
 		Progress:   io.Discard,
@@ -69,18 +77,18 @@ func (c Config) Validate() error {
 
 func (c Config) problem() string {
 	for _, name := range c.Locks {
-		if _, ok := findContender(name); !ok {
+		if !slices.Contains(Locks(), name) {
 			return fmt.Sprintf("there is no lock %q; choose from %s", name, strings.Join(Locks(), ", "))
 		}
 	}
-	for _, n := range c.Processes {
-		if n < 1 || n > defaultSlots {
-			return fmt.Sprintf("%d processes; choose from 1 to %d", n, defaultSlots)
+	for _, name := range c.Only {
+		if !slices.Contains(Parts(), name) {
+			return fmt.Sprintf("there is no part %q; choose from %s", name, strings.Join(Parts(), ", "))
 		}
 	}
-	for _, section := range c.Sections {
-		if section < 0 || section > maxSection {
-			return fmt.Sprintf("a section of %v; choose from 0 to %v", section, maxSection)
+	for _, l := range append(tightLoops(c.Processes, c.Sections), c.Loads...) {
+		if problem := l.problem(); problem != "" {
+			return problem
 		}
 	}
 	switch {
@@ -88,26 +96,10 @@ func (c Config) problem() string {
 		return fmt.Sprintf("%d rounds; choose from 1 to %d", c.Rounds, maxRounds)
 	case c.Duration < minDuration || c.Duration > maxDuration:
 		return fmt.Sprintf("a duration of %v; choose from %v to %v", c.Duration, minDuration, maxDuration)
-	case len(c.groups()) == 0:
-		return "none of those locks runs with those processes and sections; the help says which do"
+	case c.Limit < minDuration || c.Limit > maxLimit:
+		return fmt.Sprintf("a limit of %v; choose from %v to %v", c.Limit, minDuration, maxLimit)
+	case len(c.groups())+len(c.scenarios()) == 0 && (c.NoProbes || !slices.Equal(c.Only, []string{SuiteProbes})):
+		return "none of those locks runs in those parts, or with those processes and sections; the help says which do"
 	}
 	return ""
-}
-
-// groups returns the trials of a round. Those in a group differ only in their lock.
-func (c Config) groups() (groups [][]Trial) {
-	for _, section := range slices.Compact(slices.Sorted(slices.Values(c.Sections))) {
-		for _, n := range slices.Compact(slices.Sorted(slices.Values(c.Processes))) {
-			var group []Trial
-			for _, lock := range contenders {
-				if slices.Contains(c.Locks, lock.name) && lock.runs(n, section == 0) {
-					group = append(group, Trial{Lock: lock.name, Processes: n, Section: section})
-				}
-			}
-			if group != nil {
-				groups = append(groups, group)
-			}
-		}
-	}
-	return groups
 }

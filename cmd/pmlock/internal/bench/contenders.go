@@ -9,18 +9,26 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
-// reach is the trials that a lock takes part in.
+// reach is the tight loops that a lock takes part in.
 type reach int
 
 const (
 	everywhere reach = iota
-	alone            // one process
+	alone            // one process, here and elsewhere
 	aloneEmpty       // one process and an empty section
 	contended        // several processes
 )
 
-// opener gives worker number index its loop. The lock's file is at path.
-type opener func(arena *loop.Arena, path string, index int) (loop.Loop, error)
+// place is where a worker's participants meet the others.
+type place struct {
+	arena *loop.Arena
+	path  string      // of the lock's file
+	slots int         // that a pool needs at least
+	pool  *locks.Pool // which the worker's participants share, once one has opened it
+}
+
+// opener gives participant number index its handle.
+type opener func(at *place, index int) (loop.Handle, error)
 
 // contender is a lock under test.
 type contender struct {
@@ -29,12 +37,15 @@ type contender struct {
 	open  opener
 }
 
-// The names that targets refer to. pmlock's own are those of its settings, with
-// or without a suffix.
+// The names that loads, cases and targets refer to.
 const (
+	nameEveryStep   = "every-step"
+	nameHolderOnly  = "holder-only"
+	nameNone        = "none"
 	nameMutex       = "mutex"
 	nameMutexHolder = "mutex-holder"
 	nameFlock       = "flock"
+	nameRun         = "run" // the command, which is no contender
 	suffixFIFO      = "-fifo"
 	suffixWide      = "-640"
 	suffixC         = "-c"
@@ -55,7 +66,8 @@ var contenders = func() (all []contender) {
 			contender{setting.String() + suffixWide, aloneEmpty, fromGo(emulated(setting, wideSlots, false))})
 	}
 	return append(all,
-		contender{locks.None.String() + suffixC, aloneEmpty, fromC(emulated(locks.None, defaultSlots, false))},
+		contender{nameHolderOnly + suffixC, aloneEmpty, fromC(emulated(locks.HolderOnly, defaultSlots, false))},
+		contender{nameNone + suffixC, aloneEmpty, fromC(emulated(locks.None, defaultSlots, false))},
 		contender{nameMutex, everywhere, peer(loop.Mutex)},
 		contender{nameMutexHolder, everywhere, peer(loop.MutexHolder)},
 		contender{nameFlock, everywhere, peer(loop.Flock)},
@@ -68,11 +80,18 @@ func Locks() (names []string) {
 	for _, c := range contenders {
 		names = append(names, c.name)
 	}
+	for _, c := range cases {
+		for _, name := range c.locks {
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
 	return names
 }
 
 func findContender(name string) (contender, bool) {
-	if i := slices.Index(Locks(), name); i >= 0 {
+	if i := slices.IndexFunc(contenders, func(c contender) bool { return c.name == name }); i >= 0 {
 		return contenders[i], true
 	}
 	return contender{}, false
@@ -95,31 +114,41 @@ func emulated(setting locks.Persistence, slots int, fifo bool) locks.Options {
 	return locks.Options{Persistence: setting, EmulatePmem: true, Slots: slots, StrictFIFO: fifo}
 }
 
+func (at *place) openPool(options locks.Options) (*locks.Pool, error) {
+	options.Slots = max(options.Slots, at.slots)
+	return locks.Open(at.path, options)
+}
+
 func fromGo(options locks.Options) opener {
-	return func(arena *loop.Arena, path string, index int) (loop.Loop, error) {
-		_, mu, err := join(path, options, "worker-"+strconv.Itoa(index))
+	return func(at *place, index int) (_ loop.Handle, err error) {
+		if at.pool == nil {
+			if at.pool, err = at.openPool(options); err != nil {
+				return nil, err
+			}
+		}
+		me, err := at.pool.Attach("worker-" + strconv.Itoa(index))
 		if err != nil {
 			return nil, err
 		}
-		return loop.Pmlock(arena, mu), nil
+		return loop.Pmlock(at.arena, me.Mutex(0)), nil
 	}
 }
 
 func fromC(options locks.Options) opener {
-	return func(arena *loop.Arena, path string, _ int) (loop.Loop, error) {
-		pool, err := locks.Open(path, options)
+	return func(at *place, index int) (loop.Handle, error) {
+		pool, err := at.openPool(options)
 		if err != nil {
 			return nil, err
 		}
 		if err := pool.Close(); err != nil {
 			return nil, err
 		}
-		return loop.Libpmlock.Open(arena, path)
+		return loop.Libpmlock.Open(at.arena, at.path, index)
 	}
 }
 
 func peer(p loop.Peer) opener {
-	return func(arena *loop.Arena, path string, _ int) (loop.Loop, error) { return p.Open(arena, path) }
+	return func(at *place, index int) (loop.Handle, error) { return p.Open(at.arena, at.path, index) }
 }
 
 // join opens a pool and attaches to it.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"syscall"
@@ -18,16 +19,17 @@ import (
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
 
-// patience is how long a measurement may overrun before it counts as hung.
-const patience = time.Minute
+// errCutOff ends a measurement that has overrun by Config.Limit. The run goes on.
+var errCutOff = errors.New("cut off at the time limit")
 
 // crew owns the processes and files of one measurement. If one of its processes
 // ends unasked, all waits end with that error.
 type crew struct {
 	ctx     context.Context
 	fail    context.CancelCauseFunc
-	command []string
+	config  Config
 	dir     string
+	started int // processes
 	running sync.WaitGroup
 }
 
@@ -38,11 +40,12 @@ func (c Config) withCrew(ctx context.Context, parent string, expected time.Durat
 	if err != nil {
 		return err
 	}
-	w := &crew{command: c.Worker, dir: dir}
+	w := &crew{config: c, dir: dir}
 	w.ctx, w.fail = context.WithCancelCause(ctx)
-	limit := expected + patience
-	defer time.AfterFunc(limit, func() { w.fail(fmt.Errorf("still not finished after %v: a process hangs", limit)) }).Stop()
-	err = f(w)
+	defer time.AfterFunc(expected+c.Limit, func() { w.fail(errCutOff) }).Stop()
+	if err = f(w); err != nil && w.ctx.Err() != nil {
+		err = context.Cause(w.ctx) // whatever else failed, failed for that reason
+	}
 	w.fail(nil)
 	w.running.Wait()
 	return errors.Join(err, os.RemoveAll(dir))
@@ -60,6 +63,43 @@ func (c *crew) sleep(d time.Duration) error {
 	}
 }
 
+func command(ctx context.Context, line ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, line[0], line[1:]...)
+	// These would make an ordinary file emulated, and a peer's barrier free.
+	cmd.Env = append(os.Environ(), "PMEM_IS_PMEM_FORCE=0", "PMEM_NO_FLUSH=0")
+	// In a group of its own, so that Ctrl-C reaches only us. It dies with us.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	return cmd
+}
+
+// launch starts cmd. With Config.Pin it inherits one CPU from this thread, the next
+// in turn, so that its runtime sees only that one from the start.
+func (c *crew) launch(cmd *exec.Cmd) error {
+	if !c.config.Pin {
+		return cmd.Start()
+	}
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var all, one unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &all); err != nil {
+		return os.NewSyscallError("sched_getaffinity", err)
+	}
+	var cpus []int
+	for cpu := 0; len(cpus) < all.Count(); cpu++ {
+		if all.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	one.Set(cpus[c.started%len(cpus)])
+	c.started++
+	if err := unix.SchedSetaffinity(0, &one); err != nil {
+		return os.NewSyscallError("sched_setaffinity", err)
+	}
+	defer func() { _ = unix.SchedSetaffinity(0, &all) }() // we had these a moment ago
+	return cmd.Start()
+}
+
 // process is a running worker.
 type process struct {
 	crew    *crew
@@ -72,11 +112,7 @@ type process struct {
 func (c *crew) start() (*process, error) {
 	ctx, cancel := context.WithCancel(c.ctx)
 	p := &process{crew: c, cancel: cancel, replies: make(chan reply)}
-	cmd := exec.CommandContext(ctx, c.command[0], c.command[1:]...)
-	// These would make an ordinary file emulated, and a peer's barrier free.
-	cmd.Env = append(os.Environ(), "PMEM_IS_PMEM_FORCE=0", "PMEM_NO_FLUSH=0")
-	// In a group of its own, so that Ctrl-C reaches only us. It dies with us.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	cmd := command(ctx, c.config.Worker...)
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
 	stdin, err := cmd.StdinPipe()
@@ -87,7 +123,7 @@ func (c *crew) start() (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := cmd.Start(); err != nil {
+	if err := c.launch(cmd); err != nil {
 		return nil, err
 	}
 	p.pid, p.orders = cmd.Process.Pid, gob.NewEncoder(stdin)
@@ -141,16 +177,27 @@ func (p *process) kill() {
 }
 
 // cpuTime returns what the processes have used so far, in all their threads.
-func cpuTime(processes ...*process) (total time.Duration, err error) {
-	for _, p := range processes {
+func cpuTime(pids []int) (total time.Duration, err error) {
+	for _, pid := range pids {
 		// The ID that clock_getcpuclockid(3) gives.
-		used, err := readClock(int32(^p.pid<<3 | 2))
+		used, err := readClock(int32(^pid<<3 | 2))
 		if err != nil {
 			return 0, err
 		}
 		total += used
 	}
 	return total, nil
+}
+
+// coresUsed watches processes for a while, and returns how many cores they kept busy.
+func (c *crew) coresUsed(pids []int, while time.Duration) (float64, error) {
+	start := time.Now()
+	before, err := cpuTime(pids)
+	if err := errors.Join(err, c.sleep(while)); err != nil {
+		return 0, err
+	}
+	after, err := cpuTime(pids)
+	return (after - before).Seconds() / time.Since(start).Seconds(), err
 }
 
 func readClock(id int32) (time.Duration, error) {

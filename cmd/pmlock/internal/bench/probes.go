@@ -56,7 +56,7 @@ func (r *run) probe(ctx context.Context, round int) error {
 		{probeDeadWaiter, r.MemoryDir, deathsPerRound, func(c *crew) (float64, error) { return deadWaiterDelay(c, hold()) }},
 		{probeBlockedCPU, r.MemoryDir, 1, func(c *crew) (float64, error) { return blockedCPU(c, r.BlockedFor) }},
 	} {
-		for range probe.times {
+		for i := 0; i < probe.times && !r.cutOff[probe.name]; i++ {
 			err := r.withCrew(ctx, probe.dir, r.BlockedFor, func(c *crew) error {
 				value, err := probe.measure(c)
 				if err == nil {
@@ -66,6 +66,8 @@ func (r *run) probe(ctx context.Context, round int) error {
 			})
 			if errors.Is(err, errNotADisk) {
 				r.skipped[probe.name] = err.Error()
+			} else if errors.Is(err, errCutOff) {
+				r.cutOff[probe.name] = true
 			} else if err != nil {
 				return fmt.Errorf("probe %s: %w", probe.name, err)
 			}
@@ -133,13 +135,7 @@ func deadWaiterDelay(c *crew, hold time.Duration) (float64, error) {
 // blockedCPU returns the fraction of a core that a waiter's process uses.
 func blockedCPU(c *crew, blockedFor time.Duration) (float64, error) {
 	return whileHolding(c, []string{"waiter"}, func(_ *locks.Mutex, waiters []*process) (float64, error) {
-		start := time.Now()
-		before, err := cpuTime(waiters...)
-		if err := errors.Join(err, c.sleep(blockedFor)); err != nil {
-			return 0, err
-		}
-		after, err := cpuTime(waiters...)
-		return (after - before).Seconds() / time.Since(start).Seconds(), err
+		return c.coresUsed([]int{waiters[0].pid}, blockedFor)
 	})
 }
 

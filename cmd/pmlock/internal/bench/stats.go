@@ -1,47 +1,18 @@
 package bench
 
-import (
-	"math"
-	"slices"
+import "slices"
 
-	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
-)
+// samples is each figure of one measurement, over the rounds.
+type samples map[string][]float64
 
-// sample is one round's figures for one trial, in the units of Result.
-type sample struct {
-	throughput, p50, p99, worst, leastShare, cores float64
-}
+func (s samples) note(figure string, value float64) { s[figure] = append(s[figure], value) }
 
-func sampleOf(counted *outcome, waits *loop.Waits, nsPerTick float64) sample {
-	total := float64(sum(counted.passages))
-	fair := max(total, 1) / float64(len(counted.passages))
-	return sample{
-		throughput: total / counted.elapsed.Seconds(),
-		p50:        math.Round(nsPerTick * float64(waits.Quantile(0.5))),
-		p99:        math.Round(nsPerTick * float64(waits.Quantile(0.99))),
-		worst:      math.Round(nsPerTick * float64(waits.Worst)),
-		leastShare: float64(slices.Min(counted.passages)) / fair,
-		cores:      counted.cpu.Seconds() / counted.elapsed.Seconds(),
+func (s samples) spreads() map[string]Spread {
+	spreads := map[string]Spread{}
+	for figure, values := range s {
+		spreads[figure] = spreadOf(values)
 	}
-}
-
-func summarize(trial Trial, samples []sample) Result {
-	over := func(figure func(sample) float64) Spread {
-		values := make([]float64, len(samples))
-		for i, s := range samples {
-			values[i] = figure(s)
-		}
-		return spreadOf(values)
-	}
-	return Result{
-		Trial:      trial,
-		Throughput: over(func(s sample) float64 { return s.throughput }),
-		P50:        over(func(s sample) float64 { return s.p50 }),
-		P99:        over(func(s sample) float64 { return s.p99 }),
-		Worst:      over(func(s sample) float64 { return s.worst }),
-		LeastShare: over(func(s sample) float64 { return s.leastShare }),
-		Cores:      over(func(s sample) float64 { return s.cores }),
-	}
+	return spreads
 }
 
 // spreadOf takes at least one value.
@@ -50,7 +21,7 @@ func spreadOf(values []float64) Spread {
 	return Spread{Median: (sorted[(n-1)/2] + sorted[n/2]) / 2, Min: sorted[0], Max: sorted[n-1]}
 }
 
-func sum(values []uint64) (total uint64) {
+func sum[T int | uint64](values []T) (total T) {
 	for _, v := range values {
 		total += v
 	}

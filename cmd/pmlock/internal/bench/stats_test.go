@@ -2,7 +2,6 @@ package bench
 
 import (
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -17,37 +16,42 @@ func TestSpread(t *testing.T) {
 }
 
 func TestSample(t *testing.T) {
-	waits := loop.Waits{Worst: 30}
-	waits.Buckets[10], waits.Buckets[20], waits.Buckets[30] = 98, 1, 1
-	counted := outcome{elapsed: 2 * time.Second, cpu: 3 * time.Second, passages: []uint64{250, 25, 25}}
-	assert.Equal(t, sample{throughput: 150, p50: 5, p99: 10, worst: 15, leastShare: 0.25, cores: 1.5}, sampleOf(&counted, &waits, 0.5))
-
-	counted.passages = []uint64{0, 0}
-	assert.Zero(t, sampleOf(&counted, &waits, 0.5).leastShare, "JSON cannot hold NaN")
+	waits := loop.Waits{Worst: 40}
+	waits.Buckets[10], waits.Buckets[20], waits.Buckets[30], waits.Buckets[40] = 980, 10, 9, 1
+	s := samples{}
+	s.noteWaits(&waits, 0.5)
+	assert.Equal(t, samples{figureP50: {5}, figureP99: {10}, figureP999: {15}, figureWorst: {20}}, s)
+	assert.Equal(t, 0.25, share(25, 300, 3))
+	assert.Zero(t, share(0, 0, 2), "JSON cannot hold NaN")
 }
 
 func TestVerdicts(t *testing.T) {
-	result := func(lock string, processes int, throughput, worst float64) Result {
-		return Result{Trial: Trial{Lock: lock, Processes: processes}, Throughput: Spread{Median: throughput}, Worst: Spread{Median: worst}}
+	result := func(lock string, l Load, rate, wait float64) Result {
+		return Result{Trial: Trial{lock, l}, Throughput: &Spread{Median: rate}, P99: &Spread{Median: wait}, Worst: &Spread{Median: wait}}
 	}
+	one, many := Load{Processes: 1}, Load{Processes: 32}
 	report := Report{
+		Loads: []Result{result("holder-only", loads[0], 95, 150e3), result("mutex-holder", loads[0], 100, 1e3)},
 		Results: []Result{
-			result("every-step", 1, 2e6, 0), result("flock", 1, 1e6, 0),
-			result("none", 1, 1e7, 0), result("mutex", 1, 1e8, 0), result("none-c", 1, 5e6, 0),
-			result("every-step", 32, 3e6, 4), result("holder-only", 32, 1e6, 6),
-			result("flock", 32, 1e6, 0), result("mutex-holder", 32, 2e6, 10),
+			result("every-step", one, 2e6, 0), result("flock", one, 1e6, 0), result("none", one, 1e7, 0), result("mutex", one, 1e8, 0),
+			result("every-step", many, 3e6, 4), result("holder-only", many, 1e6, 4), result("mutex-holder", many, 2e6, 10),
 		},
+		Cases:  []Case{{caseDeadline, "holder-only", map[string]Spread{figureGranted: {Median: 0.96}}}},
+		CutOff: []string{measurement("holder-only", caseStopped), measurement("holder-only", many.conditions())},
 		Probes: map[string]Spread{probeDeadWaiter: {Median: 1e6, Max: 5e7}},
 	}
-	assert.Subset(t, report.Targets().Rows, [][]string{
+	table, unmeasured := report.Targets()
+	assert.Positive(t, unmeasured)
+	assert.Subset(t, table.Rows, [][]string{
+		{"light, rate: holder-only / mutex-holder", "0.95 ×", "≥ 0.9 ×", "met"},
+		{"light, p99 wait: holder-only / mutex-holder", "1.5 ×", "≤ 2 ×", "met"},
+		{"deadline, granted: holder-only", "96 %", "≥ 95 %", "met"},
+		{"stopped-waiter, the others served: holder-only", "cut off", "≤ 500 ms", "MISSED"},
 		{"uncontended time: every-step / flock", "0.5 ×", "≤ 0.6 ×", "met"},
-		{"uncontended time: none / mutex", "10 ×", "≤ 8 ×", "MISSED"},
-		{"uncontended time: holder-only / mutex-holder", "-", "≤ 1.3 ×", "not measured"},
-		{"extra cost from C: none-c − none", "100 ns", "≤ 150 ns", "met"},
-		{"throughput: every-step / flock, 32 processes, empty section", "3 ×", "≥ 2 ×", "met"},
-		{"throughput: holder-only / mutex-holder, 32 processes, empty section", "0.5 ×", "≥ 0.8 ×", "MISSED"},
-		{"worst wait: every-step / mutex-holder, 32 processes, empty section", "0.4 ×", "≤ 0.5 ×", "met"},
-		{"allocations per uncontended pair", "-", "≤ 0", "not measured"},
+		{"uncontended time: none / mutex", "10 ×", "≤ 4 ×", "MISSED"},
+		{"32 processes, empty section, rate: holder-only / mutex-holder", "0.5 ×", "≥ 1 ×", "MISSED"},
+		{"32 processes, empty section, worst wait: every-step / mutex-holder", "0.4 ×", "≤ 0.5 ×", "met"},
+		{"32 processes, empty section, worst wait: holder-only / mutex-holder", "cut off", "≤ 0.5 ×", "MISSED"},
 		{"delay from a dead waiter, worst", "50 ms", "< 50 ms", "MISSED"},
 	})
 }

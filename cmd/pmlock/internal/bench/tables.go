@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/pmlock/pmlock/internal/markdown"
 )
@@ -34,24 +33,47 @@ func probeTitle(name string) string {
 
 // String returns the whole report as Markdown that also reads well in a terminal.
 func (r *Report) String() string {
-	return r.Setup() + "\n" + r.Tables() + "### Targets\n\n" + r.Targets().String()
+	text := r.Setup() + "\n" + r.Tables() + "### Targets\n\n"
+	targets, unmeasured := r.Targets()
+	if targets.Rows != nil {
+		text += targets.String() + "\n"
+	}
+	return text + fmt.Sprintf("Measured: %d of %d targets.\n", len(targets.Rows), len(targets.Rows)+unmeasured)
 }
 
 // Setup says where and how the figures were taken, and what was left out.
 func (r *Report) Setup() string {
-	text := fmt.Sprintf("%s.\nPersistent memory is emulated on DRAM. Rounds: %d, with passes of %v.\n", r.Machine, r.Rounds, r.Duration)
+	text := fmt.Sprintf("%s.\nPersistent memory is emulated on DRAM. Rounds: %d, with passes of %v, and of %v under a load.\n",
+		r.Machine, r.Rounds, r.Duration, loadFactor*r.Duration)
+	if r.Pinned {
+		text += "Each process is pinned to one CPU.\n"
+	}
 	for _, name := range slices.Sorted(maps.Keys(r.Skipped)) {
 		text += fmt.Sprintf("\nSkipped %s: %s.\n", name, r.Skipped[name])
+	}
+	for _, name := range r.CutOff {
+		text += fmt.Sprintf("\nCut off %v late, and not repeated: %s.\n", r.Limit, name)
 	}
 	return text
 }
 
-// Tables returns a titled table for each load, and one of the probes.
+// Tables returns a titled table for each load and case, and one of the probes.
 func (r *Report) Tables() string {
 	var out strings.Builder
 	out.WriteString("Each cell is the median over the rounds, with the lowest and highest in brackets.\n\n")
-	for _, group := range r.Groups() {
-		fmt.Fprintf(&out, "### %s\n\n%s\n", group[0].conditions(), groupTable(group))
+	write := func(title string, rows []row, columns []column) {
+		if rows != nil {
+			fmt.Fprintf(&out, "### %s\n\n%s\n", title, tableOf(rows, columns))
+		}
+	}
+	for _, l := range loadsOf(r.Loads) {
+		write(l.conditions(), r.rows(l.conditions()), l.columns())
+	}
+	for _, c := range cases {
+		write(c.name+": "+c.title, r.rows(c.name), c.figures)
+	}
+	for _, l := range loadsOf(r.Results) {
+		write(l.conditions(), r.rows(l.conditions()), l.columns())
 	}
 	probes := markdown.Table{Header: []string{"what", "measured"}}
 	for _, row := range probeRows {
@@ -65,22 +87,37 @@ func (r *Report) Tables() string {
 	return out.String()
 }
 
-func groupTable(group []Result) markdown.Table {
-	// One process has all the passages, so the time of each says more than its share.
-	alone, third := group[0].Processes == 1, "least share"
-	if alone {
-		third = "per passage"
+func (l Load) columns() []column {
+	rate := column{figureRate, "M passages/s", func(v float64) string { return number(v / 1e6) }}
+	if l.Pause != 0 {
+		rate = column{figureRate, "k passages/s", func(v float64) string { return number(v / 1e3) }}
 	}
-	millions := func(v float64) string { return number(v / 1e6) }
-	hundredths := func(v float64) string { return fmt.Sprintf("%.2f", v) }
-	table := markdown.Table{Header: []string{"lock", "M passages/s", third, "p50 wait", "p99 wait", "worst wait", "CPU cores"}}
-	for _, r := range group {
-		cell := r.LeastShare.format(hundredths)
-		if t := r.Throughput; alone {
-			cell = Spread{Median: 1e9 / t.Median, Min: 1e9 / t.Max, Max: 1e9 / t.Min}.format(nanoseconds)
+	// One process has all the passages, so the time of each says more than its share.
+	second := column{figureShare, "least share", hundredths}
+	if l.participants() == 1 {
+		second = column{figurePeriod, "per passage", nanoseconds}
+	}
+	return []column{
+		rate, second, {figureP50, "p50 wait", nanoseconds}, {figureP99, "p99 wait", nanoseconds}, {figureP999, "p99.9 wait", nanoseconds},
+		{figureWorst, "worst wait", nanoseconds}, {figureCores, "CPU cores", hundredths},
+	}
+}
+
+func tableOf(rows []row, columns []column) markdown.Table {
+	table := markdown.Table{Header: []string{"lock"}}
+	for _, c := range columns {
+		table.Header = append(table.Header, c.title)
+	}
+	for _, r := range rows {
+		cells := []string{r.lock}
+		for _, c := range columns {
+			cell := "-"
+			if s, ok := r.figures[c.figure]; ok {
+				cell = s.format(c.unit)
+			}
+			cells = append(cells, cell)
 		}
-		table.Add(r.Lock, r.Throughput.format(millions), cell,
-			r.P50.format(nanoseconds), r.P99.format(nanoseconds), r.Worst.format(nanoseconds), r.Cores.format(hundredths))
+		table.Add(cells...)
 	}
 	return table
 }
@@ -95,19 +132,4 @@ func (s Spread) format(u unit) string {
 		low, high = strings.TrimSuffix(low, " "+name), strings.TrimSuffix(high, " "+name)
 	}
 	return fmt.Sprintf("%s [%s–%s]", median, low, high)
-}
-
-func (t Trial) conditions() string {
-	if t.Processes == 1 {
-		return "1 process, " + DescribeSection(t.Section)
-	}
-	return fmt.Sprintf("%d processes, %s", t.Processes, DescribeSection(t.Section))
-}
-
-// DescribeSection names a critical section by its length.
-func DescribeSection(length time.Duration) string {
-	if length == 0 {
-		return "empty section"
-	}
-	return length.String() + " section"
 }

@@ -3,10 +3,10 @@ package bench
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/markdown"
-	"github.com/pmlock/pmlock/locks"
 )
 
 type relation string
@@ -17,103 +17,178 @@ const (
 	atLeast relation = "≥"
 )
 
-// target is a goal, and what was measured: NaN if nothing was.
+const ms = float64(time.Millisecond)
+
+// reading is a figure, or a ratio of two. It is NaN if it was not measured.
+type reading struct {
+	value  float64
+	cutOff bool // pmlock reached the time limit before the figure
+}
+
+func (a reading) over(b reading) reading { return reading{a.value / b.value, a.cutOff} }
+
+// target is a goal, and what was measured.
 type target struct {
 	what     string
-	measured float64
+	measured reading
 	relation relation
 	limit    float64
 	unit     unit
 }
 
+// cells returns nil if the target was not measured.
 func (t target) cells() []string {
-	goal := string(t.relation) + " " + t.unit(t.limit)
-	if math.IsNaN(t.measured) || math.IsInf(t.measured, 0) {
-		return []string{t.what, "-", goal, "not measured"}
+	goal, v := string(t.relation)+" "+t.unit(t.limit), t.measured.value
+	switch {
+	case t.measured.cutOff:
+		return []string{t.what, "cut off", goal, "MISSED"}
+	case math.IsNaN(v) || math.IsInf(v, 0):
+		return nil
+	case map[relation]bool{below: v < t.limit, atMost: v <= t.limit, atLeast: v >= t.limit}[t.relation]:
+		return []string{t.what, t.unit(v), goal, "met"}
+	default:
+		return []string{t.what, t.unit(v), goal, "MISSED"}
 	}
-	met := map[relation]bool{below: t.measured < t.limit, atMost: t.measured <= t.limit, atLeast: t.measured >= t.limit}
-	verdict := "MISSED"
-	if met[t.relation] {
-		verdict = "met"
-	}
-	return []string{t.what, t.unit(t.measured), goal, verdict}
 }
 
-// Targets sets the report against each of the project's timed targets.
-func (r *Report) Targets() markdown.Table {
-	table := markdown.Table{Header: []string{"what", "measured", "target", "verdict"}}
-	for _, targets := range [][]target{r.uncontendedTargets(), r.contendedTargets(), r.probeTargets()} {
-		for _, t := range targets {
-			table.Add(t.cells()...)
+// Targets sets the report against each of the project's timed targets that it
+// measured, and counts the others.
+func (r *Report) Targets() (table markdown.Table, unmeasured int) {
+	table.Header = []string{"what", "measured", "target", "verdict"}
+	for _, t := range slices.Concat(r.loadTargets(), r.crowdTargets(), r.commandTargets(), r.uncontendedTargets(), r.tightTargets(), r.probeTargets()) {
+		if cells := t.cells(); cells != nil {
+			table.Add(cells...)
+		} else {
+			unmeasured++
 		}
 	}
-	return table
+	return table, unmeasured
 }
 
-// median returns a figure of a trial, or NaN if that was not run.
-func (r *Report) median(trial Trial, figure func(Result) Spread) float64 {
-	for _, result := range r.Results {
-		if result.Trial == trial {
-			return figure(result).Median
+// read returns the median of a figure, under the conditions of a load or in a case.
+func (r *Report) read(lock, conditions, figure string) reading {
+	for _, row := range r.rows(conditions) {
+		if s, ok := row.figures[figure]; ok && row.lock == lock {
+			// A rate and CPU are known before the limit. The rest would leave out the worst round.
+			return reading{s.Median, figure != figureRate && figure != figureCores && r.wasCutOff(lock, conditions)}
 		}
 	}
-	return math.NaN()
+	return reading{math.NaN(), r.wasCutOff(lock, conditions)}
 }
 
-func throughput(r Result) Spread { return r.Throughput }
-func worstWait(r Result) Spread  { return r.Worst }
+func (r *Report) wasCutOff(lock, conditions string) bool {
+	return slices.Contains(r.CutOff, measurement(lock, conditions))
+}
+
+func (r *Report) ratio(lock, peer, conditions, figure string) reading {
+	return r.read(lock, conditions, figure).over(r.read(peer, conditions, figure))
+}
+
+// loadTargets apply to the user's loads too, if those pause.
+func (r *Report) loadTargets() (targets []target) {
+	all := slices.Clone(loads)
+	for _, l := range loadsOf(r.Loads) {
+		if l.Pause != 0 && !slices.Contains(all, l) {
+			all = append(all, l)
+		}
+	}
+	for _, goal := range []struct {
+		lock      string
+		rate, p99 float64
+	}{{nameHolderOnly, 0.9, 2}, {nameHolderOnly + suffixC, 0.85, 3}} {
+		for _, l := range all {
+			what := func(figure string) string {
+				return fmt.Sprintf("%s, %s: %s / %s", l.Name, figure, goal.lock, nameMutexHolder)
+			}
+			waits := func(figure string) reading {
+				ours, theirs := r.read(goal.lock, l.conditions(), figure), r.read(nameMutexHolder, l.conditions(), figure)
+				ours.value, theirs.value = max(ours.value, float64(shortWait)), max(theirs.value, float64(shortWait))
+				return ours.over(theirs)
+			}
+			targets = append(targets,
+				target{what("rate"), r.ratio(goal.lock, nameMutexHolder, l.conditions(), figureRate), atLeast, goal.rate, times},
+				target{what("p99 wait"), waits(figureP99), atMost, goal.p99, times})
+			if goal.lock == nameHolderOnly {
+				targets = append(targets, target{what("p99.9 wait"), waits(figureP999), atMost, 2, times})
+			}
+		}
+	}
+	return targets
+}
+
+// shortWait is what any shorter wait counts as, in a ratio under a load.
+const shortWait = 100 * µs
+
+func (r *Report) crowdTargets() (targets []target) {
+	for _, lock := range []string{nameHolderOnly, nameHolderOnly + suffixFIFO} {
+		targets = append(targets,
+			target{caseIdle + ", CPU: " + lock, r.read(lock, caseIdle, figureCores), atMost, 0.05, percent},
+			target{caseStopped + ", the others served: " + lock, r.read(lock, caseStopped, figureServed), atMost, 500 * ms, nanoseconds})
+	}
+	kept := r.read(nameHolderOnly, loopingCrowd.conditions(), figureRate).over(r.read(nameHolderOnly, loopingFew.conditions(), figureRate))
+	return append(targets,
+		target{fmt.Sprintf("%s / %s, rate: %s", loopingCrowd.Name, loopingFew.Name, nameHolderOnly), kept, atLeast, 0.5, times},
+		target{caseDeadline + ", granted: " + nameHolderOnly, r.read(nameHolderOnly, caseDeadline, figureGranted), atLeast, 0.95, percent})
+}
+
+func (r *Report) commandTargets() []target {
+	return []target{
+		{caseRunOnce + ", time: run / flock", r.ratio(nameRun, nameFlock, caseRunOnce, figureTime), atMost, 2, times},
+		{caseRunCrowd + ", time: run / flock", r.ratio(nameRun, nameFlock, caseRunCrowd, figureServed), atMost, 2, times},
+		{caseRunName + ", CPU: run", r.read(nameRun, caseRunName, figureCores), atMost, 0.05, percent},
+	}
+}
 
 func (r *Report) uncontendedTargets() []target {
-	pair := func(lock string) float64 { return 1e9 / r.median(Trial{Lock: lock, Processes: 1}, throughput) }
 	against := func(lock, peer string, limit float64) target {
-		return target{fmt.Sprintf("uncontended time: %s / %s", lock, peer), pair(lock) / pair(peer), atMost, limit, times}
+		slower := r.ratio(lock, peer, Load{Processes: 1}.conditions(), figureRate)
+		slower.value = 1 / slower.value
+		return target{fmt.Sprintf("uncontended time: %s / %s", lock, peer), slower, atMost, limit, times}
 	}
-	none := locks.None.String()
 	targets := []target{
-		against(locks.EveryStep.String(), nameFlock, 0.6),
-		against(locks.HolderOnly.String(), nameMutexHolder, 1.3),
-		against(none, nameMutex, 8),
+		against(nameEveryStep, nameFlock, 0.6),
+		against(nameHolderOnly, nameMutexHolder, 1.1),
+		against(nameNone, nameMutex, 4),
+		against(nameHolderOnly+suffixC, nameHolderOnly, 1),
+		against(nameNone+suffixC, nameNone, 1),
+		against(nameNone+suffixC, nameMutex, 3),
 	}
 	for _, setting := range settings {
 		targets = append(targets, against(setting.String()+suffixWide, setting.String(), 1.2))
 	}
-	fromC := fmt.Sprintf("extra cost from C: %s − %s", none+suffixC, none)
-	return append(targets, target{fromC, pair(none+suffixC) - pair(none), atMost, 150, nanoseconds})
+	return targets
 }
 
-func (r *Report) contendedTargets() (targets []target) {
-	add := func(what string, figure func(Result) Spread, setting locks.Persistence, peer string, rel relation, limit float64, processes ...int) {
-		for _, section := range []time.Duration{0, time.Microsecond} {
-			for _, n := range processes {
-				ours, theirs := Trial{setting.String(), n, section}, Trial{peer, n, section}
-				targets = append(targets, target{
-					fmt.Sprintf("%s: %s / %s, %s", what, ours.Lock, peer, ours.conditions()),
-					r.median(ours, figure) / r.median(theirs, figure), rel, limit, times,
-				})
-			}
+func (r *Report) tightTargets() (targets []target) {
+	add := func(what, figure, lock, peer string, rel relation, limit float64, processes ...int) {
+		for _, l := range tightLoops(processes, []time.Duration{0, µs}) {
+			targets = append(targets, target{
+				fmt.Sprintf("%s, %s: %s / %s", l.conditions(), what, lock, peer), r.ratio(lock, peer, l.conditions(), figure), rel, limit, times,
+			})
 		}
 	}
-	add("throughput", throughput, locks.EveryStep, nameFlock, atLeast, 2, 2, 8, 32)
-	add("throughput", throughput, locks.HolderOnly, nameMutexHolder, atLeast, 0.8, 2, 8, 32)
+	add("rate", figureRate, nameEveryStep, nameFlock, atLeast, 2, 2, 8, 32)
+	add("rate", figureRate, nameHolderOnly, nameMutexHolder, atLeast, 1, 2, 8, 32)
 	for _, setting := range settings {
-		add("worst wait", worstWait, setting, nameMutexHolder, atMost, 0.5, 32)
+		add("worst wait", figureWorst, setting.String(), nameMutexHolder, atMost, 0.5, 32)
 	}
 	return targets
 }
 
 func (r *Report) probeTargets() []target {
-	probe := func(name string) Spread {
+	probe := func(name string, pick func(Spread) float64) reading {
+		result := reading{math.NaN(), slices.Contains(r.CutOff, name)}
 		if s, ok := r.Probes[name]; ok {
-			return s
+			result.value = pick(s)
 		}
-		return Spread{Median: math.NaN(), Max: math.NaN()}
+		return result
 	}
-	const ms = float64(time.Millisecond)
+	median, worst := func(s Spread) float64 { return s.Median }, func(s Spread) float64 { return s.Max }
 	return []target{
-		{probeTitle(probeAllocations), probe(probeAllocations).Median, atMost, 0, number},
-		{probeTitle(probeBlockedCPU), probe(probeBlockedCPU).Median, below, 0.02, percent},
-		{probeTitle(probeRecoveryPmem), probe(probeRecoveryPmem).Median, below, 5 * ms, nanoseconds},
-		{probeTitle(probeRecoveryFile), probe(probeRecoveryFile).Median, below, 5 * ms, nanoseconds},
-		{probeTitle(probeDeadWaiter) + ", worst", probe(probeDeadWaiter).Max, below, 50 * ms, nanoseconds},
+		{probeTitle(probeAllocations), probe(probeAllocations, median), atMost, 0, number},
+		{probeTitle(probeBlockedCPU), probe(probeBlockedCPU, median), below, 0.02, percent},
+		{probeTitle(probeRecoveryPmem), probe(probeRecoveryPmem, median), below, 5 * ms, nanoseconds},
+		{probeTitle(probeRecoveryFile), probe(probeRecoveryFile, median), below, 5 * ms, nanoseconds},
+		{probeTitle(probeDeadWaiter) + ", worst", probe(probeDeadWaiter, worst), below, 50 * ms, nanoseconds},
 	}
 }

@@ -2,8 +2,7 @@ package bench
 
 import (
 	"context"
-	"errors"
-	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -11,117 +10,85 @@ import (
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 )
 
-var errNoExclusion = errors.New("two processes were in the critical section at once")
+// A trial's figures. Result has their meanings.
+const (
+	figureRate   = "passages_per_second"
+	figurePeriod = "passage_ns" // in tables only: the rate's inverse
+	figureP50    = "p50_wait_ns"
+	figureP99    = "p99_wait_ns"
+	figureP999   = "p999_wait_ns"
+	figureWorst  = "worst_wait_ns"
+	figureShare  = "least_share"
+	figureCores  = "cpu_cores"
+)
 
-// outcome is what all processes saw in one pass.
-type outcome struct {
-	elapsed, cpu time.Duration
-	passages     []uint64 // each process's, within elapsed
-	waits        loop.Waits
-}
+// loadFactor is how much longer than Config.Duration the pass of a load is. Its
+// passages are far fewer than a tight loop's.
+const loadFactor = 4
 
-// trial makes two passes with new processes. Clock reads would slow the first, so
-// only the second times each request.
-func (c Config) trial(ctx context.Context, t Trial) (s sample, err error) {
-	err = c.withCrew(ctx, c.MemoryDir, 3*c.Duration, func(crew *crew) (err error) {
-		arena, err := loop.CreateArena(crew.arenaPath())
-		if err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, arena.Close()) }()
-		team := team{crew: crew, arena: arena}
-		for i := range t.Processes {
-			p, err := crew.start()
+// trial measures with new processes. Clock reads would slow a loop that never pauses,
+// so that gets one pass for its rate and another for its waits.
+func (c Config) trial(ctx context.Context, t Trial, into samples) error {
+	pass := loop.Pass{Section: loop.SpellOf(t.Section, t.SectionSleeps), Pause: loop.SpellOf(t.Pause, t.PauseSleeps)}
+	length := c.Duration
+	if t.Name != "" {
+		length *= loadFactor
+	}
+	return c.withCrew(ctx, c.MemoryDir, 3*length, func(crew *crew) error {
+		return crew.withTeam(t.Lock, slices.Repeat([]int{max(1, t.Each)}, t.Processes), func(team team) error {
+			pass.Timed = t.Pause != 0
+			tally, least, err := team.pass(pass, length, into)
 			if err != nil {
 				return err
 			}
-			p.send(order{Verb: openLock, Name: t.Lock, Index: i})
-			team.members = append(team.members, p)
-		}
-		if _, err := team.receive(); err != nil {
-			return err
-		}
-		counted, err := team.pass(loop.Pass{Section: tick.In(t.Section)}, c.Duration)
-		if err != nil {
-			return err
-		}
-		timed, err := team.pass(loop.Pass{Section: tick.In(t.Section), Timed: true}, c.Duration)
-		if err == nil {
-			s = sampleOf(counted, &timed.waits, tick.Nanoseconds())
-		}
-		return err
+			into.note(figureShare, share(least, tally.Passages[loop.Measure], t.participants()))
+			if !pass.Timed {
+				pass.Timed = true
+				if tally, _, err = team.pass(pass, length, samples{}); err != nil {
+					return err
+				}
+			}
+			into.noteWaits(&tally.Waits, tick.Nanoseconds())
+			return nil
+		})
 	})
-	return s, err
 }
 
-// team is the processes that contend for one lock.
-type team struct {
-	crew    *crew
-	arena   *loop.Arena
-	members []*process
+// share is 1 if the least-served participant got as much as any.
+func share(least, total uint64, participants int) float64 {
+	return float64(least) * float64(participants) / float64(max(total, 1))
 }
 
-func (t team) ask(o order) ([]reply, error) {
-	for _, p := range t.members {
-		p.send(o)
+func (s samples) noteWaits(waits *loop.Waits, nsPerTick float64) {
+	for figure, wait := range map[string]tick.Count{
+		figureP50: waits.Quantile(0.5), figureP99: waits.Quantile(0.99), figureP999: waits.Quantile(0.999), figureWorst: waits.Worst,
+	} {
+		s.note(figure, math.Round(nsPerTick*float64(wait)))
 	}
-	return t.receive()
 }
 
-func (t team) receive() (replies []reply, err error) {
-	replies = make([]reply, len(t.members))
-	for i, p := range t.members {
-		if replies[i], err = p.receive(); err != nil {
-			return nil, err
-		}
-	}
-	return replies, nil
-}
-
-func (t team) pass(pass loop.Pass, duration time.Duration) (*outcome, error) {
+// pass takes the loops through their phases. It notes the rate and the CPU before it
+// waits for them to stop, which a collapsed lock may not do in time.
+func (t team) pass(pass loop.Pass, length time.Duration, into samples) (total *loop.Tally, least uint64, err error) {
 	t.arena.Enter(loop.WarmUp)
-	if _, err := t.ask(order{Verb: runPass, Pass: pass}); err != nil {
-		return nil, err
+	if err := t.tell(order{Verb: runPass, Pass: pass}); err != nil {
+		return nil, 0, err
 	}
-	o, err := t.measure(duration)
-	if err != nil {
-		return nil, err
+	if err := t.crew.sleep(length / 8); err != nil {
+		return nil, 0, err
 	}
-	// Nobody reports until all have stopped, or that work would lengthen the last waits.
-	if _, err := t.receive(); err != nil {
-		return nil, err
-	}
-	replies, err := t.ask(order{Verb: sendTally})
-	if err != nil {
-		return nil, err
-	}
-	var all []uint64
-	for _, r := range replies {
-		all = slices.Concat(all, r.Tally.Passages[:])
-		o.passages = append(o.passages, r.Tally.Passages[loop.Measure])
-		o.waits.Add(&r.Tally.Waits)
-	}
-	if count := t.arena.TakeCount(); count != sum(all) {
-		return nil, fmt.Errorf("%w: the counter is at %d after %d passages", errNoExclusion, count, sum(all))
-	}
-	return o, nil
-}
-
-// measure takes running loops through their phases.
-func (t team) measure(duration time.Duration) (*outcome, error) {
-	if err := t.crew.sleep(duration / 8); err != nil {
-		return nil, err
-	}
-	before, err := cpuTime(t.members...)
-	if err != nil {
-		return nil, err
-	}
-	start := time.Now()
 	t.arena.Enter(loop.Measure)
-	if err := t.crew.sleep(duration); err != nil {
-		return nil, err
+	start, before := time.Now(), t.arena.Count()
+	cores, err := t.crew.coresUsed(t.pids(), length)
+	if err != nil {
+		return nil, 0, err
 	}
-	after, err := cpuTime(t.members...)
+	into.note(figureRate, float64(t.arena.Count()-before)/time.Since(start).Seconds())
 	t.arena.Enter(loop.Stop)
-	return &outcome{elapsed: time.Since(start), cpu: after - before}, err
+	into.note(figureCores, cores)
+	// Nobody reports until all have stopped, or that work would lengthen the last waits.
+	if _, err := t.await(); err != nil {
+		return nil, 0, err
+	}
+	return t.collect()
 }

@@ -14,8 +14,9 @@ func number(v float64) string {
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
-func times(v float64) string   { return number(v) + " ×" }
-func percent(v float64) string { return number(100*v) + " %" }
+func times(v float64) string      { return number(v) + " ×" }
+func hundredths(v float64) string { return strconv.FormatFloat(v, 'f', 2, 64) }
+func percent(v float64) string    { return number(100*v) + " %" }
 
 func nanoseconds(v float64) string {
 	for _, name := range []string{" ns", " µs", " ms"} {

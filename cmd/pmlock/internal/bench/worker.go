@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"runtime"
 	"strings"
 	"time"
@@ -19,9 +20,12 @@ import (
 type verb int
 
 const (
-	openLock    verb = iota + 1 // ready contender Name, as worker Index
-	runPass                     // reply at once, and again when the loop has stopped
+	openLock    verb = iota + 1 // ready Count participants of contender Name, numbered from Index
+	runPass                     // reply at once, and again when the loops have stopped
 	sendTally                   // of the last pass
+	hold                        // take the open lock
+	letGo                       // release it
+	tryFor                      // ask for the open lock Count times, each with Timeout
 	acquire                     // Open with Options, Attach as Name, Lock, and keep the lock
 	countAllocs                 // Open with Options, and lock and unlock many times
 )
@@ -31,15 +35,18 @@ type order struct {
 	Verb                verb
 	LockPath, ArenaPath string
 	Name                string
-	Index               int
+	Index, Count, Slots int
+	Timeout             time.Duration
 	Pass                loop.Pass
 	Options             locks.Options
 }
 
 // reply is a message from a worker.
 type reply struct {
-	Missing        string // the text that follows loop.ErrMissing
-	Tally          *loop.Tally
+	Missing        string      // the text that follows loop.ErrMissing
+	Tally          *loop.Tally // of all participants
+	Least          uint64      // the fewest passages of any, in phase Measure
+	Grants         int
 	Began, Granted time.Duration // on CLOCK_MONOTONIC
 	Interrupted    bool
 	Allocs         float64
@@ -47,8 +54,9 @@ type reply struct {
 
 type worker struct {
 	replies *gob.Encoder
-	loop    loop.Loop
-	tally   loop.Tally
+	place   place
+	handles []loop.Handle
+	tallies []loop.Tally
 	held    *locks.Pool // kept from the garbage collector
 }
 
@@ -75,23 +83,38 @@ func Work(in io.Reader, out io.Writer) error {
 }
 
 func (w *worker) obey(o order) (reply, error) {
-	switch {
-	case o.Verb == openLock:
+	switch o.Verb {
+	case openLock:
 		return reply{}, w.open(o)
-	case o.Verb == runPass && w.loop != nil:
-		w.tally = loop.Tally{}
-		if err := w.replies.Encode(reply{}); err != nil {
-			return reply{}, err
-		}
-		return reply{}, w.loop(o.Pass, &w.tally)
-	case o.Verb == sendTally:
-		return reply{Tally: &w.tally}, nil
-	case o.Verb == acquire:
+	case acquire:
 		return w.acquire(o)
-	case o.Verb == countAllocs:
+	case countAllocs:
 		return allocations(o)
+	default:
+		if len(w.handles) == 0 {
+			return reply{}, fmt.Errorf("order %d, with no lock open", o.Verb)
+		}
+		return w.use(o)
 	}
-	return reply{}, fmt.Errorf("unexpected order %d", o.Verb)
+}
+
+// use obeys the orders that need an open lock.
+func (w *worker) use(o order) (reply, error) {
+	switch o.Verb {
+	case runPass:
+		return reply{}, w.run(o.Pass)
+	case sendTally:
+		return w.tally(), nil
+	case hold:
+		_, err := w.handles[0].Lock(0)
+		return reply{}, err
+	case letGo:
+		return reply{}, w.handles[0].Unlock()
+	case tryFor:
+		return w.try(o)
+	default:
+		return reply{}, fmt.Errorf("unexpected order %d", o.Verb)
+	}
 }
 
 func (w *worker) open(o order) error {
@@ -103,8 +126,59 @@ func (w *worker) open(o order) error {
 	if err != nil {
 		return err
 	}
-	w.loop, err = lock.open(arena, o.LockPath, o.Index)
-	return err
+	w.place = place{arena: arena, path: o.LockPath, slots: o.Slots}
+	for i := range o.Count {
+		handle, err := lock.open(&w.place, o.Index+i)
+		if err != nil {
+			return err
+		}
+		w.handles = append(w.handles, handle)
+	}
+	return nil
+}
+
+// run gives each participant a goroutine. The first error ends it, and the process.
+func (w *worker) run(pass loop.Pass) error {
+	w.tallies = make([]loop.Tally, len(w.handles))
+	if err := w.replies.Encode(reply{}); err != nil {
+		return err
+	}
+	results := make(chan error, len(w.handles))
+	for i, handle := range w.handles {
+		pass := pass
+		pass.Seed = pass.Seed*uint64(len(w.handles)) + uint64(i)
+		go func() { results <- handle.Run(pass, &w.tallies[i]) }()
+	}
+	for range w.handles {
+		if err := <-results; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *worker) tally() reply {
+	r := reply{Tally: &loop.Tally{}, Least: math.MaxUint64}
+	for i := range w.tallies {
+		r.Tally.Add(&w.tallies[i])
+		r.Least = min(r.Least, w.tallies[i].Passages[loop.Measure])
+	}
+	return r
+}
+
+func (w *worker) try(o order) (r reply, err error) {
+	for range o.Count {
+		time.Sleep(time.Millisecond)
+		granted, err := w.handles[0].Lock(o.Timeout)
+		if granted {
+			r.Grants++
+			err = w.handles[0].Unlock()
+		}
+		if err != nil {
+			return r, err
+		}
+	}
+	return r, nil
 }
 
 func (w *worker) acquire(o order) (r reply, err error) {

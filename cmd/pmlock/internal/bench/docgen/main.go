@@ -45,10 +45,11 @@ func generate(results, page string) error {
 		return err
 	}
 	plot := strings.TrimSuffix(page, ".md") + ".svg"
+	targets, _ := report.Targets()
 	err = markdown.Update(page, map[string]string{
 		"setup":   report.Setup(),
 		"plot":    fmt.Sprintf("![Throughput and worst wait against the number of processes](%s)", filepath.Base(plot)),
-		"targets": report.Targets().String(),
+		"targets": targets.String(),
 		"tables":  report.Tables(),
 	})
 	if err != nil {

@@ -26,7 +26,7 @@ func TestFillsTheRealPage(t *testing.T) {
 	require.NoError(t, generate(results, page))
 	text, err := os.ReadFile(page)
 	require.NoError(t, err)
-	for _, want := range []string{"an abacus", "3 processes, empty section", "1.23", "(page.svg)", "not measured"} {
+	for _, want := range []string{"an abacus", "3 processes, empty section", "1.23", "(page.svg)"} {
 		assert.Contains(t, string(text), want)
 	}
 	assert.FileExists(t, filepath.Join(dir, "page.svg"))

@@ -64,6 +64,9 @@ func (a *Arena) Close() error { return unix.Munmap(a.mapping) }
 // Enter moves every process to a phase.
 func (a *Arena) Enter(phase Phase) { atomic.StoreUint32(a.phase(), uint32(phase)) }
 
+// Count returns the counter.
+func (a *Arena) Count() uint64 { return atomic.LoadUint64(a.counter()) }
+
 // TakeCount returns the counter and clears it. No loop may be running.
 func (a *Arena) TakeCount() uint64 { return atomic.SwapUint64(a.counter(), 0) }
 

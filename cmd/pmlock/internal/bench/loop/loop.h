@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <time.h>
 
 enum loop_phase { LOOP_WARM_UP, LOOP_MEASURE, LOOP_STOP };
 
@@ -25,10 +26,20 @@ typedef struct {
 	uint64_t waits[LOOP_BUCKETS];
 } loop_tally;
 
-// One process's handle on a lock.
+enum { LOOP_PAUSES = 1024 };
+
+// The section and the pauses are Spells, which spell.go describes.
+typedef struct {
+	int64_t section;
+	const int64_t *pauses; // LOOP_PAUSES of them, or NULL
+	bool timed;
+} loop_pass;
+
+// One participant's handle on a lock. Functions return 0 or an errno value.
 typedef struct loop_peer {
-	// Times are in ticks. run and the functions below return 0 or an errno value.
-	int (*run)(struct loop_peer *, int64_t section, bool timed, loop_tally *);
+	int (*run)(struct loop_peer *, loop_pass, loop_tally *);
+	int (*lock)(struct loop_peer *), (*unlock)(struct loop_peer *);
+	int (*lock_until)(struct loop_peer *, const struct timespec *); // may be NULL
 	loop_arena *arena;
 	uint64_t id;
 	int fd;
@@ -36,11 +47,14 @@ typedef struct loop_peer {
 	void *pool, *handle;
 	int (*obj_lock)(void *, void *), (*obj_unlock)(void *, void *);
 	int (*lib_lock)(void *, unsigned, void *), (*lib_unlock)(void *, unsigned);
+	int (*lib_timedlock)(void *, unsigned, const struct timespec *, void *);
 	char missing[256]; // why a library could not be loaded
 } loop_peer;
 
 int loop_init(loop_arena *);
-int loop_run(loop_peer *, int64_t section, bool timed, loop_tally *);
+int loop_run(loop_peer *, loop_pass, loop_tally *);
+int loop_lock(loop_peer *, int64_t timeout_ns);
+int loop_unlock(loop_peer *);
 void loop_read_clock(int times);
 
 int loop_open_mutex(loop_peer *, const char *path);

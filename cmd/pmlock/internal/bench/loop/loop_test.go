@@ -1,10 +1,12 @@
 package loop
 
 import (
+	"math"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -32,6 +34,19 @@ func TestQuantilesAreCloseToExact(t *testing.T) {
 	}
 }
 
+func TestPausesAreExponentialAndSeeded(t *testing.T) {
+	mean := SpellOf(time.Millisecond, true)
+	all := mean.exponential(1)
+	var total Spell
+	for _, pause := range all {
+		total += pause
+	}
+	assert.InEpsilon(t, float64(mean), float64(total)/float64(len(all)), 0.001)
+	assert.InEpsilon(t, float64(mean)*math.Ln2, float64(slices.Sorted(slices.Values(all[:]))[len(all)/2]), 0.01)
+	assert.Equal(t, all, mean.exponential(1))
+	assert.NotEqual(t, all, mean.exponential(2))
+}
+
 // The one passage of a loop that starts in phase Stop is like a request that was
 // still waiting when time ran out.
 func TestBothLoopsRecordAGrantAfterTheEnd(t *testing.T) {
@@ -44,18 +59,25 @@ func TestBothLoopsRecordAGrantAfterTheEnd(t *testing.T) {
 	defer func() { require.NoError(t, pool.Close()) }()
 	me, err := pool.Attach("me")
 	require.NoError(t, err)
-	inC, err := Flock.Open(arena, filepath.Join(dir, "flock"))
+	inC, err := Flock.Open(arena, filepath.Join(dir, "flock"), 0)
 	require.NoError(t, err)
 
 	arena.Enter(Stop)
-	for name, loop := range map[string]Loop{"Go": Pmlock(arena, me.Mutex(0)), "C": inC} {
+	for name, loop := range map[string]Handle{"Go": Pmlock(arena, me.Mutex(0)), "C": inC} {
 		var timed, untimed, want Tally
-		require.NoError(t, loop(Pass{Timed: true}, &timed))
-		require.NoError(t, loop(Pass{}, &untimed))
+		require.NoError(t, loop.Run(Pass{Timed: true}, &timed))
+		require.NoError(t, loop.Run(Pass{}, &untimed))
 		want.Passages[Stop] = 1
 		assert.True(t, want == untimed, "%s counts the passage, and no wait", name)
 		want.Waits.record(timed.Waits.Worst)
 		assert.True(t, want == timed, "%s puts the wait in the right bucket", name)
 		assert.EqualValues(t, 2, arena.TakeCount(), name)
+
+		for _, asleep := range []bool{false, true} {
+			start := time.Now()
+			require.NoError(t, loop.Run(Pass{Section: SpellOf(2*time.Millisecond, asleep)}, &untimed))
+			assert.Greater(t, time.Since(start), time.Millisecond, "%s stays for the section", name)
+		}
+		arena.TakeCount()
 	}
 }

@@ -1,5 +1,5 @@
-// The loop in C. Pmlock in loop.go is its twin: change both or neither.
-#include <time.h>
+// The loop in C. Run in loop.go is its twin: change both or neither.
+#include <errno.h>
 
 #include "loop.h"
 
@@ -15,6 +15,17 @@ static inline int64_t now(void) {
 #endif
 }
 
+static inline void spend(int64_t spell) {
+	if (spell > 0) {
+		for (int64_t end = now() + spell; now() < end;)
+			continue;
+	} else if (spell < 0) {
+		struct timespec left = {-spell / 1000000000, -spell % 1000000000};
+		while (nanosleep(&left, &left) != 0 && errno == EINTR)
+			continue;
+	}
+}
+
 static inline void record(loop_tally *tally, uint64_t wait) {
 	int shift = 63 - __builtin_clzll(wait | 1 << LOOP_BITS) - LOOP_BITS;
 	tally->waits[(shift << LOOP_BITS) + (wait >> shift)]++;
@@ -24,33 +35,38 @@ static inline void record(loop_tally *tally, uint64_t wait) {
 
 // Inlined into each peer, so that the loop adds no indirect calls.
 static inline __attribute__((always_inline)) int
-passages(loop_peer *p, int64_t section, bool timed, loop_tally *tally,
+passages(loop_peer *p, loop_pass pass, loop_tally *tally,
 	 int (*lock)(loop_peer *), int (*unlock)(loop_peer *)) {
 	volatile uint64_t *counter = &p->arena->counter;
-	for (;;) {
-		int64_t asked = timed ? now() : 0;
+	for (unsigned n = 0;; n++) {
+		int64_t asked = pass.timed ? now() : 0;
 		int err = lock(p);
 		if (err != 0)
 			return err;
-		int64_t granted = timed ? now() : 0;
+		int64_t granted = pass.timed ? now() : 0;
 		uint32_t phase = __atomic_load_n(&p->arena->phase, __ATOMIC_ACQUIRE);
 		uint64_t count = *counter;
-		if (section > 0)
-			for (int64_t end = now() + section; now() < end;)
-				continue;
+		spend(pass.section);
 		*counter = count + 1;
 		if ((err = unlock(p)) != 0)
 			return err;
 		tally->passages[phase]++;
-		if (timed && phase != LOOP_WARM_UP)
+		if (pass.timed && phase != LOOP_WARM_UP)
 			record(tally, granted > asked ? granted - asked : 0);
 		if (phase == LOOP_STOP)
 			return 0;
+		if (pass.pauses != NULL)
+			spend(pass.pauses[n % LOOP_PAUSES]);
 	}
 }
 
-// LOOP(x) defines x_run from x_lock and x_unlock.
-#define LOOP(x)                                                                        \
-	static int x##_run(loop_peer *p, int64_t section, bool timed, loop_tally *t) { \
-		return passages(p, section, timed, t, x##_lock, x##_unlock);           \
+// LOOP(x) defines x_run from x_lock and x_unlock, and x_use, which gives a handle all three.
+#define LOOP(x)                                                           \
+	static int x##_run(loop_peer *p, loop_pass pass, loop_tally *t) { \
+		return passages(p, pass, t, x##_lock, x##_unlock);        \
+	}                                                                 \
+	static void x##_use(loop_peer *p) {                               \
+		p->run = x##_run;                                         \
+		p->lock = x##_lock;                                       \
+		p->unlock = x##_unlock;                                   \
 	}

@@ -20,9 +20,20 @@ int loop_init(loop_arena *arena) {
 	return err;
 }
 
-int loop_run(loop_peer *p, int64_t section, bool timed, loop_tally *tally) {
-	return p->run(p, section, timed, tally);
+int loop_run(loop_peer *p, loop_pass pass, loop_tally *tally) { return p->run(p, pass, tally); }
+
+int loop_lock(loop_peer *p, int64_t timeout_ns) {
+	if (timeout_ns == 0)
+		return p->lock(p);
+	if (p->lock_until == NULL)
+		return ENOTSUP;
+	struct timespec t;
+	clock_gettime(CLOCK_REALTIME, &t);
+	int64_t ns = t.tv_nsec + timeout_ns;
+	return p->lock_until(p, &(struct timespec){t.tv_sec + ns / 1000000000, ns % 1000000000});
 }
+
+int loop_unlock(loop_peer *p) { return p->unlock(p); }
 
 void loop_read_clock(int times) {
 	while (times-- > 0)
@@ -44,8 +55,13 @@ static int mutex_lock(loop_peer *p) { return pthread_mutex_lock(&p->arena->mutex
 static int mutex_unlock(loop_peer *p) { return pthread_mutex_unlock(&p->arena->mutex); }
 LOOP(mutex)
 
+static int mutex_until(loop_peer *p, const struct timespec *deadline) {
+	return pthread_mutex_timedlock(&p->arena->mutex, deadline);
+}
+
 int loop_open_mutex(loop_peer *p, const char *path) {
-	p->run = mutex_run;
+	mutex_use(p);
+	p->lock_until = mutex_until;
 	return 0;
 }
 
@@ -62,7 +78,7 @@ static int barrier_unlock(loop_peer *p) { return 0; }
 LOOP(barrier)
 
 int loop_open_barrier(loop_peer *p, const char *path) {
-	p->run = barrier_run;
+	barrier_use(p);
 	p->persist = find(p, "libpmem.so.1", "pmem_persist");
 	return p->missing[0] ? ELIBACC : 0;
 }
@@ -80,9 +96,15 @@ static int holder_unlock(loop_peer *p) {
 }
 LOOP(holder)
 
+static int holder_until(loop_peer *p, const struct timespec *deadline) {
+	int err = mutex_until(p, deadline);
+	return err != 0 ? err : set_holder(p, p->id);
+}
+
 int loop_open_mutex_holder(loop_peer *p, const char *path) {
 	int err = loop_open_barrier(p, path);
-	p->run = holder_run;
+	holder_use(p);
+	p->lock_until = holder_until;
 	return err;
 }
 
@@ -99,7 +121,7 @@ static int flock_unlock(loop_peer *p) { return flock(p->fd, LOCK_UN) != 0 ? errn
 LOOP(flock)
 
 int loop_open_flock(loop_peer *p, const char *path) {
-	p->run = flock_run;
+	flock_use(p);
 	p->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 	return p->fd < 0 ? errno : 0;
 }
@@ -119,7 +141,7 @@ int loop_open_pmemmutex(loop_peer *p, const char *path) {
 	void *(*direct)(oid) = find(p, library, "pmemobj_direct");
 	p->obj_lock = find(p, library, "pmemobj_mutex_lock");
 	p->obj_unlock = find(p, library, "pmemobj_mutex_unlock");
-	p->run = obj_run;
+	obj_use(p);
 	if (p->missing[0])
 		return ELIBACC;
 	if ((p->pool = create(path, "bench", smallest_pool, 0600)) == NULL)
@@ -134,15 +156,25 @@ static int lib_lock(loop_peer *p) { return p->lib_lock(p->handle, 0, NULL); }
 static int lib_unlock(loop_peer *p) { return p->lib_unlock(p->handle, 0); }
 LOOP(lib)
 
+static int lib_until(loop_peer *p, const struct timespec *deadline) {
+	return p->lib_timedlock(p->handle, 0, deadline, NULL);
+}
+
 int loop_open_libpmlock(loop_peer *p, const char *path) {
 	const char *library = "libpmlock.so.0";
 	int (*open_pool)(const char *, const void *, void **) = find(p, library, "pmlock_open");
 	int (*attach)(void *, const char *, void **) = find(p, library, "pmlock_attach");
 	p->lib_lock = find(p, library, "pmlock_lock");
 	p->lib_unlock = find(p, library, "pmlock_unlock");
-	p->run = lib_run;
+	p->lib_timedlock = find(p, library, "pmlock_timedlock");
+	lib_use(p);
+	p->lock_until = lib_until;
 	if (p->missing[0])
 		return ELIBACC;
-	int err = open_pool(path, NULL, &p->pool);
-	return err != 0 ? err : attach(p->pool, "c", &p->handle);
+	static void *pool; // a process's participants share one
+	char name[32];
+	snprintf(name, sizeof name, "worker-%llu", (unsigned long long)p->id);
+	int err = pool != NULL ? 0 : open_pool(path, NULL, &pool);
+	p->pool = pool;
+	return err != 0 ? err : attach(pool, name, &p->handle);
 }

@@ -16,8 +16,9 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
+	"runtime"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
@@ -39,27 +40,50 @@ var (
 	Libpmlock   = Peer{C.loop_open_libpmlock}
 )
 
-// Open readies the peer for the rest of this process's life. If the peer needs a
-// file, it is at path.
-func (p Peer) Open(arena *Arena, path string) (Loop, error) {
+// Open readies participant number index for the rest of this process's life. If the
+// peer needs a file, it is at path.
+func (p Peer) Open(arena *Arena, path string, index int) (Handle, error) {
 	cpath := C.CString(path)
 	defer C.free(unsafe.Pointer(cpath))
-	peer := &C.loop_peer{arena: arena.shared, id: C.uint64_t(os.Getpid())}
+	peer := &C.loop_peer{arena: arena.shared, id: C.uint64_t(index + 1)}
 	if err := errno(C.loop_open(p.open, peer, cpath)); peer.missing[0] != 0 {
 		return nil, fmt.Errorf("%w: %s", ErrMissing, C.GoString(&peer.missing[0]))
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %q: %w", path, err)
 	}
-	return func(pass Pass, tally *Tally) error {
-		return errno(C.loop_run(peer, C.int64_t(pass.Section), C.bool(pass.Timed), (*C.loop_tally)(unsafe.Pointer(tally))))
-	}, nil
+	return inC{peer}, nil
+}
+
+type inC struct{ peer *C.loop_peer }
+
+func (h inC) Run(pass Pass, tally *Tally) error {
+	pauses := (*C.int64_t)(unsafe.Pointer(pass.Pause.exponential(pass.Seed)))
+	twin := C.loop_pass{section: C.int64_t(pass.Section), pauses: pauses, timed: C.bool(pass.Timed)}
+	return errno(C.loop_run(h.peer, twin, (*C.loop_tally)(unsafe.Pointer(tally))))
+}
+
+func (h inC) Lock(timeout time.Duration) (bool, error) {
+	runtime.LockOSThread() // a pthread mutex belongs to a thread
+	code := C.loop_lock(h.peer, C.int64_t(timeout))
+	if code != 0 {
+		runtime.UnlockOSThread()
+	}
+	if syscall.Errno(code) == syscall.ETIMEDOUT {
+		return false, nil
+	}
+	return code == 0, errno(code)
+}
+
+func (h inC) Unlock() error {
+	defer runtime.UnlockOSThread()
+	return errno(C.loop_unlock(h.peer))
 }
 
 // ClockCosts returns the nanoseconds that the Go loop and the C loop take to read
 // the clock, each in its fastest batch.
-func ClockCosts() (inGo, inC float64) {
+func ClockCosts() (goNs, cNs float64) {
 	const batches, times = 20, 2000
-	inGo, inC = math.Inf(1), math.Inf(1)
+	goNs, cNs = math.Inf(1), math.Inf(1)
 	for range batches {
 		start := tick.Now()
 		for range times {
@@ -67,10 +91,10 @@ func ClockCosts() (inGo, inC float64) {
 		}
 		middle := tick.Now()
 		C.loop_read_clock(times)
-		inC = min(inC, float64(tick.Now()-middle)/times)
-		inGo = min(inGo, float64(middle-start)/times)
+		cNs = min(cNs, float64(tick.Now()-middle)/times)
+		goNs = min(goNs, float64(middle-start)/times)
 	}
-	return inGo * tick.Nanoseconds(), inC * tick.Nanoseconds()
+	return goNs * tick.Nanoseconds(), cNs * tick.Nanoseconds()
 }
 
 func errno(code C.int) error {

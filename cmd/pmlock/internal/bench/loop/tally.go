@@ -13,13 +13,21 @@ import (
 
 const bucketBits = C.LOOP_BITS
 
-// Tally is what one process saw in one pass. It has the layout of loop_tally.
+// Tally is what one participant saw in one pass. It has the layout of loop_tally.
 type Tally struct {
 	Passages [Stop + 1]uint64 // by the phase in which they were granted
 	Waits    Waits
 }
 
 var _ [C.sizeof_loop_tally]byte = [unsafe.Sizeof(Tally{})]byte{}
+
+// Add merges other into t.
+func (t *Tally) Add(other *Tally) {
+	for phase, n := range other.Passages {
+		t.Passages[phase] += n
+	}
+	t.Waits.Add(&other.Waits)
+}
 
 // Waits is a histogram whose buckets are at most 1/32 of their values wide.
 type Waits struct {

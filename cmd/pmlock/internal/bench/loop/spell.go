@@ -1,0 +1,60 @@
+package loop
+
+// #include "loop.h"
+import "C"
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
+)
+
+// Spell is a stretch of time: ticks spent computing if it is positive, and
+// nanoseconds spent asleep if it is negative.
+type Spell int64
+
+// SpellOf returns a spell of that length.
+func SpellOf(length time.Duration, asleep bool) Spell {
+	if asleep {
+		return Spell(-length)
+	}
+	return Spell(tick.In(length))
+}
+
+// Spend passes the time. It sleeps as C does, with one system call. time.Sleep is
+// too coarse, and a call that told the scheduler would keep the runtime's monitor
+// thread polling, at the lock's expense.
+func (s Spell) Spend() {
+	if s > 0 {
+		for end := tick.Now() + tick.Count(s); tick.Now() < end; {
+			continue
+		}
+		return
+	}
+	left := unix.NsecToTimespec(int64(-s))
+	for errno := unix.EINTR; s < 0 && errno == unix.EINTR; {
+		_, _, errno = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&left)), uintptr(unsafe.Pointer(&left)), 0)
+	}
+}
+
+// pauses is what a loop cycles through between its passages.
+type pauses [C.LOOP_PAUSES]Spell
+
+// exponential returns the quantiles of the exponential distribution with this mean,
+// shuffled. So every lock meets the same pauses, and no loop pays for drawing them.
+// It returns nil for no pause.
+func (s Spell) exponential(seed uint64) *pauses {
+	if s == 0 {
+		return nil
+	}
+	var all pauses
+	for i, rank := range rand.New(rand.NewPCG(seed, 0)).Perm(len(all)) {
+		all[i] = Spell(math.Round(-float64(s) * math.Log((float64(rank)+0.5)/float64(len(all)))))
+	}
+	return &all
+}
