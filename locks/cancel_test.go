@@ -2,7 +2,6 @@ package locks
 
 import (
 	"context"
-	"fmt"
 	"runtime"
 	"testing"
 
@@ -13,7 +12,7 @@ import (
 // blockingPoints returns, given a holder, a Mutex whose Lock will wait at each
 // point of the lock.
 var blockingPoints = map[string]func(*testing.T, *Mutex) *Mutex{
-	"gate":       func(_ *testing.T, holder *Mutex) *Mutex { return holder },
+	"turn":       func(_ *testing.T, holder *Mutex) *Mutex { return holder },
 	"filter":     func(t *testing.T, holder *Mutex) *Mutex { return attach(t, holder.me.pool, "me").Mutex(0) },
 	"arbitrator": func(t *testing.T, holder *Mutex) *Mutex { return sink(t, holder.me.pool, "me", 2).Mutex(0) },
 	"core": func(t *testing.T, holder *Mutex) *Mutex {
@@ -41,21 +40,17 @@ func TestCancellationAtEveryBlockingPoint(t *testing.T) {
 	}
 }
 
-func TestCancellationInTheNap(t *testing.T) {
-	cores := runtime.NumCPU()
-	p := open(t, newPath(t), Options{Slots: min(cores+2, MaxSlots)})
-	holder := hold(t, p, "holder")
-	for n := range cores {
-		dieWaiting(t, p, fmt.Sprint(n), 0)
-	}
-	mu := attach(t, p, "me").Mutex(0)
-	require.ErrorIs(t, giveUp(mu), context.Canceled)
-	assert.Len(t, status(t, p).Mutexes[0].Waiters, cores, "it never joined the queue")
-
-	waiting := block(t, mu)
-	eventually(t, "the nap is over", func() bool { return len(status(t, p).Mutexes[0].Waiters) == cores+1 })
+func TestCancellationInTheLobby(t *testing.T) {
+	p := open(t, newPath(t), Options{})
+	holder, mu := hold(t, p, "holder"), attach(t, p, "me").Mutex(0)
+	head, next := block(t, mu), block(t, attach(t, p, "next").Mutex(0))
+	assert.Len(t, status(t, p).Mutexes[0].Waiters, 2)
+	assert.False(t, mu.shared.Queue.Pending(p.mem, mu.me.slot), "it owns nothing there")
+	head.cancel()
+	require.ErrorIs(t, head.failure(t), context.Canceled)
+	assert.Len(t, status(t, p).Mutexes[0].Waiters, 1)
 	require.NoError(t, holder.Unlock())
-	assert.Equal(t, Grant{Sequence: 2}, waiting.granted(t))
+	assert.Equal(t, Grant{Sequence: 2}, next.granted(t))
 }
 
 func TestEndedContextGetsNothing(t *testing.T) {
@@ -105,13 +100,12 @@ func TestGivingUpLeaksNothing(t *testing.T) {
 		require.ErrorIs(t, p.Release(0), ErrBusy)
 		require.ErrorIs(t, second(p.Attach("me")), ErrNameInUse)
 	}
-	assert.Len(t, status(t, p).Mutexes[0].Waiters, 1)
+	assert.Empty(t, status(t, p).Mutexes[0].Waiters)
 	assert.Equal(t, attached, descriptors(t))
 	assert.Len(t, p.members, 2)
-	eventually(t, "one finisher is left", func() bool { return runtime.NumGoroutine() <= goroutines+1 })
+	eventually(t, "nothing is left running", func() bool { return runtime.NumGoroutine() <= goroutines })
 
 	require.NoError(t, p.Close())
 	assert.Equal(t, files, descriptors(t))
 	assert.NotContains(t, string(contents(t, "/proc/self/maps")), path)
-	eventually(t, "no goroutine is left", func() bool { return runtime.NumGoroutine() <= goroutines })
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
 // deadlock finds the one cycle that a fixed locking order does not rule out. A
@@ -13,6 +14,10 @@ import (
 // Unless that holder takes over, nothing ends the cycle, and an error beats a hang.
 func (mu *Mutex) deadlock() error {
 	p := mu.me.pool
+	// A takeover ends a deadlock, but only if the other side has the option too.
+	if mu.request.StoodStill()-wait.Stall < p.options.TakeOverAfter {
+		return nil
+	}
 	ours := mu.me.interrupted()
 	if len(ours) == 0 {
 		return nil
@@ -26,8 +31,7 @@ func (mu *Mutex) deadlock() error {
 		}
 		visited[holder] = true
 		for index := range mu.me.mutexes {
-			x := p.state.Mutex(index)
-			if x.Record(p.mem).Holder() == holder || !x.Queue.Pending(p.mem, holder) || !p.alive(holder, index) {
+			if p.state.Mutex(index).Record(p.mem).Holder() == holder || !p.waits(holder, index) || !p.alive(holder, index) {
 				continue
 			}
 			if slices.Contains(ours, index) {

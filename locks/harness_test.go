@@ -77,7 +77,7 @@ func open(t testing.TB, path string, options Options) *Pool {
 	return p
 }
 
-// newPool returns a pool whose requests queue at once, without a nap.
+// newPool returns a pool whose requests queue at once.
 func newPool(t testing.TB, options Options) *Pool {
 	t.Helper()
 	options.StrictFIFO = true

@@ -63,19 +63,24 @@ func TestLayoutOfAMutex(t *testing.T) {
 			require.NoError(t, second(binary.Decode(raw[offset:], binary.LittleEndian, got)))
 			assert.Equal(t, words, got, "%s, %s", what, source)
 		}
+		// Six calls waited, and gave up. The first release had no lobby.
+		door, listening := uint64(6<<32), uint64(1)
+		if source == "stored" {
+			door, listening = 0, 0
+		}
 		name := []byte("level 2")
 		expect("name of ID 2", 4096+256, uint64(crc32.Checksum(name, crc32.MakeTable(crc32.Castagnoli)))<<32|7)
 		assert.Equal(t, name, raw[4096+256+8:][:7])
 
 		// ID 1 holds the mutex, in its third passage. IDs 2, 3 and 4 crashed on each
 		// level above their own, so they are on their second nodes there.
-		expect("level 1", level(1), generation|4, 1, held|1, waiting|2, 1, 1<<11|1, 3, 0)
+		expect("level 1", level(1), generation|4, 1, held|1, waiting|2, 1, 1<<11|1, 3, door)
 		expect("level 2", level(2), generation|4, 2, held|2, waiting|3, 1, 0, 0, 0)
 		expect("level 3", level(3), generation|4, 3, held|3, waiting|4, 1, 0, 0, 0)
 		expect("ID 1, level 1", home(1, 1), 2, 2*generation|1, 0, 2*generation|2, 0, 0, 0, 0)
 		expect("ID 4, level 1", home(4, 1), 2, generation|4, 0, generation)
 		expect("ID 4, its type and cursor", home(4, 1)+40, 1, 1<<8|2, 0)
-		expect("ID 4, its bell on level 3", home(4, 3)+32, 3<<1)
+		expect("ID 4, its bell on level 3", home(4, 3)+32, 3<<1|listening)
 		expect("ID 4, its height and depth", home(4, k+1)+8, 2, 4)
 
 		// ID 4 is on port 1 of the second queue of tier 0, and on port 2 of the root.

@@ -46,6 +46,10 @@ func TestRepeatedCrashesLeadToTheCore(t *testing.T) {
 		p := newPool(t, Options{Persistence: persistence})
 		holder := hold(t, p, "holder")
 		sunk := fillLevels(t, p)
+		var calls []*call
+		for _, me := range sunk {
+			calls = append(calls, block(t, me.Mutex(0)))
+		}
 		s := status(t, p)
 		require.Equal(t, 4, s.Levels)
 		assert.Equal(t, []ParticipantStatus{
@@ -58,10 +62,7 @@ func TestRepeatedCrashesLeadToTheCore(t *testing.T) {
 		require.NoError(t, Check(p.path))
 
 		sunk = append(sunk, sink(t, p, "behind it in the core", 5))
-		var calls []*call
-		for _, me := range sunk {
-			calls = append(calls, block(t, me.Mutex(0)))
-		}
+		calls = append(calls, block(t, sunk[len(sunk)-1].Mutex(0)))
 		for n, me := range sunk {
 			require.NoError(t, holder.Unlock())
 			assert.Equal(t, Grant{Sequence: uint64(n + 2)}, calls[n].granted(t))

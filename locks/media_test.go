@@ -22,7 +22,7 @@ func withBadDisk(t *testing.T, f func() error) error {
 	return faulttest.Failing(t, unix.SYS_MSYNC, unix.EIO, f)
 }
 
-func TestFailedMsyncClosesTheParticipant(t *testing.T) {
+func TestFailedMsyncEndsTheParticipant(t *testing.T) {
 	for _, persistence := range []Persistence{EveryStep, HolderOnly} {
 		for name, c := range map[string]struct {
 			holding bool
@@ -34,14 +34,16 @@ func TestFailedMsyncClosesTheParticipant(t *testing.T) {
 			"Abandon": {true, (*Mutex).Abandon},
 		} {
 			t.Run(persistence.String()+"/"+name, func(t *testing.T) {
-				p := diskPool(t, Options{Slots: 2, Mutexes: 2, Persistence: persistence})
+				p := diskPool(t, Options{Slots: 2, Mutexes: 3, Persistence: persistence})
 				me := attach(t, p, "me")
 				lock(t, me.Mutex(1))
 				if c.holding {
 					lock(t, me.Mutex(0))
 				}
 				require.ErrorIs(t, withBadDisk(t, func() error { return c.call(me.Mutex(0)) }), unix.EIO)
-				for _, err := range append(everyCall(me.Mutex(0)), me.Mutex(1).Unlock(), me.Close()) {
+				assert.ErrorIs(t, second(me.Mutex(2).TryLock()), ErrClosed, "it takes no new lock")
+				assert.True(t, status(t, p).Mutexes[1].Holder.Alive, "it keeps the other mutex")
+				for _, err := range append(everyCall(me.Mutex(0)), me.Close()) {
 					assert.ErrorIs(t, err, ErrClosed)
 					assert.ErrorIs(t, err, unix.EIO)
 				}
@@ -96,7 +98,6 @@ func TestTruncationInUseIsAnError(t *testing.T) {
 			assert.ErrorIs(t, p.Persist(p.Data()), ErrTruncated)
 
 			require.NoError(t, os.Truncate(p.path, 0))
-			eventually(t, "the finisher has met it", func() bool { return quitter.life.Err() != nil })
 			for n, err := range []error{
 				waiting.failure(t), holder.Unlock(), second(idle.Mutex(0).TryLock()), second(quitter.Mutex(0).TryLock()),
 				second(p.Status()), second(p.Attach("late")), p.Release(0), p.Persist(p.Data()[:1]),

@@ -1,43 +1,39 @@
 package locks
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/poolfile"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
 // Mutex is one participant's handle on one of a pool's mutexes. It is not
 // re-entrant and not tied to a goroutine or thread. Goroutines that share a
 // Mutex exclude each other, as with sync.Mutex.
 //
-// If lock state cannot be made durable, or is damaged, the call returns the error
-// and the participant is closed as if it had died there.
+// If lock state cannot be made durable, or is damaged, the call returns the error,
+// and on this mutex it is as if the participant had died there. It takes no new
+// lock. It keeps the others that it holds, and is closed once it has unlocked them.
 type Mutex struct {
+	mutexHatch
 	me     *Participant
 	index  int
 	shared *mutex.Mutex
-	gate   gate
+	room   wait.Room
+	turn   turn
 	// dormant says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	dormant atomic.Bool
-	helping sync.Mutex
+	nudging sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
 
-	// The gate guards the rest.
-	mem      *mem.Mem // waits through waiter
-	waiter   waiter
-	settled  bool // our last call ran to its end, so there is nothing to recover
-	finisher *finisher
-	pace     pace
+	request wait.Request // guarded by turn
 }
 
 // Grant describes an entry to the critical section.
@@ -53,12 +49,22 @@ type Grant struct {
 	Sequence uint64
 }
 
+// newMutex returns a handle that refuses every call.
 func newMutex(me *Participant, index int) *Mutex {
-	mu := &Mutex{me: me, index: index, shared: me.pool.state.Mutex(index)}
-	mu.gate.init()
-	mu.waiter.mu = mu
-	mu.mem = me.pool.mem.WithWaiter(&mu.waiter)
+	mu := &Mutex{me: me, index: index}
+	mu.mutexHatch = host.Hide[host.Mutex[Grant]](hostMutex{mu})
+	mu.turn.state.Store(turnShut)
 	return mu
+}
+
+// open makes the handle usable.
+func (mu *Mutex) open() {
+	p := mu.me.pool
+	mu.shared = p.state.Mutex(mu.index)
+	mu.room = wait.Around(mu.shared)
+	policy := wait.Policy{Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
+	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, policy)
+	mu.turn.init()
 }
 
 // Lock waits for the mutex. If ctx ends first the error wraps the context's, and
@@ -67,7 +73,7 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 	if ctx == nil {
 		return Grant{}, errNilContext
 	}
-	if !mu.gate.tryEnter() && (mu.gate.state.Load() == gateShut || !mu.gate.enter(ctx, mu.me.life)) {
+	if !mu.turn.tryEnter() && (mu.turn.state.Load() == turnShut || !mu.turn.enter(ctx, mu.me.life)) {
 		return Grant{}, mu.refusal(ctx.Err())
 	}
 	return mu.lock(ctx, false)
@@ -75,92 +81,37 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 
 // TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
 // first clear away dead waiters, and a dead holder that may be taken over. While
-// the mutex is only changing hands it waits for that, for about 10 ms.
+// the mutex is only changing hands it waits for that: for about 10 ms, or 0.1 s if
+// it must pass over a StrictFIFO waiter that is paused.
 func (mu *Mutex) TryLock() (Grant, error) {
-	if !mu.gate.tryEnter() {
+	if !mu.turn.tryEnter() {
 		return Grant{}, mu.refusal(ErrBusy)
 	}
 	return mu.lock(context.Background(), true)
 }
 
-// lock runs with the gate entered.
+// lock runs in the caller's turn.
 func (mu *Mutex) lock(ctx context.Context, try bool) (Grant, error) {
-	grant, stop, err := mu.acquire(ctx, try)
-	if stop == nil && err == nil {
-		raceAcquire(mu)
-		mu.gate.hold()
-		return Grant(grant), nil
+	e := mu.begin(ctx, try)
+	if e.asleep() {
+		e = mu.sleep(ctx)
 	}
-	if err != nil {
-		return Grant{}, mu.fail(err)
-	}
-	mu.gate.leave()
-	return Grant{}, mu.refusal(stop)
+	return mu.conclude(e)
 }
 
-// acquire returns a grant, or why it stopped, or a fatal error.
-func (mu *Mutex) acquire(ctx context.Context, try bool) (grant mutex.Grant, stop, err error) {
-	defer fault.Catch(fault.Trap(), &err)
-	if stop = ctx.Err(); stop != nil {
-		mu.help() // or callers with short deadlines would never get past a death
-		return grant, stop, nil
+// conclude ends a call that asked for the mutex, and its turn.
+func (mu *Mutex) conclude(e ending) (Grant, error) {
+	switch {
+	case e.fatal != nil:
+		return Grant{}, mu.fail(e.fatal)
+	case e.stop != nil:
+		mu.turn.leave()
+		return Grant{}, mu.refusal(e.stop)
 	}
-	if try && mu.heldByAnother() {
-		return grant, ErrBusy, nil
-	}
-	if !mu.settled {
-		if stop = mu.settle(ctx, try); stop != nil {
-			return grant, stop, nil
-		}
-	}
-	mu.waiter.begin(ctx, try)
-	if !try && (mu.pace.fresh || mu.shared.Queue.Contended(mu.mem)) && !mu.avoidConvoy() {
-		return grant, mu.waiter.stop, nil
-	}
-	for {
-		var ok bool
-		if grant, ok = mu.shared.Lock(mu.mem, mu.me.slot); ok {
-			return grant, nil, nil
-		}
-		if stop = mu.waiter.stop; !errors.Is(stop, errRetry) {
-			mu.finishLater()
-			return grant, stop, nil
-		}
-		mu.shared.Queue.Recover(mu.mem, mu.me.slot)
-	}
-}
-
-// settle takes charge of whatever request the slot has.
-func (mu *Mutex) settle(ctx context.Context, try bool) error {
-	me := mu.me
-	mu.stopFinisher() // a request that we gave up keeps its place
-	if mu.dormant.Load() {
-		if err := mu.wake(ctx, try); err != nil {
-			return err
-		}
-	}
-	if err := context.Cause(me.life); err != nil {
-		return err // the finisher may have met a fatal error
-	}
-	mu.shared.Queue.Recover(mu.mem, me.slot)
-	mu.settled = true
-	return nil
-}
-
-// wake takes back the right to drive a dormant request, which a helper may have.
-func (mu *Mutex) wake(ctx context.Context, try bool) error {
-	wait, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(mu.me.life, func() { cancel(nil) })()
-	if try {
-		defer time.AfterFunc(tryGrace, func() { cancel(ErrBusy) }).Stop()
-	}
-	err := poolfile.Acquire(wait, mu.me.fd, poolfile.Own(mu.me.slot, mu.index, 1))
-	if err == nil {
-		mu.dormant.Store(false)
-		return nil
-	}
-	return cmp.Or(ctx.Err(), err)
+	raceAcquire(mu)
+	grant := Grant(mu.request.Grant)
+	mu.turn.hold()
+	return grant, nil
 }
 
 // Unlock ends the critical section and releases the mutex. It does not wait for
@@ -172,43 +123,49 @@ func (mu *Mutex) Unlock() error { return mu.unlock(false) }
 func (mu *Mutex) Abandon() error { return mu.unlock(true) }
 
 func (mu *Mutex) unlock(abandon bool) error {
-	if !mu.gate.resume() {
+	if !mu.turn.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	raceRelease(mu)
 	if err := mu.release(abandon); err != nil {
 		return mu.fail(err)
 	}
-	mu.gate.leave()
+	if mu.me.failed.Load() {
+		mu.turn.state.Store(turnShut)
+		return about(mu.me.pool.path, mu.me.closeUnlessHolding())
+	}
+	mu.turn.leave()
 	return nil
 }
 
 func (mu *Mutex) release(abandon bool) (err error) {
 	defer fault.Catch(fault.Trap(), &err)
-	successor := mu.shared.Queue.Successor(mu.mem, mu.me.slot)
-	if abandon {
-		mu.shared.Abandon(mu.mem, mu.me.slot)
+	if m := mu.me.pool.mem; abandon {
+		mu.shared.Abandon(m, mu.me.slot)
 	} else {
-		mu.shared.Unlock(mu.mem, mu.me.slot)
-	}
-	if successor != adaptive.Nobody {
-		mu.pace.handOver(time.Now(), successor == adaptive.Eager)
+		mu.shared.Unlock(m, mu.me.slot)
 	}
 	return nil
 }
 
-// fail ends the participant, from inside the gate.
+// fail ends a call, and its turn, after an error that stopped it like a crash.
 func (mu *Mutex) fail(err error) error {
-	mu.gate.state.Store(gateShut)
-	return about(mu.me.pool.path, mu.me.die(err))
+	me := mu.me
+	me.fail(err)
+	err = errors.Join(err, me.fd.Unlock(poolfile.Own(me.slot, mu.index, 1)))
+	mu.turn.state.Store(turnShut)
+	return about(me.pool.path, errors.Join(err, me.closeUnlessHolding()))
 }
 
 // shut ends all use of the slot through mu. The participant's life has ended.
-func (mu *Mutex) shut() {
-	mu.waiter.nudge()
-	mu.gate.shut()
-	mu.stopFinisher()
-	raceRelease(mu)
+func (mu *Mutex) shut(spareHolder bool) bool {
+	mu.nudging.Lock()
+	defer mu.nudging.Unlock()
+	if mu.turn.state.Load() == turnBusy {
+		mu.nudge()
+	}
+	defer raceRelease(mu)
+	return mu.turn.shut(spareHolder)
 }
 
 // refusal explains why a call did nothing.
@@ -220,7 +177,7 @@ func (mu *Mutex) refusal(reason error) error {
 	if mu.me.life.Err() != nil {
 		return about(p.path, context.Cause(mu.me.life))
 	}
-	if reason == nil { // the gate was shut by a failure, and closing is under way
+	if reason == nil { // the turn was shut by a failure, and closing is under way
 		return about(p.path, errParticipantClosed)
 	}
 	detail := "lock it first"

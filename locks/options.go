@@ -45,8 +45,8 @@ type Options struct {
 	// across calls, before it takes the mutex over. Zero is for ever.
 	TakeOverAfter time.Duration
 	// StrictFIFO serves this Pool's requests strictly in order of arrival. By
-	// default, under heavy contention, a request naps for a few milliseconds before
-	// it joins the queue, which is many times faster.
+	// default a running process may pass a sleeping one for a bounded time, which is
+	// many times faster under contention.
 	StrictFIFO bool
 
 	// Mode is the exact permissions of a new pool file. The default is 0600.

@@ -2,7 +2,6 @@ package locks
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -23,6 +22,7 @@ type Participant struct {
 	life    context.Context // ends when closing begins
 	end     context.CancelCauseFunc
 	closing sync.Once
+	failed  atomic.Bool // life has ended by an error, and the last Unlock closes
 
 	mutexesMu sync.Mutex // for adding to mutexes; also keeps closing from starting
 	mutexes   []atomic.Pointer[Mutex]
@@ -56,12 +56,12 @@ func (me *Participant) addMutex(index int) *Mutex {
 	me.mutexesMu.Lock()
 	defer me.mutexesMu.Unlock()
 	if me.life.Err() != nil || me.pool.checkIndex(index) != nil {
-		mu := &Mutex{me: me, index: index}
-		mu.gate.state.Store(gateShut)
-		return mu
+		return newMutex(me, index)
 	}
 	if me.mutexes[index].Load() == nil {
-		me.mutexes[index].Store(newMutex(me, index))
+		mu := newMutex(me, index)
+		mu.open()
+		me.mutexes[index].Store(mu)
 	}
 	return me.mutexes[index].Load()
 }
@@ -70,7 +70,7 @@ func (me *Participant) addMutex(index int) *Mutex {
 // Closing while holding a mutex counts as dying in its critical section.
 func (me *Participant) Close() error {
 	first, err := me.close(errParticipantClosed)
-	if !first {
+	if !first || me.failed.Load() {
 		err = context.Cause(me.life)
 	}
 	return about(me.pool.path, err)
@@ -80,14 +80,8 @@ func (me *Participant) Close() error {
 func (me *Participant) close(cause error) (first bool, err error) {
 	me.closing.Do(func() {
 		first = true
-		me.mutexesMu.Lock()
-		me.end(cause)
-		me.mutexesMu.Unlock()
-		for index := range me.mutexes {
-			if mu := me.mutexes[index].Load(); mu != nil {
-				mu.shut()
-			}
-		}
+		me.endLife(cause)
+		me.shutMutexes(false)
 		err = me.fd.Close()
 		me.pool.membersMu.Lock()
 		delete(me.pool.members, me)
@@ -96,10 +90,37 @@ func (me *Participant) close(cause error) (first bool, err error) {
 	return first, err
 }
 
-// die closes the participant after an error that stopped it like a crash.
-func (me *Participant) die(cause error) error {
-	_, err := me.close(closedBy(cause))
-	return errors.Join(cause, err)
+func (me *Participant) endLife(cause error) {
+	me.mutexesMu.Lock()
+	defer me.mutexesMu.Unlock()
+	me.end(cause)
+}
+
+// shutMutexes ends all calls, and bars new ones. Life has ended. With spareHeld set
+// it leaves the mutexes that are held, and reports whether there were none.
+func (me *Participant) shutMutexes(spareHeld bool) (all bool) {
+	all = true
+	for index := range me.mutexes {
+		if mu := me.mutexes[index].Load(); mu != nil {
+			all = mu.shut(spareHeld) && all
+		}
+	}
+	return all
+}
+
+// fail notes an error that stopped a call like a crash.
+func (me *Participant) fail(cause error) {
+	me.endLife(closedBy(cause))
+	me.failed.Store(true)
+}
+
+// closeUnlessHolding follows a failure. To close while a caller is inside a critical
+// section would let another in.
+func (me *Participant) closeUnlessHolding() (err error) {
+	if me.shutMutexes(true) {
+		_, err = me.close(errParticipantClosed)
+	}
+	return err
 }
 
 func closedBy(cause error) error {

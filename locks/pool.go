@@ -28,7 +28,7 @@ type Pool struct {
 
 	life    context.Context // ends when Close begins
 	end     context.CancelCauseFunc
-	mapped  sync.RWMutex // shared by calls that use the mapping outside a Mutex's gate
+	mapped  sync.RWMutex // shared by calls that use the mapping outside a Mutex's turn
 	closing sync.Once
 
 	membersMu sync.Mutex

@@ -8,9 +8,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
 // These tests wait out a real stall, so they run side by side.
+const stall = wait.Stall
 
 func TestDeadlockOfARestart(t *testing.T) {
 	t.Parallel()
@@ -65,7 +68,7 @@ func TestSlowHolderIsNoDeadlock(t *testing.T) {
 	assert.ErrorIs(t, second(lockFor(attach(t, p, "restart").Mutex(0), stall+stall/4)), context.DeadlineExceeded)
 }
 
-func TestPausedWaiterStallsTheQueueAndNoMore(t *testing.T) {
+func TestPauseInTheMiddleOfARequestStallsTheQueueAndNoMore(t *testing.T) {
 	t.Parallel()
 	p := newPool(t, Options{})
 	holder, paused, mu := hold(t, p, "holder"), attach(t, p, "paused"), attach(t, p, "me").Mutex(0)

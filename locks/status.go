@@ -128,7 +128,7 @@ func (p *Pool) mutexStatus(index int) MutexStatus {
 			holder := p.requestStatus(i, index)
 			holder.Name, holder.Alive = name, alive
 			s.Holder, s.Interrupted = &holder, !alive
-		} else if x.Queue.Pending(p.mem, i) {
+		} else if p.waits(i, index) {
 			s.Waiters = append(s.Waiters, p.requestStatus(i, index))
 		}
 	}

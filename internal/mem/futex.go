@@ -1,7 +1,6 @@
 package mem
 
 import (
-	"sync/atomic"
 	"syscall"
 	"time"
 	"unsafe"
@@ -9,53 +8,25 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Bell is a Waiter's handle on an armed bell.
-type Bell struct {
-	word  *uint64
-	armed uint64
+// Nap is a sleep on a bell. It ends when the bell's low half is not Expect, at a
+// wake-up or a signal, or after For. It always has a timeout, since a ringer can
+// die between its store and its wake-up.
+type Nap struct {
+	Bell   Addr
+	Expect uint32
+	For    time.Duration
 }
 
-// SilentBell returns a bell that nobody rings, for a sleep that Nudge can end.
-func SilentBell() Bell {
-	const armed = 1 << 1
-	word := uint64(armed)
-	return Bell{word: &word, armed: armed}
-}
-
-// Rung reports whether the wait is over.
-func (b Bell) Rung() bool { return atomic.LoadUint64(b.word)&^asleep != b.armed }
-
-// Spin polls the bell up to n times and reports whether it rang.
-func (b Bell) Spin(n int) bool {
-	for range n {
-		if b.Rung() {
-			return true
-		}
-		Pause()
-	}
-	return false
-}
-
-// Sleep blocks until the bell rings, a Nudge comes, a signal arrives or d has
-// passed. It always needs a timeout, since a ringer can die between its store
-// and its wake. It does not block if stop is set; whoever sets stop must Nudge.
-func (b Bell) Sleep(d time.Duration, stop *atomic.Bool) {
-	atomic.CompareAndSwapUint64(b.word, b.armed, b.armed|asleep)
-	if stop.Load() {
-		return
-	}
-	timeout := unix.NsecToTimespec(max(d, 0).Nanoseconds())
-	keep := sleepers.arrive(d)
-	futexWait(b.word, uint32(b.armed|asleep), &timeout, keep)
+// Sleep takes a nap. Every way in which it ends means the same: look again.
+func (m *Mem) Sleep(n Nap) {
+	timeout := unix.NsecToTimespec(max(n.For, 0).Nanoseconds())
+	keep := sleepers.arrive(n.For)
+	futexWait(&m.words[n.Bell], n.Expect, &timeout, keep)
 	sleepers.leave()
 }
 
-// Nudge ends a Sleep without ringing. Clearing the bit also fails a futex wait
-// that is about to begin.
-func (b Bell) Nudge() {
-	atomic.CompareAndSwapUint64(b.word, b.armed|asleep, b.armed)
-	futexWake(b.word)
-}
+// Futex returns the word that a Nap on the bell at a waits on.
+func (m *Mem) Futex(a Addr) *uint32 { return (*uint32)(unsafe.Pointer(&m.words[a])) }
 
 // Shared futex operations, keyed by file and offset and not by process.
 const (
@@ -64,7 +35,7 @@ const (
 )
 
 // futexWait waits on the word's low half, which comes first on the little-endian
-// machines that libpmem runs on. Every outcome means the same: look again.
+// machines that libpmem runs on.
 //
 //go:nosplit
 //go:norace

@@ -60,8 +60,7 @@ func (m *Mem) Load(a Addr) uint64 {
 	return atomic.LoadUint64(&m.words[a])
 }
 
-// Store writes a word with a locked instruction: later loads cannot pass it,
-// and it completes earlier flushes.
+// Store writes a word with a locked instruction: later loads cannot pass it.
 func (m *Mem) Store(a Addr, v uint64) {
 	if simulated && m.sim.on() {
 		m.sim.do(Op{Kind: OpStore, Addr: a, New: v})
@@ -71,7 +70,7 @@ func (m *Mem) Store(a Addr, v uint64) {
 }
 
 // StoreRelease writes a word after all earlier loads and stores. It is several
-// times cheaper than Store, but later loads may pass it and it is no fence.
+// times cheaper than Store, but later loads may pass it.
 func (m *Mem) StoreRelease(a Addr, v uint64) {
 	switch {
 	case simulated && m.sim.on():
@@ -101,7 +100,7 @@ func (m *Mem) Swap(a Addr, v uint64) uint64 {
 }
 
 // Flush starts to make a's line durable, whoever stored to it. The next Fence
-// or locked instruction completes it. A failure is raised.
+// completes it. A failure is raised.
 func (m *Mem) Flush(c Class, a Addr) {
 	if c <= m.class {
 		m.flush(a, 0, 1)

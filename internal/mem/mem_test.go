@@ -2,7 +2,6 @@ package mem
 
 import (
 	"runtime"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,12 +25,25 @@ func TestOnlyALoneShortSleeperKeepsItsProcessor(t *testing.T) {
 
 type recorder struct{ bells chan Bell }
 
-func (r recorder) Wait(b Bell) bool {
+func (r recorder) Wait(m *Mem, b Bell) bool {
 	r.bells <- b
-	for !b.Rung() {
-		b.Sleep(time.Hour, new(atomic.Bool))
+	for expect := m.Listen(b.At); !m.Rung(b); expect = m.Listen(b.At) {
+		m.Sleep(Nap{Bell: b.At, Expect: expect, For: time.Hour})
 	}
 	return true
+}
+
+func TestNudgeEndsASleepAndKeepsTheTicket(t *testing.T) {
+	m := Private(make([]uint64, 1))
+	m.Arm(0, 7)
+	nap, woke := Nap{Expect: m.Listen(0), For: time.Hour}, make(chan struct{})
+	go func() {
+		m.Sleep(nap)
+		close(woke)
+	}()
+	m.Nudge(0)
+	<-woke
+	assert.False(t, m.Rung(Bell{Ticket: 7}))
 }
 
 func TestOnlyTheRightTicketRings(t *testing.T) {
@@ -43,7 +55,7 @@ func TestOnlyTheRightTicketRings(t *testing.T) {
 	go func() { done <- m.WithWaiter(r).Await(0, 7) }()
 	bell := <-r.bells
 	m.Ring(0, 8)
-	assert.False(t, bell.Rung())
+	assert.False(t, m.Rung(bell))
 	m.Ring(0, 7)
 	assert.True(t, <-done)
 }

@@ -22,4 +22,5 @@ const (
 	OpArm
 	OpRing
 	OpAwait
+	OpWake // of a futex
 )

@@ -7,5 +7,6 @@ const simulated = false
 
 type simulator struct{}
 
-func (simulator) on() bool     { return false }
-func (simulator) do(Op) uint64 { return 0 }
+func (simulator) on() bool         { return false }
+func (simulator) idealBells() bool { return false }
+func (simulator) do(Op) uint64     { return 0 }

@@ -18,9 +18,9 @@ import (
 // sleeper waits on the futex, for so long that a lost wake-up is a hang.
 type sleeper struct{}
 
-func (sleeper) Wait(b mem.Bell) bool {
-	for !b.Rung() {
-		b.Sleep(time.Hour, new(atomic.Bool))
+func (sleeper) Wait(m *mem.Mem, b mem.Bell) bool {
+	for expect := m.Listen(b.At); !m.Rung(b); expect = m.Listen(b.At) {
+		m.Sleep(mem.Nap{Bell: b.At, Expect: expect, For: time.Hour})
 	}
 	return true
 }

@@ -28,10 +28,10 @@ const (
 
 // Each process has one more line.
 const (
-	wakeWord    mem.Addr = iota // hint: the bell for arbitrators and the core
-	heightWord                  // durable: the core's
-	deepestWord                 // hint: the deepest level that the process has reached
-	eagerWord                   // hint: the process asks again as soon as it has released
+	wakeWord       mem.Addr = iota // hint: the bell for arbitrators and the core
+	heightWord                     // durable: the core's
+	deepestWord                    // hint: the deepest level that the process has reached
+	firstSpareWord                 // this and the rest of the line are the caller's
 )
 
 // Shape is the dimensions of a lock.
@@ -65,10 +65,11 @@ type Lock struct {
 	Core   core.Lock
 	// Homes is each process's lines, which are local to it in the DSM model.
 	Homes mem.Array
+	// Spare is the first of five words of each process that are left to the caller.
+	Spare mem.Array
 
 	cursor  mem.Array // durable
 	deepest mem.Array // hint
-	eager   mem.Array // hint
 	size    mem.Addr
 }
 
@@ -85,7 +86,7 @@ func New(at mem.Addr, s Shape) Lock {
 		Homes:   homes,
 		cursor:  homes.Field(cursorWord),
 		deepest: last.Field(deepestWord),
-		eager:   last.Field(eagerWord),
+		Spare:   last.Field(firstSpareWord),
 	}
 	l.size = coreAt + l.Core.Size() - at
 	for n := range levels {

@@ -57,7 +57,7 @@ func (l *Lock) verifyIdle(m *mem.Mem) {
 	for n := range l.Levels {
 		v := &l.Levels[n]
 		left := uint64(v.Arbitrator.User(m, arbitrator.Left)|v.Arbitrator.User(m, arbitrator.Right)) | m.Load(v.Splitter.Owner)
-		if left != 0 || v.Filter.Length(m, 1) != 0 {
+		if left != 0 || !v.Filter.Empty(m) {
 			fault.Damaged("a level is taken by a slot that has no request", left)
 		}
 	}

@@ -18,22 +18,13 @@ func (l *Lock) State(m *mem.Mem, i mem.ID) State {
 // Pred returns the word pred[i].
 func (l *Lock) Pred(i mem.ID) mem.Addr { return l.Lines.At(i) + pred }
 
-// Length estimates how many requests are queued, the holder's included. It
-// stops counting at limit.
-func (l *Lock) Length(m *mem.Mem, limit int) int {
-	n := 0
-	for node := reclaim.Ref(m.Load(l.Tail)); node != 0 && n < limit; n++ {
-		cell := node.Cell(l.Lines)
-		if reclaim.IsSet(m, cell+next, node) {
-			break
-		}
-		before := reclaim.Ref(m.Load(cell + pred))
-		if before != 0 && before.Cell(l.Lines) == cell { // the swap's result is not stored yet
-			return n + 1
-		}
-		node = before
-	}
-	return n
+// Bells returns each process's word locked.
+func (l *Lock) Bells() mem.Array { return l.Lines.Field(locked) }
+
+// Empty reports whether a new request would have nobody to wait for.
+func (l *Lock) Empty(m *mem.Mem) bool {
+	node := reclaim.Ref(m.Load(l.Tail))
+	return node == 0 || reclaim.IsSet(m, node.Cell(l.Lines)+next, node)
 }
 
 // Check raises an error unless every word is well formed.

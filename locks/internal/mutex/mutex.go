@@ -95,6 +95,7 @@ func (x *Mutex) leave(m *mem.Mem, i mem.ID, mark Record) {
 	}
 	m.StoreRelease(x.at+holderWord, uint64(mark))
 	x.Queue.Exit(m, i)
+	x.WakeHead(m)
 	// The barrier comes after the hand-over, so the next holder does not wait for
 	// it. Without this flush, power loss would bring back a request that has
 	// finished, and its successor would wait for a process that need not return.

@@ -8,7 +8,7 @@ import (
 
 // The holder record is two words in level 1's shared line, so it persists in
 // order with the splitter and the arbitrator that grant it. The line's last word
-// is reserved.
+// is the door.
 const (
 	holderWord   = adaptive.SpareWord     // durable: a Record
 	sequenceWord = adaptive.SpareWord + 1 // durable: stored before holderWord

@@ -1,0 +1,31 @@
+package host
+
+import (
+	"time"
+)
+
+// Mutex is in the Hatch of a *locks.Mutex, whose Grant is G. It is Lock and TryLock
+// for a caller that does its own sleeping: no call here blocks or starts a goroutine.
+type Mutex[G any] interface {
+	// Begin starts a call. It fails with ErrBusy if another has the Mutex's turn.
+	Begin(try bool) Progress[G]
+	// Resume follows a nap, however that ended.
+	Resume() Progress[G]
+	// GiveUp ends a call in place of Resume. Its error wraps reason.
+	GiveUp(reason error) error
+}
+
+// Progress is a grant, an error or a nap. After a nap, Resume or GiveUp must
+// follow: Close ends the nap, and waits for that.
+type Progress[G any] struct {
+	Grant G
+	Err   error
+	Nap   Nap // if its Word is set
+}
+
+// Nap is a wait on a shared futex.
+type Nap struct {
+	Word   *uint32
+	Expect uint32
+	For    time.Duration
+}

@@ -1,0 +1,38 @@
+package locks
+
+import (
+	"context"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/host"
+)
+
+type mutexHatch = host.Hatch[host.Mutex[Grant]]
+
+// hostMutex implements host.Mutex.
+type hostMutex struct{ mu *Mutex }
+
+func (h hostMutex) Begin(try bool) host.Progress[Grant] {
+	if !h.mu.turn.tryEnter() {
+		return host.Progress[Grant]{Err: h.mu.refusal(ErrBusy)}
+	}
+	return h.progress(h.mu.begin(context.Background(), try))
+}
+
+func (h hostMutex) Resume() host.Progress[Grant] {
+	return h.progress(h.mu.resume(context.Background(), true))
+}
+
+func (h hostMutex) GiveUp(reason error) error {
+	return h.progress(ending{stop: reason, fatal: fault.Try(h.mu.request.GiveUp)}).Err
+}
+
+func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
+	if mu := h.mu; e.asleep() {
+		nap := mu.request.Nap
+		p.Nap = host.Nap{Word: mu.me.pool.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}
+	} else {
+		p.Grant, p.Err = mu.conclude(e)
+	}
+	return p
+}

@@ -1,0 +1,24 @@
+// Package wait decides when a request asks the paper's lock, who sleeps, who is
+// woken, and who looks after the dead. All its words are hints: whatever they hold,
+// exclusion and recovery are those of package mutex.
+//
+// A request that cannot enter after a short spin takes a place in the lobby and
+// sleeps there, owning nothing. The oldest is the head. Only the head is woken by a
+// release, and only it polls for deaths. This is Dice and Kogan's concurrency
+// restriction (arXiv 1905.10818), with the hand-off of Linux's mutex as its claim.
+//
+//	          free, unclaimed; or StrictFIFO                  granted
+//	arrives ------------------------------------> in the queue -------> holds
+//	   | busy                        free; or passed  ^   | must wait: gives up
+//	   v           the oldest        despite a claim  |   v the right to drive
+//	asleep ----------------------> head --------------'  asleep, and queued
+//	   ^                            | overdue: claims     | its turn, unanswered
+//	   '-- no sign of life: roll call                     '-> drained by the head
+//
+// Nothing here blocks. Step returns the nap that it wants, so that the caller may
+// be a goroutine, a C thread or the simulator. Every sleep follows one order:
+// Listen, publish the place, look, sleep. Every event follows the other: store, look
+// for the sleeper, Nudge. So no wake-up is lost unless the waker dies or is paused,
+// and timeouts are there for that alone. No time is stored in the pool, since
+// processes may have different clocks.
+package wait

@@ -1,0 +1,95 @@
+package wait
+
+import (
+	"time"
+
+	"github.com/pmlock/pmlock/internal/mem"
+)
+
+// sleeper is one slot's stay in a lobby. It keeps the place, and replaces a head
+// that has died or been paused.
+type sleeper struct {
+	lobby
+	me     mem.ID
+	system System
+
+	mine place // what we last showed; 0 outside the lobby
+	head bool
+	tick time.Duration // the length of the last nap that a look ended
+
+	// What the head last showed, and since when. It is kept across calls, or callers
+	// with short deadlines would never get past a paused head.
+	watched      mem.ID
+	watchedPlace place
+	watchedSince time.Duration
+}
+
+// show publishes the place, finds out who is the head, and returns how long to sleep.
+// The caller has listened. wary asks for an early look at the head.
+func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
+	presence, nap := dozing, doze
+	if s.mine == 0 {
+		s.mine = s.takeTicket(m)
+	} else if s.tick != 0 && s.lobby.head(m) != s.me {
+		presence, nap = s.depth(m, wary)
+	}
+	looks := place(uint8(s.mine>>lookShift)+1) << lookShift
+	s.mine = s.mine&^(oneTicket-1) | looks | flags | presence
+	m.Store(s.places.At(s.me), uint64(s.mine))
+
+	wasHead := s.head
+	if s.head = s.appoint(m, s.me, false) == s.me; !s.head {
+		return nap
+	}
+	if !wasHead {
+		s.tick = 0
+	}
+	return s.nextTick()
+}
+
+// nextTick is how long to sleep for whoever must notice a death.
+func (s *sleeper) nextTick() time.Duration { return min(max(2*s.tick, firstTick), lastTick) }
+
+// depth says how long a sleeper that is not the head may sleep.
+func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duration) {
+	head := s.lobby.head(m)
+	if wary || head == 0 || s.ahead(m, s.mine, 2) < 2 {
+		return near, nearLook
+	}
+	behind := max(int32(s.mine.ticket()-s.place(m, head).ticket()), 2)
+	nap = min(time.Duration(behind)*farLook, rarestLook)
+	if s.mine.presence() != far {
+		// Those that arrived together must not look together.
+		const goldenRatio, steps = 0x9e3779b9, 64
+		nap = nap / steps * time.Duration(1+s.mine.ticket()*goldenRatio/(1<<32/steps))
+	}
+	return far, nap
+}
+
+// checkHead calls the roll if the head is dead or has been silent for too long.
+func (s *sleeper) checkHead(m *mem.Mem, now time.Duration) {
+	head := s.lobby.head(m)
+	if head == 0 || head == s.me {
+		return
+	}
+	if shown := s.place(m, head); head != s.watched || shown != s.watchedPlace {
+		s.watched, s.watchedPlace, s.watchedSince = head, shown, now
+	}
+	if now-s.watchedSince >= silence || !s.system.Alive(head) {
+		s.callRoll(m, s.me)
+		s.appoint(m, s.me, false)
+	}
+}
+
+// depart leaves the lobby, if we are in it.
+func (s *sleeper) depart(m *mem.Mem, quiet bool) {
+	if s.mine == 0 {
+		return
+	}
+	s.leave(m, s.me, quiet)
+	if !s.head && !quiet {
+		_, deputy := s.oldest(m, 0)
+		s.promote(m, deputy)
+	}
+	s.mine, s.head, s.tick = 0, false, 0
+}

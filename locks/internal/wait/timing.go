@@ -1,0 +1,59 @@
+package wait
+
+import "time"
+
+// Fairness. A running process may pass the head, which saves a wake-up for each
+// passage. Once the head has waited for patience, and been the head for
+// shortestTurn, it claims the next turn and running processes go to the lobby too.
+// So a request with k others ahead of it is passed for at most patience +
+// k × shortestTurn, plus the time that each head takes to wake. A head raises only its
+// own claim, while it runs, so the lock never settles into one wake-up a passage.
+const (
+	patience     = 500 * time.Microsecond
+	shortestTurn = 150 * time.Microsecond
+)
+
+// A mutex that changes hands more often than once in briskPassage is busy enough
+// that waking the head would slow its holders. The head then polls.
+const (
+	briskPassage = 3 * time.Microsecond
+	pollPeriod   = 50 * time.Microsecond
+)
+
+// The head looks for deaths after firstTick, and then ever less often. lastTick
+// bounds both the delay that a death causes and the CPU that a long wait takes.
+const (
+	firstTick = 2 * time.Millisecond
+	lastTick  = 24 * time.Millisecond
+)
+
+// The others look at the head: once after doze, and then every nearLook if they are
+// next. The rest look every farLook for each place ahead of them, up to rarestLook,
+// so that a thousand sleepers wake some hundreds of times a second in all.
+const (
+	doze       = 4 * time.Millisecond
+	nearLook   = 40 * time.Millisecond
+	farLook    = 50 * time.Millisecond
+	rarestLook = 4 * time.Second
+)
+
+const (
+	// silence is how long a head may show no sign of life.
+	silence = 3 * lastTick
+	// grace is how long a sleeper in the queue has to answer its turn.
+	grace = 100 * time.Millisecond
+	// handOver is how long a try waits for a mutex that has no holder, and tryPoll
+	// how often it looks.
+	handOver = 10 * time.Millisecond
+	tryPoll  = 200 * time.Microsecond
+	// Stall is how long a mutex may stand still before a waiter suspects more than
+	// a slow holder.
+	Stall = time.Second
+)
+
+// Spins is how often a request polls before it sleeps: some microseconds, about
+// what a sleep and a wake-up cost.
+const Spins = 40
+
+// pausesPerPoll keeps a spinning request off the holder's cache line most of the time.
+const pausesPerPoll = 12

@@ -1,0 +1,101 @@
+package locks
+
+import (
+	"sync"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/ofd"
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/wait"
+)
+
+// system implements wait.System with the kernel's locks.
+type system struct{ mu *Mutex }
+
+var started = time.Now()
+
+func (system) Now() time.Duration { return time.Since(started) }
+
+func (s system) Take() bool {
+	mu := s.mu
+	taken := sure(mu.me.fd.TryLock(poolfile.Own(mu.me.slot, mu.index, 1)))
+	if taken {
+		mu.dormant.Store(false)
+	}
+	return taken
+}
+
+func (s system) Yield(alive bool) {
+	mu := s.mu
+	if alive {
+		must(mu.me.fd.Unlock(poolfile.Drive(mu.me.slot, mu.index)))
+		return
+	}
+	mu.dormant.Store(true)
+	must(mu.me.fd.Unlock(poolfile.Own(mu.me.slot, mu.index, 1)))
+}
+
+func (s system) Drive(i mem.ID, f func()) { drive(s.mu.me.fd, i, s.mu.index, f) }
+
+func (s system) Alive(i mem.ID) bool { return s.mu.me.pool.alive(i, s.mu.index) }
+
+func (s system) DeadFor(record mutex.Record, sequence uint64) time.Duration {
+	return s.mu.me.pool.watch.deadFor(s.mu.index, record, sequence)
+}
+
+// drive runs f with the right to drive slot i's request, unless another has it. One
+// goroutine at a time may use fd for this mutex.
+func drive(fd ofd.File, i mem.ID, index int, f func()) {
+	if right := poolfile.Drive(i, index); sure(fd.TryLock(right)) {
+		defer func() { must(fd.Unlock(right)) }()
+		f()
+	}
+}
+
+// alive reports whether slot i's participant is there to run its request.
+func (p *Pool) alive(i mem.ID, index int) bool {
+	return sure(p.file.FD.Taken(poolfile.Alive(i, index)))
+}
+
+// waits reports whether slot i is waiting for a mutex, or died waiting and has not
+// been passed. A request that was given up, or left by a stranger, is nobody's wait.
+func (p *Pool) waits(i mem.ID, index int) bool {
+	x := p.state.Mutex(index)
+	room, taken := wait.Around(x), func(r ofd.Range) bool { return sure(p.file.FD.Taken(r)) }
+	placed, pending := room.Waiting(p.mem, i), x.Queue.Pending(p.mem, i)
+	switch {
+	case !placed && !pending:
+		return false
+	case !p.alive(i, index):
+		return pending || room.WaitedLately(p.mem, i)
+	}
+	return placed && taken(poolfile.Hinting(i)) || pending && taken(poolfile.Drive(i, index))
+}
+
+// deathWatch remembers since when each mutex's holder has been seen dead.
+type deathWatch struct {
+	mu   sync.Mutex
+	seen map[int]sighting
+}
+
+// sighting identifies one death: a re-entry changes the record.
+type sighting struct {
+	record   mutex.Record
+	sequence uint64
+	since    time.Time
+}
+
+func (d *deathWatch) deadFor(index int, record mutex.Record, sequence uint64) time.Duration {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if s := d.seen[index]; s.record == record && s.sequence == sequence {
+		return time.Since(s.since)
+	}
+	if d.seen == nil {
+		d.seen = map[int]sighting{}
+	}
+	d.seen[index] = sighting{record: record, sequence: sequence, since: time.Now()}
+	return 0
+}
