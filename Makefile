@@ -3,6 +3,7 @@
 GO ?= go
 SOAK ?= 32m
 SIM := ./internal/sim/... ./locks/internal/verify/... ./locks/internal/rmr/...
+FIGURES := docs/figures
 LINT_VERSION := v2.15.0
 LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
 
@@ -27,6 +28,7 @@ test: test-go test-sim test-c
 test-go: go-packages
 	$(GO) test ./...
 	$(GO) test -race ./locks
+	$(GO) test -C $(FIGURES) ./...
 
 # With no package named, go test shows each search's bounds and outcome.
 test-sim: go-packages
@@ -34,7 +36,7 @@ test-sim: go-packages
 	$(GO) test -C locks/internal/verify -tags sim -timeout 30m
 
 c: go-packages
-	@scripts/need cmake g++ pkg-config dpkg-dev file
+	@scripts/need cmake g++ pkg-config dpkg-dev file musl-tools python3
 	cmake -S . -B build
 	cmake --build build -j2
 
@@ -51,7 +53,9 @@ soak: go-packages
 	$(GO) test ./locks -run '^$$' -fuzz FuzzDamage -fuzztime 50000x
 
 rmr: go-packages
-	$(GO) run -tags sim ./locks/internal/rmr/report
+	@mkdir -p build
+	$(GO) run -tags sim ./locks/internal/rmr/report >build/rmr.json
+	$(GO) run -C $(FIGURES) . rmr ../../build/rmr.json ..
 
 bench: build c
 	@scripts/need libpmemobj1
@@ -59,8 +63,10 @@ bench: build c
 
 bench-docs: build c
 	@scripts/need libpmemobj1
-	LD_LIBRARY_PATH=build bin/pmlock bench --duration 400ms --json >build/bench.json
-	$(GO) run ./cmd/pmlock/internal/bench/docgen build/bench.json docs/performance.md
+	LD_LIBRARY_PATH=build bin/pmlock bench --rounds 4 --json >build/bench.json
+	$(GO) run -C $(FIGURES) . performance ../../build/bench.json ..
+	{ printf '# Performance: all tables\n\n[Performance](performance.md) has the findings and the method.\n\n'; \
+		bin/pmlock bench --show build/bench.json; } >docs/performance-tables.md
 
 test-nvdimm:
 	tests/nvdimm/run
@@ -82,6 +88,7 @@ lint: go-packages $(LINT)
 	$(GO) build -tags sim ./...
 	$(LINT) run ./...
 	$(LINT) run --build-tags sim,race ./...
+	cd $(FIGURES) && $(abspath $(LINT)) run ./...
 
 clean:
 	rm -rf bin build

@@ -3,11 +3,15 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"fmt"
+	"os"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench"
+	"github.com/pmlock/pmlock/locks"
 )
 
 const benchHelp = `Measure pmlock beside other locks, with real processes, and set the results
@@ -47,6 +51,7 @@ Locks:
 func benchCommand() *cobra.Command {
 	config, asJSON, asWorker := bench.Default(), false, false
 	var loads []string
+	var saved string
 	cmd := &cobra.Command{
 		Use:   "bench",
 		Short: "Measure pmlock beside robust mutexes, flock and PMEMmutex",
@@ -55,12 +60,16 @@ func benchCommand() *cobra.Command {
   pmlock bench --only busy,server --locks holder-only,mutex-holder
   pmlock bench --load 16,5us,sleep:500us --pin
   pmlock bench --locks every-step,flock --processes 1,8 --sections 0 --no-probes
-  pmlock bench --rounds 9 --duration 500ms --json > results.json`,
+  pmlock bench --rounds 9 --duration 500ms --json > results.json
+  pmlock bench --show results.json`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if asWorker {
 				return bench.Work(cmd.InOrStdin(), cmd.OutOrStdout())
+			}
+			if cmd.Flags().Changed("show") {
+				return showBench(cmd, saved)
 			}
 			for _, text := range loads {
 				load, err := bench.ParseLoad(text)
@@ -88,11 +97,29 @@ func benchCommand() *cobra.Command {
 	flags.DurationVar(&config.Limit, "limit", config.Limit, "cut off a measurement that overruns by this much")
 	flags.BoolVar(&config.NoProbes, "no-probes", false, "leave out the probes")
 	flags.BoolVar(&asJSON, "json", false, "print JSON")
+	flags.StringVar(&saved, "show", "", "measure nothing, and print the tables of a `file` that --json wrote")
+	cmd.MarkFlagsMutuallyExclusive("show", "json")
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("locks", cobra.FixedCompletions(bench.Locks(), cobra.ShellCompDirectiveNoFileComp)))
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("only", cobra.FixedCompletions(bench.Parts(), cobra.ShellCompDirectiveNoFileComp)))
 	flags.BoolVar(&asWorker, "worker", false, "how the benchmark starts its processes; not for users")
 	flags.Lookup("worker").Hidden = true
 	return cmd
+}
+
+func showBench(cmd *cobra.Command, path string) error {
+	document, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	var report bench.Report
+	if err := json.Unmarshal(document, &report); err != nil || report.Rounds == 0 {
+		return fmt.Errorf("%w: %q is not what pmlock bench --json writes", locks.ErrInvalid, path)
+	}
+	lines := strings.Split(report.String(), "\n")
+	for i, line := range lines {
+		lines[i] = printable(line)
+	}
+	return say(cmd, strings.Join(lines, "\n"))
 }
 
 func runBench(ctx context.Context, cmd *cobra.Command, config bench.Config, asJSON bool) error {

@@ -124,5 +124,6 @@ func (r *run) report() *Report {
 			}
 		}
 	}
+	report.judge()
 	return report
 }

@@ -104,8 +104,3 @@ func describeSpell(what, nothing string, length time.Duration, sleeps bool) stri
 		return fmt.Sprintf("%v %s", length, what)
 	}
 }
-
-// DescribeSection names a critical section by its length.
-func DescribeSection(length time.Duration) string {
-	return describeSpell("section", "empty section", length, false)
-}

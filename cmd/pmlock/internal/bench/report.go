@@ -18,6 +18,18 @@ type Report struct {
 	Probes   map[string]Spread `json:"probes"`
 	Skipped  map[string]string `json:"skipped"` // why a lock, case or probe is absent
 	CutOff   []string          `json:"cut_off"` // the measurements that reached the limit
+
+	Targets    []Verdict `json:"targets"`
+	Unmeasured int       `json:"targets_not_measured"`
+}
+
+// Verdict is how the run did against one target. Its texts are for people.
+type Verdict struct {
+	Part     string `json:"part"`
+	What     string `json:"what"`
+	Measured string `json:"measured"`
+	Goal     string `json:"goal"`
+	Met      bool   `json:"met"`
 }
 
 // Trial is one lock under one load.

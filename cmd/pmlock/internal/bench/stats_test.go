@@ -40,18 +40,18 @@ func TestVerdicts(t *testing.T) {
 		CutOff: []string{measurement("holder-only", caseStopped), measurement("holder-only", many.conditions())},
 		Probes: map[string]Spread{probeDeadWaiter: {Median: 1e6, Max: 5e7}},
 	}
-	table, unmeasured := report.Targets()
-	assert.Positive(t, unmeasured)
-	assert.Subset(t, table.Rows, [][]string{
-		{"light, rate: holder-only / mutex-holder", "0.95 ×", "≥ 0.9 ×", "met"},
-		{"light, p99 wait: holder-only / mutex-holder", "1.5 ×", "≤ 2 ×", "met"},
-		{"deadline, granted: holder-only", "96 %", "≥ 95 %", "met"},
-		{"stopped-waiter, the others served: holder-only", "cut off", "≤ 500 ms", "MISSED"},
-		{"uncontended time: every-step / flock", "0.5 ×", "≤ 0.6 ×", "met"},
-		{"uncontended time: none / mutex", "10 ×", "≤ 4 ×", "MISSED"},
-		{"32 processes, empty section, rate: holder-only / mutex-holder", "0.5 ×", "≥ 1 ×", "MISSED"},
-		{"32 processes, empty section, worst wait: every-step / mutex-holder", "0.4 ×", "≤ 0.5 ×", "met"},
-		{"32 processes, empty section, worst wait: holder-only / mutex-holder", "cut off", "≤ 0.5 ×", "MISSED"},
-		{"delay from a dead waiter, worst", "50 ms", "< 50 ms", "MISSED"},
+	report.judge()
+	assert.Positive(t, report.Unmeasured)
+	assert.Subset(t, report.Targets, []Verdict{
+		{"loads", "light, rate: holder-only / mutex-holder", "0.95 ×", "≥ 0.9 ×", true},
+		{"loads", "light, p99 wait: holder-only / mutex-holder", "1.5 ×", "≤ 2 ×", true},
+		{"crowds", "deadline, granted: holder-only", "96 %", "≥ 95 %", true},
+		{"crowds", "stopped-waiter, the others served: holder-only", "cut off", "≤ 500 ms", false},
+		{"tight", "uncontended time: every-step / flock", "0.5 ×", "≤ 0.6 ×", true},
+		{"tight", "uncontended time: none / mutex", "10 ×", "≤ 4 ×", false},
+		{"tight", "32 processes, empty section, rate: holder-only / mutex-holder", "0.5 ×", "≥ 1 ×", false},
+		{"tight", "32 processes, empty section, worst wait: every-step / mutex-holder", "0.4 ×", "≤ 0.5 ×", true},
+		{"tight", "32 processes, empty section, worst wait: holder-only / mutex-holder", "cut off", "≤ 0.5 ×", false},
+		{"probes", "delay from a dead waiter, worst", "50 ms", "< 50 ms", false},
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmlock/pmlock/internal/markdown"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/table"
 )
 
 var probeRows = []struct {
@@ -33,16 +33,19 @@ func probeTitle(name string) string {
 
 // String returns the whole report as Markdown that also reads well in a terminal.
 func (r *Report) String() string {
-	text := r.Setup() + "\n" + r.Tables() + "### Targets\n\n"
-	targets, unmeasured := r.Targets()
-	if targets.Rows != nil {
+	text := r.setup() + "\n" + r.tables() + "### Targets\n\n"
+	if len(r.Targets) > 0 {
+		targets := table.Table{Header: []string{"what", "measured", "target", "verdict"}}
+		for _, t := range r.Targets {
+			targets.Add(t.What, t.Measured, t.Goal, map[bool]string{true: "met", false: "MISSED"}[t.Met])
+		}
 		text += targets.String() + "\n"
 	}
-	return text + fmt.Sprintf("Measured: %d of %d targets.\n", len(targets.Rows), len(targets.Rows)+unmeasured)
+	return text + fmt.Sprintf("Measured: %d of %d targets.\n", len(r.Targets), len(r.Targets)+r.Unmeasured)
 }
 
-// Setup says where and how the figures were taken, and what was left out.
-func (r *Report) Setup() string {
+// setup says where and how the figures were taken, and what was left out.
+func (r *Report) setup() string {
 	text := fmt.Sprintf("%s.\nPersistent memory is emulated on DRAM. Rounds: %d, with passes of %v, and of %v under a load.\n",
 		r.Machine, r.Rounds, r.Duration, loadFactor*r.Duration)
 	if r.Pinned {
@@ -57,8 +60,8 @@ func (r *Report) Setup() string {
 	return text
 }
 
-// Tables returns a titled table for each load and case, and one of the probes.
-func (r *Report) Tables() string {
+// tables returns a titled table for each load and case, and one of the probes.
+func (r *Report) tables() string {
 	var out strings.Builder
 	out.WriteString("Each cell is the median over the rounds, with the lowest and highest in brackets.\n\n")
 	write := func(title string, rows []row, columns []column) {
@@ -75,7 +78,7 @@ func (r *Report) Tables() string {
 	for _, l := range loadsOf(r.Results) {
 		write(l.conditions(), r.rows(l.conditions()), l.columns())
 	}
-	probes := markdown.Table{Header: []string{"what", "measured"}}
+	probes := table.Table{Header: []string{"what", "measured"}}
 	for _, row := range probeRows {
 		if s, ok := r.Probes[row.name]; ok {
 			probes.Add(row.title, s.format(row.unit))
@@ -103,10 +106,10 @@ func (l Load) columns() []column {
 	}
 }
 
-func tableOf(rows []row, columns []column) markdown.Table {
-	table := markdown.Table{Header: []string{"lock"}}
+func tableOf(rows []row, columns []column) table.Table {
+	t := table.Table{Header: []string{"lock"}}
 	for _, c := range columns {
-		table.Header = append(table.Header, c.title)
+		t.Header = append(t.Header, c.title)
 	}
 	for _, r := range rows {
 		cells := []string{r.lock}
@@ -117,9 +120,9 @@ func tableOf(rows []row, columns []column) markdown.Table {
 			}
 			cells = append(cells, cell)
 		}
-		table.Add(cells...)
+		t.Add(cells...)
 	}
-	return table
+	return t
 }
 
 // format names the unit only where it differs from the median's.

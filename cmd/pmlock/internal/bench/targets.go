@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 	"time"
-
-	"github.com/pmlock/pmlock/internal/markdown"
 )
 
 type relation string
@@ -36,33 +34,32 @@ type target struct {
 	unit     unit
 }
 
-// cells returns nil if the target was not measured.
-func (t target) cells() []string {
-	goal, v := string(t.relation)+" "+t.unit(t.limit), t.measured.value
-	switch {
-	case t.measured.cutOff:
-		return []string{t.what, "cut off", goal, "MISSED"}
-	case math.IsNaN(v) || math.IsInf(v, 0):
-		return nil
-	case map[relation]bool{below: v < t.limit, atMost: v <= t.limit, atLeast: v >= t.limit}[t.relation]:
-		return []string{t.what, t.unit(v), goal, "met"}
-	default:
-		return []string{t.what, t.unit(v), goal, "MISSED"}
-	}
-}
-
-// Targets sets the report against each of the project's timed targets that it
-// measured, and counts the others.
-func (r *Report) Targets() (table markdown.Table, unmeasured int) {
-	table.Header = []string{"what", "measured", "target", "verdict"}
-	for _, t := range slices.Concat(r.loadTargets(), r.crowdTargets(), r.commandTargets(), r.uncontendedTargets(), r.tightTargets(), r.probeTargets()) {
-		if cells := t.cells(); cells != nil {
-			table.Add(cells...)
-		} else {
-			unmeasured++
+// judge sets the report against each of the project's timed targets.
+func (r *Report) judge() {
+	r.Targets = []Verdict{}
+	for _, part := range []struct {
+		name    string
+		targets []target
+	}{
+		{suiteLoads, r.loadTargets()},
+		{suiteCrowds, r.crowdTargets()},
+		{suiteCommands, r.commandTargets()},
+		{SuiteTight, append(r.uncontendedTargets(), r.tightTargets()...)},
+		{SuiteProbes, r.probeTargets()},
+	} {
+		for _, t := range part.targets {
+			verdict := Verdict{Part: part.name, What: t.what, Measured: "cut off", Goal: string(t.relation) + " " + t.unit(t.limit)}
+			if v := t.measured.value; !t.measured.cutOff {
+				if math.IsNaN(v) || math.IsInf(v, 0) {
+					r.Unmeasured++
+					continue
+				}
+				verdict.Measured = t.unit(v)
+				verdict.Met = map[relation]bool{below: v < t.limit, atMost: v <= t.limit, atLeast: v >= t.limit}[t.relation]
+			}
+			r.Targets = append(r.Targets, verdict)
 		}
 	}
-	return table, unmeasured
 }
 
 // read returns the median of a figure, under the conditions of a load or in a case.

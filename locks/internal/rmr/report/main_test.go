@@ -3,51 +3,44 @@
 package main
 
 import (
+	"bytes"
+	"encoding/json"
+	"io"
 	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/pmlock/pmlock/internal/markdown"
 	"github.com/pmlock/pmlock/locks/internal/rmr"
 )
 
-const emptyPage = "<!-- begin quiet --><!-- end quiet --><!-- begin losses --><!-- end losses -->"
-
-func TestGenerateFillsThePageOrLeavesItAlone(t *testing.T) {
-	page := filepath.Join(t.TempDir(), "rmr.md")
+func TestReportPrintsAllOrNothing(t *testing.T) {
 	small := bySize("quiet", "No failures", func(s rmr.Setup) (rmr.Result, error) { return s.Escalation(4) })
-	small.rows = small.rows[:3]
-	require.ErrorContains(t, generate(page, []study{small}), "top of the repository")
+	small.Rows = small.Rows[:3]
+	var out bytes.Buffer
+	require.ErrorContains(t, report([]study{small}, &out, io.Discard), "needs 4 slots")
+	assert.Empty(t, out.String())
 
-	require.NoError(t, os.WriteFile(page, []byte(emptyPage), 0o644))
-	require.ErrorContains(t, generate(page, []study{small}), "needs 4 slots")
-	text, err := os.ReadFile(page)
-	require.NoError(t, err)
-	assert.Equal(t, emptyPage, string(text))
-
-	small.rows = small.rows[1:]
-	require.NoError(t, generate(page, []study{small}))
-	text, err = os.ReadFile(page)
-	require.NoError(t, err)
-	assert.Contains(t, string(text), worstAndMean(small.rows[1].costs(0)))
-	assert.Contains(t, string(text), "(img/rmr-quiet.svg)")
-	assert.FileExists(t, filepath.Join(filepath.Dir(page), "img", "rmr-quiet.svg"))
+	small.Rows = small.Rows[1:]
+	require.NoError(t, report([]study{small}, &out, io.Discard))
+	var printed struct{ Studies []study }
+	require.NoError(t, json.Unmarshal(out.Bytes(), &printed))
+	for _, r := range printed.Studies[0].Rows {
+		assert.Greater(t, r.Level, 1)
+		require.Len(t, r.Costs, len(kinds))
+		assert.Greater(t, r.Costs[0].WorstCC, r.Costs[0].MeanCC)
+	}
 }
 
-func TestWhereJoinsNeighbouringPoints(t *testing.T) {
-	s := bySize("", "", nil)
-	assert.Equal(t, "n = 2 to 8, 64, 512 to 1024", s.where(func(r row) bool { return r.x <= 8 || r.x == 64 || r.x >= 512 }))
-	assert.Equal(t, "nowhere", s.where(func(row) bool { return false }))
-}
-
-func TestThePageHasAPlaceForEveryStudy(t *testing.T) {
-	page, err := os.ReadFile("../../../../docs/rmr.md")
+func TestThePagesHaveAPlaceForEveryStudy(t *testing.T) {
+	plots, err := os.ReadFile("../../../../docs/rmr.md")
 	require.NoError(t, err)
-	for _, s := range append(studies(), study{name: "losses"}) {
-		_, err := markdown.Replace(string(page), s.name, "")
-		assert.NoError(t, err)
+	tables, err := os.ReadFile("../../../../docs/rmr-tables.md")
+	require.NoError(t, err)
+	for _, s := range studies() {
+		marker := []byte("<!-- begin " + s.Name + " -->")
+		assert.True(t, bytes.Contains(tables, marker), s.Name)
+		assert.Equal(t, s.Axis != "", bytes.Contains(plots, marker), s.Name)
 	}
 }

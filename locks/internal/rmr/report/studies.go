@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/pmlock/pmlock/internal/chart"
 	"github.com/pmlock/pmlock/locks/internal/rmr"
 )
 
@@ -38,10 +37,10 @@ func labelsIf(v int, tabled []int, labels ...string) []string {
 func triangle(x int) int { return x * (x - 1) / 2 }
 
 func bySize(name, title string, run func(rmr.Setup) (rmr.Result, error)) study {
-	s := study{name: name, title: title, header: []string{"n"}, per: "passage", axis: chart.Axis{Label: "n", Scale: chart.Log2}}
+	s := study{Name: name, Title: title, Header: []string{"n"}, Per: "passage", Axis: "n", Doubling: true}
 	for n := 2; n <= shipped.Slots; n *= 2 {
-		s.rows = append(s.rows, row{
-			labels: labelsIf(n, []int{2, 8, 64, 1024}, strconv.Itoa(n)), x: n, plotted: true,
+		s.Rows = append(s.Rows, row{
+			Labels: labelsIf(n, []int{2, 8, 64, 1024}, strconv.Itoa(n)), X: n, Plotted: true,
 			setup: rmr.Setup{Slots: n, Seeds: min(4, max(1, 256/n))}, run: run,
 		})
 	}
@@ -49,18 +48,18 @@ func bySize(name, title string, run func(rmr.Setup) (rmr.Result, error)) study {
 }
 
 func escalation() study {
-	s := study{name: "failures", title: "F failures", header: []string{"F", "placed"}, per: "passage", axis: chart.Axis{Label: "F"}}
+	s := study{Name: "failures", Title: "F failures", Header: []string{"F", "placed"}, Per: "passage", Axis: "F"}
 	setup := raised
 	setup.Seeds = 16
 	for x := 1; x <= raised.Levels; x++ {
-		s.rows = append(s.rows, row{
-			labels: labelsIf(x, []int{1, 2, 4, 8, 16}, strconv.Itoa(triangle(x)), "by the adversary"), x: triangle(x), plotted: true,
+		s.Rows = append(s.Rows, row{
+			Labels: labelsIf(x, []int{1, 2, 4, 8, 16}, strconv.Itoa(triangle(x)), "by the adversary"), X: triangle(x), Plotted: true,
 			setup: setup, run: func(s rmr.Setup) (rmr.Result, error) { return s.Escalation(x) },
 		})
 	}
 	most := triangle(raised.Levels)
-	s.rows = append(s.rows, row{
-		labels: []string{strconv.Itoa(most), "after random swaps"},
+	s.Rows = append(s.Rows, row{
+		Labels: []string{strconv.Itoa(most), "after random swaps"},
 		setup:  raised, run: func(s rmr.Setup) (rmr.Result, error) { return s.Scattered(raised.Levels, most) },
 	})
 	return s
@@ -68,19 +67,19 @@ func escalation() study {
 
 func batches() study {
 	s := study{
-		name: "batches", title: "Partial batches, and F = 6", header: []string{"Fb", "batch", "F"}, per: "passage",
-		axis: chart.Axis{Label: "Fb"},
+		Name: "batches", Title: "Partial batches, and F = 6", Header: []string{"Fb", "batch", "F"}, Per: "passage",
+		Axis: "Fb",
 	}
 	add := func(fb, x int, systemWide bool) *row {
 		extent := "partial"
 		if systemWide {
 			extent = "system-wide"
 		}
-		s.rows = append(s.rows, row{
-			labels: []string{strconv.Itoa(fb), extent, strconv.Itoa(triangle(x))},
+		s.Rows = append(s.Rows, row{
+			Labels: []string{strconv.Itoa(fb), extent, strconv.Itoa(triangle(x))},
 			setup:  raised, run: func(s rmr.Setup) (rmr.Result, error) { return s.Batches(fb, x, systemWide) },
 		})
-		return &s.rows[len(s.rows)-1]
+		return &s.Rows[len(s.Rows)-1]
 	}
 	add(1, 1, true)
 	add(4, 1, true)
@@ -90,11 +89,11 @@ func batches() study {
 	for fb := range 8 {
 		r := add(fb, 4, false)
 		r.setup.Seeds = 4
-		r.labels, r.x, r.plotted = labelsIf(fb, []int{1, 4, 7}, r.labels...), fb, true
+		r.Labels, r.X, r.Plotted = labelsIf(fb, []int{1, 4, 7}, r.Labels...), fb, true
 	}
 	add(4, 10, false)
-	s.rows = append(s.rows, row{
-		labels: []string{"many", "both, at random", "many"},
+	s.Rows = append(s.Rows, row{
+		Labels: []string{"many", "both, at random", "many"},
 		setup:  raised, run: func(s rmr.Setup) (rmr.Result, error) { return s.RandomBatches(32) },
 	})
 	return s
@@ -102,21 +101,21 @@ func batches() study {
 
 func ownCrashes() study {
 	s := study{
-		name: "own", title: "Own crashes at level 16", header: []string{"F0", "where"}, per: "super-passage",
-		axis: chart.Axis{Label: "F0"},
+		Name: "own", Title: "Own crashes at level 16", Header: []string{"F0", "where"}, Per: "super-passage",
+		Axis: "F0",
 	}
 	add := func(f0 int, where string, setup rmr.Setup, run func(rmr.Setup) (rmr.Result, error)) *row {
-		s.rows = append(s.rows, row{
-			labels: []string{strconv.Itoa(f0), where}, setup: setup, run: run,
+		s.Rows = append(s.Rows, row{
+			Labels: []string{strconv.Itoa(f0), where}, setup: setup, run: run,
 			stats: func(r rmr.Result) rmr.Stats { return r.Watched },
 		})
-		return &s.rows[len(s.rows)-1]
+		return &s.Rows[len(s.Rows)-1]
 	}
 	const some = 16
 	deepest := raised.Levels
 	for _, f0 := range []int{0, 2, 4, 8, some, 32, 64} {
 		r := add(f0, "before Exit", raised, func(s rmr.Setup) (rmr.Result, error) { return s.CrashesInEnter(deepest, f0) })
-		r.labels, r.x, r.plotted = labelsIf(f0, []int{0, some, 64}, r.labels...), f0, true
+		r.Labels, r.X, r.Plotted = labelsIf(f0, []int{0, some, 64}, r.Labels...), f0, true
 	}
 	add(some, "in Exit, then cleared", raised, func(s rmr.Setup) (rmr.Result, error) { return s.CrashesInExit(deepest, some, false) })
 	add(some, "in Exit, then locked again", raised, func(s rmr.Setup) (rmr.Result, error) { return s.CrashesInExit(deepest, some, true) })
@@ -128,17 +127,17 @@ func ownCrashes() study {
 
 func aftermath() study {
 	run := func(s rmr.Setup) (rmr.Result, error) { return s.Subside(32) }
-	return study{name: "aftermath", title: "After the failures", header: []string{"passages"}, rows: []row{
-		{labels: []string{"all"}, setup: shipped, run: run},
-		{labels: []string{"after the interval"}, setup: shipped, run: run, stats: func(r rmr.Result) rmr.Stats { return r.Aftermath }},
+	return study{Name: "aftermath", Title: "After the failures", Header: []string{"passages"}, Rows: []row{
+		{Labels: []string{"all"}, setup: shipped, run: run},
+		{Labels: []string{"after the interval"}, setup: shipped, run: run, stats: func(r rmr.Result) rmr.Stats { return r.Aftermath }},
 	}}
 }
 
 func neighbour() study {
-	s := study{name: "neighbour", title: "A neighbour that keeps crashing", header: []string{"crashes"}}
+	s := study{Name: "neighbour", Title: "A neighbour that keeps crashing", Header: []string{"crashes"}}
 	for _, crashes := range []int{10, 100, 1000} {
-		s.rows = append(s.rows, row{
-			labels: []string{strconv.Itoa(crashes)}, setup: rmr.Setup{Slots: 64},
+		s.Rows = append(s.Rows, row{
+			Labels: []string{strconv.Itoa(crashes)}, setup: rmr.Setup{Slots: 64},
 			run: func(s rmr.Setup) (rmr.Result, error) { return s.Neighbour(crashes) },
 		})
 	}

@@ -7,49 +7,49 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/pmlock/pmlock/internal/chart"
 	"github.com/pmlock/pmlock/locks/internal/rmr"
 )
 
 // kinds is the columns of every table. The first is ours.
 var kinds = []rmr.Kind{rmr.Adaptive, rmr.Untracked, rmr.OneLevel, rmr.Core, rmr.Tournament, rmr.Filter}
 
-// study is one table of the page, and its plot.
+// study is one table, and its plot.
 type study struct {
-	name   string // of the page's markers
-	title  string
-	header []string   // of the rows' labels
-	axis   chart.Axis // with no label if there is no plot
-	per    string     // what one cost is the cost of
-	rows   []row
+	Name     string // of the pages' markers
+	Title    string
+	Header   []string // of the rows' labels
+	Axis     string   // what X is; "" if there is no plot
+	Doubling bool     // X doubles from row to row
+	Per      string   // what one cost is the cost of
+	Rows     []row
 }
 
 // row is one experiment, on every lock.
 type row struct {
-	labels  []string // nil keeps it out of the table
-	x       int
-	plotted bool
+	Labels  []string // nil keeps it out of the table
+	X       int
+	Plotted bool
+	Level   int    // the deepest that ours reached
+	Costs   []cost // one for each of kinds
 
 	setup rmr.Setup
 	run   func(rmr.Setup) (rmr.Result, error)
-	stats func(rmr.Result) rmr.Stats
-
-	results []rmr.Result // one for each of kinds
+	stats func(rmr.Result) rmr.Stats // nil is all passages
 }
+
+type cost struct{ WorstCC, WorstDSM, MeanCC, MeanDSM float64 }
 
 func (s *study) measure() error {
 	var jobs sync.WaitGroup
 	cores := make(chan struct{}, runtime.GOMAXPROCS(0))
-	errs := make([]error, len(s.rows)*len(kinds))
-	for n := range s.rows {
-		r := &s.rows[n]
-		r.results = make([]rmr.Result, len(kinds))
-		for k, kind := range kinds {
+	errs := make([]error, len(s.Rows)*len(kinds))
+	for n := range s.Rows {
+		r := &s.Rows[n]
+		r.Costs = make([]cost, len(kinds))
+		for k := range kinds {
 			cores <- struct{}{}
 			jobs.Go(func() {
-				setup := r.setup
-				setup.Kind = kind
-				r.results[k], errs[n*len(kinds)+k] = r.run(setup)
+				errs[n*len(kinds)+k] = r.measure(k)
 				<-cores
 			})
 		}
@@ -58,19 +58,21 @@ func (s *study) measure() error {
 	return errors.Join(errs...)
 }
 
-// costs returns what the row shows of the k-th kind.
-func (r *row) costs(k int) rmr.Stats {
-	if r.stats == nil {
-		return r.results[k].Passages
+// measure runs the experiment on the k-th kind.
+func (r *row) measure(k int) error {
+	setup := r.setup
+	setup.Kind = kinds[k]
+	result, err := r.run(setup)
+	if err != nil {
+		return err
 	}
-	return r.stats(r.results[k])
-}
-
-func (s *study) plotted() (rows []row) {
-	for _, r := range s.rows {
-		if r.plotted {
-			rows = append(rows, r)
-		}
+	s := result.Passages
+	if r.stats != nil {
+		s = r.stats(result)
 	}
-	return rows
+	r.Costs[k] = cost{float64(s.Worst.CC), float64(s.Worst.DSM), s.MeanCC(), s.MeanDSM()}
+	if k == 0 {
+		r.Level = s.Level
+	}
+	return nil
 }

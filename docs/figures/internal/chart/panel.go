@@ -15,6 +15,9 @@ import (
 // maxMarkers is how many markers fit on a line without hiding it.
 const maxMarkers = 12
 
+// dotsWidth is the share of the space between two names that their dots take.
+const dotsWidth = 0.7
+
 func (panel Panel) plot(key *legend) (*plot.Plot, error) {
 	p := plot.New()
 	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = panel.Title, sans(11), 6
@@ -22,7 +25,7 @@ func (panel Panel) plot(key *legend) (*plot.Plot, error) {
 	grid.Vertical.Color, grid.Horizontal.Color = gridColor, gridColor
 	p.Add(grid)
 
-	for _, series := range panel.Series {
+	for n, series := range panel.Series {
 		if len(series.Points) == 0 {
 			continue
 		}
@@ -32,13 +35,19 @@ func (panel Panel) plot(key *legend) (*plot.Plot, error) {
 			if !panel.X.accepts(point.X) || !panel.Y.accepts(point.Y) {
 				return nil, fmt.Errorf("series %q: %v is not finite, or not positive on a log axis", series.Name, point)
 			}
+			if panel.X.Names != nil {
+				point.X += dotsWidth * ((float64(n)+0.5)/float64(len(panel.Series)) - 0.5)
+			}
 			all = append(all, plotter.XY(point))
 			if i%every == 0 {
 				marked = append(marked, plotter.XY(point))
 			}
 		}
 		look := key.looks[series.Name]
-		p.Add(&plotter.Line{XYs: all, LineStyle: look.line}, &plotter.Scatter{XYs: marked, GlyphStyle: look.marker})
+		if panel.X.Names == nil {
+			p.Add(&plotter.Line{XYs: all, LineStyle: look.line})
+		}
+		p.Add(&plotter.Scatter{XYs: marked, GlyphStyle: look.marker})
 	}
 	if p.X.Min > p.X.Max {
 		return nil, errors.New("no points")

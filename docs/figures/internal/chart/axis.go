@@ -23,6 +23,7 @@ type Axis struct {
 	Label string
 	Scale Scale
 	Ticks []float64 // nil means round values that suit the data
+	Names []string  // of the values 0, 1, 2..., which makes the series dots side by side
 }
 
 func (a Axis) accepts(v float64) bool {
@@ -33,6 +34,14 @@ func (a Axis) accepts(v float64) bool {
 // range grows to the next round values.
 func (a Axis) apply(axis *plot.Axis, widen bool) {
 	axis.Tick.Label.Font, axis.Tick.Length, axis.Padding = sans(9), 4, 4
+	if a.Names != nil {
+		var ticks plot.ConstantTicks
+		for i, name := range a.Names {
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+		}
+		axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(len(a.Names))-0.5, ticks
+		return
+	}
 	if a.Scale == Linear {
 		axis.Min, axis.Max = min(axis.Min, 0), max(axis.Max, 0)
 	} else {

@@ -1,5 +1,5 @@
-// Package markdown renders tables, and keeps generated parts of a page up to date.
-package markdown
+// Package table renders tables as Markdown that also reads well in a terminal.
+package table
 
 import (
 	"regexp"
@@ -21,8 +21,7 @@ var (
 	figure  = regexp.MustCompile(`^([-+<>≤≥]? ?[0-9].*|-?)$`)
 )
 
-// String renders the table, padded so that it also reads well in a terminal.
-// Columns of figures are aligned to the right.
+// String pads the cells, and aligns columns of figures to the right.
 func (t Table) String() string {
 	rows := append([][]string{t.Header}, t.Rows...)
 	columns := 0

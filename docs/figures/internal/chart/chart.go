@@ -1,7 +1,5 @@
-// Package chart draws the line charts in docs/ as SVG. The same Figure always
+// Package chart draws the charts in docs/ as SVG. The same Figure always
 // gives the same bytes.
-//
-// It links gonum/plot and its fonts, so only generators of docs may import it.
 package chart
 
 import (
@@ -9,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"image/color"
-	"os"
 
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -85,13 +82,4 @@ func (f Figure) SVG() ([]byte, error) {
 	}
 	// The font is not embedded. Arial and Helvetica have the same widths.
 	return []byte(fontFallbacks.Replace(out.String())), nil
-}
-
-// WriteFile draws the figure into a file.
-func (f Figure) WriteFile(path string) error {
-	svg, err := f.SVG()
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, svg, 0o644)
 }

@@ -8,30 +8,23 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/pmlock/pmlock/internal/markdown"
+	"github.com/pmlock/pmlock/docs/figures/internal/markdown"
 )
 
 func TestTable(t *testing.T) {
-	table := markdown.Table{Header: []string{"lock", "time"}}
+	table := markdown.Table{{"lock", "time"}}
 	table.Add("a|b", "12 µs")
-	table.Add("short")
-	assert.Equal(t, `| lock  |  time |
-| ----- | ----: |
-| a\|b  | 12 µs |
-| short |       |
-`, table.String())
+	assert.Equal(t, "| lock | time |\n| --- | ---: |\n| a\\|b | 12 µs |\n", table.Render(1))
 }
 
-func TestUpdate(t *testing.T) {
+func TestUpdated(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "page.md")
 	require.NoError(t, os.WriteFile(path, []byte("top\n<!-- begin a -->old<!-- end a -->\nbottom\n"), 0o600))
-	for range 2 {
-		require.NoError(t, markdown.Update(path, map[string]string{"a": "new\n"}))
-	}
-	require.ErrorContains(t, markdown.Update(path, map[string]string{"a": "newer", "b": ""}), "<!-- begin b -->")
-	page, err := os.ReadFile(path)
+	page, err := markdown.Updated(path, map[string]string{"a": "new\n"})
 	require.NoError(t, err)
 	assert.Equal(t, "top\n<!-- begin a -->\n\nnew\n\n<!-- end a -->\nbottom\n", string(page))
+	_, err = markdown.Updated(path, map[string]string{"a": "newer", "b": ""})
+	require.ErrorContains(t, err, "<!-- begin b -->")
 }
 
 func TestReplaceRefusesAmbiguousMarkers(t *testing.T) {

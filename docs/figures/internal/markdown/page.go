@@ -20,18 +20,17 @@ func Replace(page, name, text string) (string, error) {
 	return before + begin + "\n\n" + strings.Trim(text, "\n") + "\n\n" + end + after, nil
 }
 
-// Update applies Replace to a file, for each name and text in parts. If a marker
-// is missing it changes nothing.
-func Update(path string, parts map[string]string) error {
+// Updated returns the page at path after a Replace for each name and text in parts.
+func Updated(path string, parts map[string]string) ([]byte, error) {
 	content, err := os.ReadFile(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	page := string(content)
 	for _, name := range slices.Sorted(maps.Keys(parts)) {
 		if page, err = Replace(page, name, parts[name]); err != nil {
-			return fmt.Errorf("%q: %w", path, err)
+			return nil, fmt.Errorf("%q: %w", path, err)
 		}
 	}
-	return os.WriteFile(path, []byte(page), 0o644)
+	return []byte(page), nil
 }
