@@ -158,7 +158,7 @@ func sink(t require.TestingT, p *Pool, name string, level int) *Participant {
 func status(t require.TestingT, p *Pool) Status {
 	s, err := p.Status()
 	require.NoError(t, err)
-	return s
+	return withoutProcesses(s)
 }
 
 func eventually(t testing.TB, what string, happened func() bool) {

@@ -1,7 +1,9 @@
 package locks
 
 import (
+	"context"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -25,4 +27,55 @@ func (h hostParticipant) Liveness() (*os.File, error) {
 		return nil, os.NewSyscallError("fcntl", err)
 	}
 	return os.NewFile(uintptr(fd), me.pool.path), nil
+}
+
+func (h hostParticipant) Holds(mutex int, since time.Time, command int) {
+	me, p := h.me, h.me.pool
+	_ = p.use(func() { // only a hint is lost
+		me.mutexesMu.Lock()
+		defer me.mutexesMu.Unlock()
+		if me.life.Err() == nil && p.checkIndex(mutex) == nil {
+			p.occupant(me.slot).Holds(p.mem, mutex, since, command)
+		}
+	})
+}
+
+// hostPool implements host.Pool.
+type hostPool struct{ pool *Pool }
+
+func (h hostPool) Arrive(name string, waits bool) (host.Arrival[*Participant], error) {
+	a, err := h.pool.arrive(name, waits)
+	if err != nil {
+		return nil, err
+	}
+	return hostArrival{a}, nil
+}
+
+// hostArrival implements host.Arrival.
+type hostArrival struct{ *arrival }
+
+func (h hostArrival) Step() (_ *Participant, sleep host.Nap, err error) {
+	err = h.me.pool.use(func() {
+		defer func() {
+			if sleep.Word == nil {
+				h.leaveLines()
+			}
+		}()
+		if nap, attached := h.step(); !attached {
+			sleep.Word, sleep.Expect = nap.Chime.Futex()
+			sleep.For = nap.For
+		}
+	})
+	if sleep.Word != nil {
+		return nil, sleep, nil
+	}
+	me, err := h.end(err)
+	return me, sleep, err
+}
+
+func (h hostArrival) GiveUp(ended context.Context) (*Participant, error) {
+	return h.end(h.me.pool.use(func() {
+		defer h.leaveLines()
+		h.lastTry(ended)
+	}))
 }

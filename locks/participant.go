@@ -82,7 +82,7 @@ func (me *Participant) close(cause error) (first bool, err error) {
 		first = true
 		me.endLife(cause)
 		me.shutMutexes(false)
-		err = me.fd.Close()
+		err = me.depart()
 		me.pool.membersMu.Lock()
 		delete(me.pool.members, me)
 		me.pool.membersMu.Unlock()

@@ -2,6 +2,9 @@ package locks
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"time"
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -27,6 +30,15 @@ type Status struct {
 	// Attached is the live participants. Their Path and Level are not set.
 	Attached []ParticipantStatus `json:"attached"`
 	Mutexes  []MutexStatus       `json:"mutexes"`
+	// Attaching is those who wait in AttachContext, in the order of their names.
+	Attaching []AttachingStatus `json:"attaching"`
+}
+
+// AttachingStatus counts those who wait to attach under one name.
+type AttachingStatus struct {
+	// Name is "" for all who are anonymous, or whose name has no slot yet.
+	Name  string `json:"name"`
+	Count int    `json:"count"`
 }
 
 // MutexStatus describes one mutex.
@@ -52,6 +64,19 @@ type ParticipantStatus struct {
 	Path  Path   `json:"path,omitempty"`
 	// Level counts from 1. Only failures lead deeper; Status.Levels+1 is the core.
 	Level int `json:"level,omitempty"`
+
+	// The rest are hints for finding the process. They are zero for the dead, and for
+	// participants of release 0.1.0.
+
+	// PID is the process that attached, as it knows itself.
+	PID int `json:"pid,omitempty"`
+	// PIDNamespace is 0 if PID and CommandPID are from the caller's namespace. Otherwise
+	// it is the inode number of theirs, as lsns shows it.
+	PIDNamespace uint64    `json:"pid_namespace,omitempty"`
+	AttachedAt   time.Time `json:"attached_at,omitzero"`
+	// HeldSince and CommandPID are set only for a holder that is a pmlock run.
+	HeldSince  time.Time `json:"held_since,omitzero"`
+	CommandPID int       `json:"command_pid,omitempty"`
 }
 
 // Medium is the storage under a pool.
@@ -100,12 +125,19 @@ func (p *Pool) status() Status {
 		Persistence:       Persistence(h.Persistence),
 		SurvivesPowerLoss: h.Persistence != format.None && (medium.IsPmem() || medium == pmdk.File && !h.Emulated),
 		Attached:          []ParticipantStatus{},
+		Attaching:         []AttachingStatus{},
 	}
+	var names []string
 	for i := mem.ID(1); i <= p.state.Slots(); i++ {
-		if sure(p.file.FD.Taken(poolfile.Seat(i))) {
-			name, _ := p.state.Roster.Name(p.mem, i)
-			s.Attached = append(s.Attached, ParticipantStatus{Slot: int(i - 1), Name: name, Alive: true})
+		attached := sure(p.file.FD.Taken(poolfile.Seat(i)))
+		name, _ := p.state.Roster.Name(p.mem, i)
+		if names = append(names, name); attached {
+			s.Attached = append(s.Attached, p.identify(ParticipantStatus{Slot: int(i - 1), Name: name, Alive: true}))
 		}
+	}
+	counts := p.waitlist().Count(names)
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		s.Attaching = append(s.Attaching, AttachingStatus{Name: name, Count: counts[name]})
 	}
 	for index := range h.Mutexes {
 		s.Mutexes = append(s.Mutexes, p.mutexStatus(index))
@@ -125,7 +157,7 @@ func (p *Pool) mutexStatus(index int) MutexStatus {
 	}
 	for i := mem.ID(1); i <= p.state.Slots(); i++ {
 		if i == record.Holder() {
-			holder := p.requestStatus(i, index)
+			holder := p.identifyHolder(p.requestStatus(i, index), index)
 			holder.Name, holder.Alive = name, alive
 			s.Holder, s.Interrupted = &holder, !alive
 		} else if p.waits(i, index) {
@@ -147,7 +179,7 @@ func (p *Pool) requestStatus(i mem.ID, index int) ParticipantStatus {
 	case p.state.Levels() + 1:
 		path = PathCore
 	}
-	return ParticipantStatus{Slot: int(i - 1), Name: name, Alive: p.alive(i, index), Path: path, Level: level}
+	return p.identify(ParticipantStatus{Slot: int(i - 1), Name: name, Alive: p.alive(i, index), Path: path, Level: level})
 }
 
 // holder reads a holder record, the name in it, and whether its holder is alive.
@@ -177,7 +209,8 @@ func (p *Pool) describeHolder(index int) string {
 		who = fmt.Sprintf("an anonymous participant in slot %d", holder-1)
 	}
 	if alive {
-		return fmt.Sprintf("it is held by %s, which is alive", who)
+		process := p.identifyHolder(p.identify(ParticipantStatus{Slot: int(holder - 1), Alive: true}), index)
+		return fmt.Sprintf("it is held by %s, which is alive%s", who, aside(process))
 	}
 	return fmt.Sprintf("it is held by %s, which is dead: restart that, or run pmlock release", who)
 }

@@ -8,12 +8,10 @@ import (
 	"os"
 	"os/exec"
 	"syscall"
-	"time"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -106,13 +104,7 @@ func (r request) startTimeout() (_ context.Context, end func()) {
 	if !r.limited {
 		return context.Background(), func() {}
 	}
-	deadline := time.Now().Add(r.timeout)
-	ctx, cancel := context.WithDeadline(context.Background(), deadline)
-	undo := poolfile.GiveUpAt(deadline)
-	return ctx, func() {
-		cancel()
-		undo()
-	}
+	return context.WithTimeout(context.Background(), r.timeout)
 }
 
 // supervise waits for the command, and ends the section as the command ended.

@@ -8,11 +8,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 )
 
-// longestPause is how often, at least, a wait for a name or a slot tries again.
-const longestPause = 50 * time.Millisecond
+// leastPatience is how long others' turns at opening and attaching may take, whatever the timeout.
+const leastPatience = time.Second
 
 // request is the mutex that `pmlock run` wants, and how long it will wait.
 type request struct {
@@ -46,14 +47,16 @@ const (
 // join opens the pool and attaches to it. The section is not yet held.
 func (r request) join(ctx context.Context) (*section, error) {
 	// A pool created here would have only mutex 0.
-	pool, err := locks.Open(r.path, locks.Options{TakeOverAfter: r.takeOverAfter, MustExist: r.mutex > 0})
+	pool, err := inTurn(func() (*locks.Pool, error) {
+		return locks.OpenContext(ctx, r.path, locks.Options{TakeOverAfter: r.takeOverAfter, MustExist: r.mutex > 0})
+	})
 	if r.mutex > 0 && errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w, with pmlock create --mutexes %d or more", err, r.mutex+1)
 	}
 	if err != nil {
 		return nil, err
 	}
-	me, err := r.attach(ctx, pool)
+	me, err := inTurn(func() (*locks.Participant, error) { return pool.AttachContext(ctx, r.name) })
 	if err != nil {
 		return nil, errors.Join(err, pool.Close())
 	}
@@ -69,33 +72,13 @@ func (s *section) enter(ctx context.Context) (err error) {
 	return err
 }
 
-// attach waits for the name, and for a slot, as for the mutex: whoever has them
-// is usually another run of the same job.
-func (r request) attach(ctx context.Context, pool *locks.Pool) (*locks.Participant, error) {
-	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
-		me, err := pool.Attach(r.name)
-		passing := errors.Is(err, locks.ErrNameInUse) || errors.Is(err, locks.ErrNoSlots) && slotMayComeFree(pool)
-		if !passing {
-			return me, err
-		}
-		select {
-		case <-ctx.Done():
-			return nil, err
-		case <-time.After(pause):
+// inTurn calls f again while it fails only because of such a turn.
+func inTurn[T any](f func() (T, error)) (T, error) {
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		if result, err := f(); !errors.Is(err, poolfile.ErrStuck) || time.Since(start) > leastPatience {
+			return result, err
 		}
 	}
-}
-
-// slotMayComeFree is false if every slot is kept for an unfinished section.
-func slotMayComeFree(pool *locks.Pool) bool {
-	status, err := pool.Status()
-	kept := map[string]bool{}
-	for _, m := range status.Mutexes {
-		if m.Previous != "" {
-			kept[m.Previous] = true
-		}
-	}
-	return err == nil && len(kept) < status.Slots
 }
 
 // leave ends the section. Only a command that succeeds clears an interruption.

@@ -3,7 +3,11 @@
 // only code that may import this package can open it.
 package host
 
-import "os"
+import (
+	"context"
+	"os"
+	"time"
+)
 
 // Hatch keeps a T out of the API of the type that embeds it.
 type Hatch[T any] struct{ inside T }
@@ -21,4 +25,23 @@ type Participant interface {
 	// Liveness returns a copy of the participant's descriptor. While any process
 	// has it open the participant counts as alive, until its Close.
 	Liveness() (*os.File, error)
+	// Holds tells Status since when the participant has held a mutex, and the PID of
+	// the command that it holds it for. That stands until Close.
+	Holds(mutex int, since time.Time, command int)
+}
+
+// Pool is in the Hatch of a *locks.Pool. P is *locks.Participant.
+type Pool[P any] interface {
+	// Arrive begins an Attach, or an AttachContext if waits is set, for a caller
+	// that does the sleeping.
+	Arrive(name string, waits bool) (Arrival[P], error)
+}
+
+// Arrival is an attach under way. Its calls never sleep, and need no timer or
+// goroutine. It is over once one of them has returned a participant or an error.
+type Arrival[P any] interface {
+	// Step returns a participant, or an error, or else how to sleep before the next Step.
+	Step() (P, Nap, error)
+	// GiveUp tries once more, and ends as AttachContext does when ctx has ended.
+	GiveUp(ended context.Context) (P, error)
 }

@@ -2,8 +2,8 @@ package poolfile
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
@@ -50,41 +50,70 @@ func Whole(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i).Start + 1, Len:
 // hold it nor clear a slot's hints, so without it those are an earlier occupant's.
 func Hinting(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i+1).Start - 1, Len: 1} }
 
-// These bound the wait for a lock that is only ever held for a moment.
+// Slot is slot i's Seat and Whole.
+func Slot(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i).Start, Len: slotBytes} }
+
+// These shape the wait for a lock that is only ever held for a moment.
 const (
 	patience      = 30 * time.Second
-	leastPatience = time.Second // whatever the deadline: others' ordinary turns are no reason to fail
+	shortestPause = 50 * time.Microsecond
+	longestPause  = 50 * time.Millisecond
 )
 
-var deadline atomic.Pointer[time.Time]
+// ErrStuck ends a wait for such a lock.
+var ErrStuck = errors.New("another process is opening it, attaching or helping")
 
-// GiveUpAt shortens every Acquire in this process, until undo is called. It is for
-// `pmlock run --timeout`, since Open and Attach take no context.
-func GiveUpAt(t time.Time) (undo func()) {
-	deadline.Store(&t)
-	return func() { deadline.Store(nil) }
+// Patience paces the tries for such a lock, since a blocking fcntl can be neither
+// cancelled nor timed out. The zero value is a wait that has just begun.
+type Patience struct {
+	waited time.Duration
+	tried  time.Time
+	pause  time.Duration
 }
 
-func overdue(waited time.Duration) bool {
-	t := deadline.Load()
-	return waited > patience || waited > leastPatience && t != nil && time.Now().After(*t)
+// Refused notes a try that failed, and returns the pause before the next, or an
+// error if it has been too long. The time for which we were stopped ourselves does
+// not count: whoever has the lock now may have only just taken it.
+func (p *Patience) Refused(now time.Time) (time.Duration, error) {
+	p.waited += min(now.Sub(p.tried), 2*p.pause)
+	if p.waited > patience {
+		return 0, fmt.Errorf("%w: %w, and has been for %v; look for one that is stopped, and resume or kill it",
+			fault.ErrInUse, ErrStuck, patience)
+	}
+	p.tried, p.pause = now, min(shortestPause+p.waited/4, longestPause)
+	return p.pause, nil
 }
 
-// Acquire takes the Gate, or an Own range from a helper. It polls, because a
-// blocking fcntl can be neither cancelled nor timed out.
+// Impatient is the error of a wait for such a lock that its context ended.
+func Impatient(ctx context.Context) error {
+	return fmt.Errorf("%w: %w (%w); if that lasts, look for one that is stopped, and resume or kill it",
+		fault.ErrInUse, ErrStuck, Ended(ctx))
+}
+
+// Ended returns an error that is both ctx's own and its cause.
+func Ended(ctx context.Context) error {
+	err, cause := ctx.Err(), context.Cause(ctx)
+	if errors.Is(cause, err) {
+		return cause
+	}
+	return fmt.Errorf("%w: %w", err, cause)
+}
+
+// Acquire takes the Gate, or an Own range from a helper. It tries once even if ctx
+// has ended.
 func Acquire(ctx context.Context, f ofd.File, r ofd.Range) error {
-	start := time.Now()
-	for pause := 50 * time.Microsecond; ; pause = min(2*pause, 5*time.Millisecond) {
+	var p Patience
+	for {
 		if ok, err := f.TryLock(r); ok || err != nil {
 			return err
 		}
-		if waited := time.Since(start); overdue(waited) {
-			return fmt.Errorf("%w: another process has been opening it, attaching or helping for %v; "+
-				"look for one that is stopped, and resume or kill it", fault.ErrInUse, waited.Round(time.Second))
+		pause, err := p.Refused(time.Now())
+		if err != nil {
+			return err
 		}
 		select {
 		case <-ctx.Done():
-			return context.Cause(ctx)
+			return Impatient(ctx)
 		case <-time.After(pause):
 		}
 	}
