@@ -128,7 +128,13 @@ func TestPersistence(t *testing.T) {
 		"a flush covers its whole line":    {between(func(m *mem.Mem) { m.Flush(step, x2); m.Fence(step) }), y, ordered},
 		"a locked instruction is no fence": {between(func(m *mem.Mem) { m.Flush(step, x); m.Swap(z, 1) }), y, unordered},
 		"a flush misses later stores": {
-			[]program{func(m *mem.Mem) uint64 { m.Flush(step, x); m.StoreRelease(x, 1); m.Fence(step); m.Store(y, 1); return 0 }}, y, unordered,
+			[]program{func(m *mem.Mem) uint64 {
+				m.Flush(step, x)
+				m.StoreRelease(x, 1)
+				m.Fence(step)
+				m.Store(y, 1)
+				return 0
+			}}, y, unordered,
 		},
 		"an effect can outlive its cause": {relay(func(*mem.Mem) {}), y, unordered},
 		"unless the reader flushes":       {relay(barrier), y, ordered},
