@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/streams"
 )
 
 // Medium is the kind of storage under a file.
@@ -89,7 +91,7 @@ func DeviceSize(rdev uint64) (int64, bool) {
 	if err != nil || filepath.Base(subsystem) != "dax" {
 		return 0, false
 	}
-	text, err := os.ReadFile(dir + "/size")
+	text, err := streams.ReadFile(dir + "/size")
 	if err != nil {
 		return 0, false
 	}

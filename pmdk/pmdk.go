@@ -55,6 +55,8 @@ import (
 	"os"
 	"syscall"
 	"unsafe"
+
+	"github.com/pmlock/pmlock/internal/streams"
 )
 
 // Map maps the whole of an existing file or Device DAX for reading and writing.
@@ -65,6 +67,7 @@ func Map(path string) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the path %q has a NUL in it: %w", path, err)
 	}
+	defer streams.Reserve()() // libpmem opens the file for writing
 	r := C.pmdk_map((*C.char)(unsafe.Pointer(name)))
 	if r.err != 0 {
 		return nil, failure("pmem_map_file", &r)
@@ -91,7 +94,10 @@ func Persist(part []byte) {
 func HasAutoFlush() bool { return os.Getenv("PMEM_NO_FLUSH") != "0" && platformFlushes() }
 
 // platformFlushes is replaced by tests, since few machines do.
-var platformFlushes = func() bool { return C.pmem_has_auto_flush() == 1 }
+var platformFlushes = func() bool {
+	defer streams.Reserve()()
+	return C.pmem_has_auto_flush() == 1
+}
 
 func failure(call string, r *C.pmdk_result) error {
 	return fmt.Errorf("%s: %q: %w", call, C.GoString(&r.msg[0]), syscall.Errno(r.err))

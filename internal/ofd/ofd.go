@@ -30,8 +30,8 @@ static void ofd_child(void) {
 	ofd_leave();
 }
 
-// In a program that has closed its standard streams, a stray printf would land on
-// the pool's header, and reopening a stream would drop our locks.
+// For a standard stream that was closed after streams.Reserve had looked. A stray
+// printf would land on the pool's header, and reopening the stream would drop our locks.
 static int ofd_raise(int fd) {
 	if (fd > STDERR_FILENO)
 		return fd;
@@ -82,6 +82,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/streams"
 )
 
 // File is a descriptor with an open file description of its own. It has no
@@ -95,6 +97,7 @@ func Open(path string, flags int, mode os.FileMode) (File, error) {
 		return -1, err
 	}
 	flags |= unix.O_CLOEXEC | unix.O_NONBLOCK | unix.O_NOCTTY
+	defer streams.Reserve()()
 	fd := C.ofd_open((*C.char)(unsafe.Pointer(name)), C.int(flags), C.uint(mode.Perm()))
 	if fd < 0 {
 		return -1, unix.Errno(-fd)
@@ -109,11 +112,16 @@ func (f File) Path() string { return "/proc/thread-self/fd/" + strconv.Itoa(int(
 // Close drops all of f's locks, even if a child has a copy of f, and closes it.
 func (f File) Close() error {
 	err := f.Unlock(Range{})
+	_ = unix.Flock(int(f), unix.LOCK_UN) // as in Spare
 	if errno := C.ofd_close(C.int(f)); errno != 0 {
 		return os.NewSyscallError("close", unix.Errno(errno))
 	}
 	return err
 }
+
+// Spare takes a shared flock(2), which asks cleaners of temporary files to leave
+// the file alone. Nothing depends on it, so somebody's exclusive one is no obstacle.
+func (f File) Spare() { _ = unix.Flock(int(f), unix.LOCK_SH|unix.LOCK_NB) }
 
 // Range is a run of lock bytes. They are names only, and may lie beyond the end
 // of the file. A Len of 0 means all from Start on.
