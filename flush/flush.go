@@ -7,7 +7,6 @@ package flush
 
 import (
 	"fmt"
-	"os"
 
 	"golang.org/x/sys/unix"
 )
@@ -27,14 +26,20 @@ const (
 )
 
 // Flusher applies one method to one mapping. The zero Flusher does nothing.
+// Copies of a Flusher share what it knows of failed writes, so make one for each mapping.
 type Flusher struct {
 	mapping []byte
 	method  Method
+	syncer  *syncer // for Msync
 }
 
-// New returns a Flusher for a mapping that starts on a page boundary.
+// New returns a Flusher for a writable mapping that starts on a page boundary.
 func New(mapping []byte, method Method) Flusher {
-	return Flusher{mapping: mapping, method: method}
+	f := Flusher{mapping: mapping, method: method}
+	if method == Msync {
+		f.syncer = newSyncer(mapping)
+	}
+	return f
 }
 
 // Flush starts to write back size bytes at offset. They are durable after this
@@ -45,14 +50,14 @@ func (f *Flusher) Flush(offset, size int) error {
 	if size == 0 || f.method == Nothing {
 		return nil
 	}
-	if offset < 0 || size < 0 || size > len(f.mapping)-offset {
-		return fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(f.mapping))
+	if !f.covers(offset, size) {
+		return f.outside(offset, size)
 	}
 	switch f.method {
 	case CacheLines:
 		writeBack(f.mapping[offset&^(LineSize-1) : offset+size])
 	case Msync:
-		return msync(f.mapping[offset&^(os.Getpagesize()-1) : offset+size])
+		return f.syncer.sync(offset, size, 0, 1)
 	case Nothing, FenceOnly:
 	default:
 		return fmt.Errorf("%w: there is no flush method %d", unix.EINVAL, f.method)
@@ -60,11 +65,22 @@ func (f *Flusher) Flush(offset, size int) error {
 	return nil
 }
 
+func (f *Flusher) covers(offset, size int) bool {
+	return offset >= 0 && size >= 0 && size <= len(f.mapping)-offset
+}
+
+func (f *Flusher) outside(offset, size int) error {
+	return fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(f.mapping))
+}
+
 // FlushEach is Flush for count lines that lie stride bytes apart. It makes at
-// most one system call.
+// most one msync, which also writes what has been stored between them.
 func (f *Flusher) FlushEach(offset, stride, count int) error {
 	if f.method == Msync && count > 0 {
-		return f.Flush(offset, (count-1)*stride+1)
+		if size := (count-1)*stride + 1; size < 1 || !f.covers(offset, size) {
+			return f.outside(offset, size)
+		}
+		return f.syncer.sync(offset, 1, stride, count)
 	}
 	for i := range count {
 		if err := f.Flush(offset+i*stride, 1); err != nil {
@@ -78,13 +94,5 @@ func (f *Flusher) FlushEach(offset, stride, count int) error {
 func (f *Flusher) Fence() {
 	if f.method == CacheLines || f.method == FenceOnly {
 		fence()
-	}
-}
-
-func msync(pages []byte) error {
-	for {
-		if err := unix.Msync(pages, unix.MS_SYNC); err != unix.EINTR {
-			return os.NewSyscallError("msync", err)
-		}
 	}
 }

@@ -1,0 +1,58 @@
+package flush
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/fault/faulttest"
+)
+
+// tests/mounts has a disk that really fails. Here a fault shows which pages get a store.
+func TestPagesAreDirtiedAtFirstAndAfterAFailure(t *testing.T) {
+	mapping, err := unix.Mmap(-1, 0, 4*page, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_ANONYMOUS)
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, unix.Munmap(mapping)) })
+	clear(mapping[:3*page])
+	f := New(mapping, Msync)
+	dirties := func(n int) bool {
+		require.NoError(t, unix.Mprotect(mapping, unix.PROT_READ))
+		defer func() { require.NoError(t, unix.Mprotect(mapping, unix.PROT_READ|unix.PROT_WRITE)) }()
+		return fault.Try(func() { require.NoError(t, f.Flush(n*page+8, 8)) }) != nil
+	}
+	assert.True(t, dirties(0))
+	assert.False(t, dirties(3), "it is not in memory")
+
+	require.NoError(t, f.FlushEach(0, 2*page, 2))
+	assert.Equal(t, []bool{false, true, false}, []bool{dirties(0), dirties(1), dirties(2)})
+
+	copied := f
+	require.ErrorIs(t, faulttest.Failing(t, unix.SYS_MSYNC, unix.EIO, func() error { return copied.Flush(0, 1) }), unix.EIO)
+	assert.True(t, dirties(2), "the failure may have been any page's")
+	require.NoError(t, f.Flush(page-1, page+2))
+	assert.Equal(t, []bool{false, false, false}, []bool{dirties(0), dirties(1), dirties(2)})
+}
+
+func TestAFailureReachesEveryCallThatOverlapsIt(t *testing.T) {
+	f := New(twoPages(t), Msync)
+	first, second, result := make(chan struct{}), make(chan struct{}), make(chan error)
+	f.syncer.msync = func(pages []byte) error {
+		if len(pages) == 1 { // it takes the kernel's one report, and is slow to return
+			close(first)
+			<-second
+			return unix.EIO
+		}
+		close(second)
+		return nil
+	}
+	go func() { result <- f.Flush(0, 1) }()
+	<-first
+	assert.ErrorIs(t, f.Flush(page, 2), unix.EIO)
+	assert.ErrorIs(t, <-result, unix.EIO)
+
+	f.syncer.msync = msync
+	assert.Zero(t, testing.AllocsPerRun(10, func() { require.NoError(t, f.Flush(page, 2)) }))
+}
