@@ -49,8 +49,7 @@ func Catch(trapped bool, err *error) {
 	case raised:
 		*err = r.err
 	case interface{ Addr() uintptr }:
-		*err = fmt.Errorf("%w: part of it vanished while in use, through truncation, a full disk or a media error; "+
-			"stop its users and run pmlock check", ErrTruncated)
+		*err = vanished(r.Addr())
 	default:
 		panic(r)
 	}
