@@ -47,8 +47,8 @@ var (
 	// Device DAX.
 	ErrUnsupported = fault.ErrUnsupported
 	// ErrInUse means that other users of the pool are in the way: of Repair, of
-	// a second node for one device, or, by being stopped for 30 seconds in the
-	// middle of opening or attaching, of Open and Attach.
+	// a second node for one device, of a new pool under their pool's name, or, by being
+	// stopped for 30 seconds in the middle of opening or attaching, of Open and Attach.
 	ErrInUse = fault.ErrInUse
 )
 

@@ -1,7 +1,6 @@
 package locks
 
 import (
-	"io/fs"
 	"os"
 	"testing"
 
@@ -51,18 +50,6 @@ func TestEveryNameOfAFileIsOnePool(t *testing.T) {
 			assert.Equal(t, Grant{Sequence: 2}, waiting.granted(t))
 		})
 	}
-}
-
-func TestDeletedPoolServesItsUsersAndNobodyElse(t *testing.T) {
-	p := newPool(t, Options{})
-	holder := hold(t, p, "holder")
-	require.NoError(t, os.Remove(p.path))
-	assert.ErrorIs(t, second(Open(p.path, Options{MustExist: true})), fs.ErrNotExist)
-
-	waiting := block(t, attach(t, p, "late").Mutex(0))
-	assert.Nil(t, status(t, open(t, p.path, Options{})).Mutexes[0].Holder, "this is another pool")
-	require.NoError(t, holder.Unlock())
-	assert.Equal(t, Grant{Sequence: 2}, waiting.granted(t))
 }
 
 func TestRestoreUnderAHolderIsReported(t *testing.T) {

@@ -110,3 +110,20 @@ func TestTruncationInUseIsAnError(t *testing.T) {
 		})
 	}
 }
+
+func onOverlay(t *testing.T, path string) bool {
+	var fs unix.Statfs_t
+	require.NoError(t, unix.Statfs(path, &fs))
+	return fs.Type == unix.OVERLAYFS_SUPER_MAGIC
+}
+
+func TestFirstOpenerMakesTheFileAndItsNameDurable(t *testing.T) {
+	for name, call := range map[string]uint32{"file": unix.SYS_FDATASYNC, "directory": unix.SYS_FSYNC} {
+		t.Run(name, func(t *testing.T) {
+			p := diskPool(t, Options{})
+			require.NoError(t, p.Close())
+			assert.ErrorIs(t, faulttest.Failing(t, call, unix.EIO, func() error { return second(Open(p.path, Options{})) }), unix.EIO)
+			assert.ErrorIs(t, faulttest.Failing(t, call, unix.EIO, func() error { return Repair(p.path, RepairOptions{}) }), unix.EIO)
+		})
+	}
+}

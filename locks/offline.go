@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/state"
 )
@@ -24,21 +25,36 @@ func Inspect(path string) (status Status, err error) {
 // state that the next Open mends: that of a None or emulated pool, after a reboot.
 func Check(path string) error {
 	return readOnly(path, func(p *Pool) {
-		if p.state.Forgotten(p.mem, p.file.Session) {
-			return
+		// The first release does not count its rebuilds, so one may lie unseen inside a
+		// pass. Damage is there in every pass.
+		const passes = 6
+		var err error
+		for range passes {
+			if err = p.checkOnce(); err == nil {
+				return
+			}
 		}
-		// A rebuild passes through states that the algorithm never reaches.
-		coherent := func() bool {
-			return p.state.Coherent(p.mem, p.file.Session) && !sure(p.file.FD.Taken(poolfile.Gate))
-		}
-		deep := coherent()
-		err := fault.Try(func() { p.state.Check(p.mem, deep) })
-		if err != nil && deep {
-			p.state.Check(p.mem, coherent()) // damage stays; a rebuild that began meanwhile does not
-			return
-		}
-		must(err)
+		fault.Raise(err)
 	})
+}
+
+func (p *Pool) checkOnce() error {
+	session := p.file.Session
+	if sure(p.file.InUse()) {
+		// Its users opened it in this boot, whether or not they, or we, can tell which that is.
+		session.Boot = p.mem.Load(format.BootWord)
+	} else if p.state.Forgotten(p.mem, session) {
+		return nil
+	}
+	// A rebuild passes through states that the algorithm never reaches.
+	coherent := func() bool { return p.state.Coherent(p.mem, session) && !sure(p.file.FD.Taken(poolfile.Gate)) }
+	rebuilds := p.mem.Load(format.RebuildsWord)
+	deep := coherent()
+	err := fault.Try(func() { p.state.Check(p.mem, deep) })
+	if err != nil && deep && (!coherent() || p.mem.Load(format.RebuildsWord) != rebuilds) {
+		return fault.Try(func() { p.state.Check(p.mem, false) })
+	}
+	return err
 }
 
 func readOnly(path string, read func(*Pool)) error {

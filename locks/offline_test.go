@@ -2,6 +2,7 @@ package locks
 
 import (
 	"encoding/json"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -97,8 +98,10 @@ func TestPoolThatPromisedNothingWorksAfterPowerLoss(t *testing.T) {
 	for a := format.BootWord; a.Bytes() < p.state.DataOffset(); a++ {
 		p.mem.Store(a, uint64(a)*0x9e3779b97f4a7c15)
 	}
+	assert.ErrorIs(t, Check(p.path), ErrDamaged, "a pool that is open has not been through a reboot")
+	require.NoError(t, p.Close())
 	assert.NoError(t, Check(p.path), "that is no damage: the next Open mends it")
-	p = reopen(t, p)
+	p = open(t, p.path, Options{})
 	pass(t, attach(t, p, "me").Mutex(0))
 	assert.NoError(t, Check(p.path))
 }
@@ -123,6 +126,34 @@ func TestCheckPassesABusyPool(t *testing.T) {
 			assert.NoError(t, Check(p.path))
 		}
 	}
+}
+
+func TestCheckPassesAPoolThatIsRebuiltAgainAndAgain(t *testing.T) {
+	const mutexes, openers = 64, 4
+	p := newPool(t, Options{Slots: 2, Mutexes: mutexes})
+	me := attach(t, p, "dead")
+	for index := range mutexes {
+		lock(t, me.Mutex(index))
+	}
+	require.NoError(t, p.Close())
+	var running atomic.Int32
+	running.Store(openers)
+	for range openers {
+		go func() {
+			defer running.Add(-1)
+			for range 500 {
+				if opened, err := Open(p.path, Options{}); assert.NoError(t, err) {
+					assert.NoError(t, opened.Close())
+				}
+			}
+		}()
+	}
+	// One pass must do, since this release counts its rebuilds.
+	assert.NoError(t, readOnly(p.path, func(view *Pool) {
+		for running.Load() > 0 {
+			assert.NoError(t, view.checkOnce())
+		}
+	}))
 }
 
 func TestInspectNeitherWaitsNorWrites(t *testing.T) {

@@ -51,7 +51,8 @@ type Options struct {
 
 	// Mode is the exact permissions of a new pool file. The default is 0600.
 	Mode fs.FileMode
-	// MustExist makes a missing pool an error, fs.ErrNotExist.
+	// MustExist makes a missing pool an error, fs.ErrNotExist. So is one that
+	// another process has only begun to create.
 	MustExist bool
 	// MustCreate makes an existing pool an error, fs.ErrExist.
 	MustCreate bool

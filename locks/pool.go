@@ -40,15 +40,24 @@ var errPoolClosed = fmt.Errorf("pool is %w; open it again", ErrClosed)
 // Open opens the pool at path: a regular file on a local filesystem, or a Device
 // DAX. It creates the pool if the file is missing or empty, or the device blank,
 // and never overwrites anything else. Any number of processes may do so at once.
+//
+// If the pool that was at path has been deleted, moved or replaced, and somebody
+// who opened it there still has it open, Open returns ErrInUse.
 func Open(path string, options Options) (*Pool, error) {
-	return OpenContext(context.Background(), path, options)
+	return openPool(context.Background(), path, options, false)
 }
 
-// OpenContext is Open, with waits for other processes that end with ctx.
+// OpenContext is Open, with waits for other processes that end with ctx. It
+// also waits while an earlier pool of this name is in use. If ctx ends first, the
+// error matches both ErrInUse and ctx.Err().
 func OpenContext(ctx context.Context, path string, options Options) (*Pool, error) {
 	if ctx == nil {
 		return nil, errNilContext
 	}
+	return openPool(ctx, path, options, true)
+}
+
+func openPool(ctx context.Context, path string, options Options, awaitName bool) (*Pool, error) {
 	if path == "" {
 		return nil, fmt.Errorf("%w: the pool's path is empty; give one", ErrInvalid)
 	}
@@ -60,6 +69,7 @@ func OpenContext(ctx context.Context, path string, options Options) (*Pool, erro
 		Exclusive: options.MustCreate,
 		Mode:      options.Mode,
 		Accept:    options.accept,
+		AwaitName: awaitName,
 		Start: func(f *poolfile.File, alone bool) error {
 			p.file, p.state, p.mem, p.flusher = f, state.New(f.Header), f.Mem(), f.Flusher()
 			if alone {

@@ -52,11 +52,14 @@ func TestAMovedOrLinkedPoolIsTheSamePool(t *testing.T) {
 	})
 }
 
-func TestADeletedPoolServesItsUsersButNotNewcomers(t *testing.T) {
+func TestNewcomersWaitForTheUsersOfADeletedPool(t *testing.T) {
 	inUse(t, func(t *testing.T, path string, holder, waiter *process) {
 		require.NoError(t, os.Remove(path))
-		assert.Equal(t, "1 unset unset", grant(t, path), "a new pool, beside the old holder")
+		fails(t, exitBusy, "an earlier pool of this name", script(path, "echo entered", "--timeout", "10ms")...)
+		fails(t, exitBusy, "an earlier pool of this name", "create", path)
+		assert.NoFileExists(t, path)
 		carryOn(t, holder, waiter)
+		assert.Equal(t, "1 unset unset", grant(t, path))
 	})
 }
 

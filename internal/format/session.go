@@ -11,10 +11,16 @@ const (
 	BootWord
 	// NodeWord is a hint, on Device DAX only: the boot and the device node in use.
 	NodeWord
+	// RebuildsWord is a hint: how often a rebuild has begun. The first release does not count.
+	RebuildsWord
 
 	// End is the first word after the session line.
 	End = headerWords + mem.Line
 )
 
-// Session says where and when a pool is open. Neither field is ever zero.
+// Session says where and when a pool is open. File is never zero.
 type Session struct{ File, Boot uint64 }
+
+// UnknownBoot is the Boot of a process that cannot see the kernel's boot id. It is
+// never stored, and matches no boot.
+const UnknownBoot = 0

@@ -2,11 +2,7 @@ package poolfile
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
-	"os"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -19,27 +15,8 @@ import (
 // Locks belong to an inode. Two nodes for one Device DAX share the memory and
 // not the locks, so their users would take each other for dead. NodeWord names
 // the one node that may be used: the boot in its high half, the node in its low.
+// The high half is zero if the claimant could not tell which boot it was in.
 const bootHalf = 0xffffffff << 32
-
-var bootID = sync.OnceValues(func() ([]byte, error) { return os.ReadFile("/proc/sys/kernel/random/boot_id") })
-
-func digest(b []byte) uint64 {
-	sum := sha256.Sum256(b)
-	return binary.LittleEndian.Uint64(sum[:]) | 1<<63 | 1
-}
-
-func (f *File) session() (format.Session, error) {
-	boot, err := bootID()
-	if err != nil {
-		return format.Session{}, fmt.Errorf("%w: pmlock needs /proc to be mounted (%s)", fault.ErrUnsupported, err.Error())
-	}
-	// Device numbers change between boots, and so does the inode of a device node.
-	inode := f.stat.Ino
-	if f.Medium == pmdk.DeviceDAX {
-		inode = 0
-	}
-	return format.Session{File: digest(fmt.Append(nil, inode)), Boot: digest(boot)}, nil
-}
 
 func (f *File) node() uint64 {
 	return f.Session.Boot&bootHalf | digest(fmt.Append(nil, f.stat.Dev, f.stat.Ino))&^bootHalf
@@ -48,8 +25,13 @@ func (f *File) node() uint64 {
 var errOtherNode = fmt.Errorf("%w: through another node for the same device, whose locks cannot be seen from this one; "+
 	"bind-mount that node here, or, if its users are all gone, run pmlock repair --adopt-device", fault.ErrInUse)
 
+func (f *File) own(claim uint64) bool { return claim&^bootHalf == f.node()&^bootHalf }
+
+// foreign reports whether a claim is another node's, and may be from this boot.
 func (f *File) foreign(claim uint64) bool {
-	return claim != f.node() && claim&bootHalf == f.node()&bootHalf
+	theirs, ours := claim&bootHalf, f.Session.Boot&bootHalf
+	earlier := theirs != ours && theirs != format.UnknownBoot && ours != format.UnknownBoot
+	return claim != 0 && !f.own(claim) && !earlier
 }
 
 func (f *File) checkDevice(m *mem.Mem) error {
@@ -59,7 +41,7 @@ func (f *File) checkDevice(m *mem.Mem) error {
 	return nil
 }
 
-func (f *File) claimDevice(force bool) error {
+func (f *File) claimDevice(force, shared bool) error {
 	if f.Medium != pmdk.DeviceDAX {
 		return nil
 	}
@@ -67,6 +49,9 @@ func (f *File) claimDevice(force bool) error {
 		claim := m.Load(format.NodeWord)
 		if f.foreign(claim) && !force {
 			return errOtherNode
+		}
+		if shared && f.own(claim) && f.Session.Boot == format.UnknownBoot {
+			return nil // the node's other users may know better
 		}
 		if m.CAS(format.NodeWord, claim, f.node()) {
 			return nil
@@ -88,8 +73,8 @@ func (f *File) releaseDevice() (err error) {
 		return err
 	}
 	shared, err := f.InUse()
-	if !shared && err == nil {
-		f.Mem().CAS(format.NodeWord, f.node(), 0)
+	if claim := f.Mem().Load(format.NodeWord); !shared && err == nil && f.own(claim) {
+		f.Mem().CAS(format.NodeWord, claim, 0)
 	}
 	return err
 }

@@ -42,7 +42,6 @@ func (f *File) mapEither() error {
 
 // mapWritable maps the file, and chooses how to flush it by its header.
 func (f *File) mapWritable() (err error) {
-	f.method = method(f.Medium, f.Header.Emulated)
 	if f.Bytes == nil {
 		// libpmem opens a description of its own. That matters: a mapping keeps
 		// its description open, in a forked child too, and ours carries locks.
@@ -53,6 +52,7 @@ func (f *File) mapWritable() (err error) {
 	if len(f.Bytes) < f.Header.Size {
 		return fmt.Errorf("%w: it shrank while being opened; restore it from a backup", fault.ErrTruncated)
 	}
+	f.flusher = flush.New(f.Bytes, method(f.Medium, f.Header.Emulated))
 	return nil
 }
 

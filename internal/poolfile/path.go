@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -20,23 +19,42 @@ func openOrCreate(path string, req Request) (*File, error) {
 	if req.New == nil || !errors.Is(err, unix.ENOENT) {
 		return f, err
 	}
-	// Look before creating, so that a refusal leaves no empty file behind.
-	err = inDirectory(path, func(dir int) error {
-		_, err := localMedium(dir)
-		return err
-	})
+	n, err := openName(path)
+	if errors.Is(err, unix.ENOENT) {
+		return nil, fmt.Errorf("%w; create its directory first", err)
+	}
 	if err != nil {
-		return nil, err
+		return nil, explain(err, "read and write access to the directory")
 	}
 	mode := cmp.Or(req.Mode, 0o600)
-	fd, err := ofd.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, mode)
+	fd, err := createAt(n, path, mode)
 	if err != nil {
-		return nil, explain(err, "write access to the directory")
+		return nil, errors.Join(err, n.dir.Close())
 	}
 	// Undo the umask at once, since other users may be opening it too. If that
 	// fails for a mode that was asked for, allocate tries again and reports it.
 	_ = unix.Fchmod(int(fd), uint32(mode.Perm()))
-	return &File{FD: fd, created: true}, nil
+	return &File{FD: fd, created: true, names: []name{n}}, nil
+}
+
+// createAt looks before it creates, so that a refusal leaves no empty file behind.
+func createAt(n name, path string, mode fs.FileMode) (ofd.File, error) {
+	if _, err := localMedium(int(n.dir)); err != nil {
+		return -1, err
+	}
+	inUse, err := n.dir.Taken(n.all())
+	if err != nil {
+		return -1, err
+	}
+	// If the file is there by now, the users may be its own.
+	if inUse && errors.Is(unix.Stat(path, new(unix.Stat_t)), unix.ENOENT) {
+		return -1, errReplaced
+	}
+	if err := n.dir.Share(n.creating()); err != nil {
+		return -1, err
+	}
+	fd, err := ofd.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, mode)
+	return fd, explain(err, "write access to the directory")
 }
 
 func openExisting(path string, access int) (*File, error) {
@@ -103,20 +121,6 @@ func localMedium(fd int) (pmdk.Medium, error) {
 			"need not be shared; pmlock is for one host, so use a local filesystem", fault.ErrUnsupported)
 	}
 	return medium, err
-}
-
-// inDirectory calls use with a descriptor for the directory of path.
-func inDirectory(path string, use func(dir int) error) error {
-	// Not filepath.Dir: cleaning "link/../pool" would name another directory.
-	parent := path[:strings.LastIndexByte(path, '/')+1] + "."
-	dir, err := unix.Open(parent, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if errors.Is(err, unix.ENOENT) {
-		return fmt.Errorf("%w; create its directory first", err)
-	}
-	if err != nil {
-		return explain(err, "read and write access to the directory")
-	}
-	return errors.Join(use(dir), unix.Close(dir))
 }
 
 // explain adds the way out to an error from stat or open.

@@ -3,10 +3,12 @@
 package poolfile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -27,8 +29,9 @@ type File struct {
 	Bytes   []byte // the mapping; at least Header.Size long
 
 	stat        unix.Stat_t
-	size        int64 // of the file or device
-	method      flush.Method
+	size        int64  // of the file or device
+	names       []name // by which it was opened
+	flusher     flush.Flusher
 	readOnly    bool
 	created     bool // by this Open, so a failure may remove it
 	overwritten bool // by a creation, so a failure may empty it
@@ -48,6 +51,8 @@ type Request struct {
 	Accept func(format.Header, pmdk.Medium) error
 	// AdoptDevice overrides another device node's claim.
 	AdoptDevice bool
+	// AwaitName waits, instead of failing, while an earlier pool of this name is in use.
+	AwaitName bool
 	// Start runs last, while no other process can open the pool. alone says that
 	// nobody else has it open.
 	Start func(f *File, alone bool) error
@@ -55,7 +60,7 @@ type Request struct {
 
 // Open opens a pool for writing, and creates it if need be.
 func Open(ctx context.Context, path string, req Request) (*File, error) {
-	f, err := openAtGate(ctx, path, req)
+	f, err := awaitName(ctx, path, req)
 	if err != nil {
 		return nil, err
 	}
@@ -80,8 +85,8 @@ func (f *File) join(path string, req Request) (err error) {
 	}
 	if f.unmade(start) {
 		err = f.create(path, req, shared)
-	} else {
-		err = f.load(start, req)
+	} else if err = f.load(start, req, shared); err == nil && !shared {
+		err = f.settle()
 	}
 	if err != nil {
 		return err
@@ -95,7 +100,7 @@ func (f *File) join(path string, req Request) (err error) {
 }
 
 // load maps a pool that exists.
-func (f *File) load(start []byte, req Request) error {
+func (f *File) load(start []byte, req Request, shared bool) error {
 	if err := f.decode(start); err != nil {
 		return err
 	}
@@ -105,13 +110,13 @@ func (f *File) load(start []byte, req Request) error {
 	if err := req.Accept(f.Header, f.Medium); err != nil {
 		return err
 	}
-	if err := f.fillHoles(); err != nil {
+	if err := f.ownBlocks(); err != nil {
 		return err
 	}
 	if err := f.mapWritable(); err != nil {
 		return err
 	}
-	return f.claimDevice(req.AdoptDevice)
+	return f.claimDevice(req.AdoptDevice, shared)
 }
 
 // OpenReadOnly opens a pool without writing to it, locking it or waiting.
@@ -120,20 +125,29 @@ func OpenReadOnly(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.view(); err != nil {
+	if err := f.view(path); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
 }
 
-func (f *File) view() (err error) {
+func (f *File) view(path string) (err error) {
 	defer fault.Catch(fault.Trap(), &err)
 	start, err := f.readStart()
 	if err != nil {
 		return err
 	}
 	if f.unmade(start) {
-		return errUnmade
+		// In the order in which a creator passes them.
+		if announced(path) {
+			return errUnderway
+		}
+		if creating, err := f.FD.Taken(Gate); err != nil || creating {
+			return cmp.Or(err, errUnderway)
+		}
+		if start, err = f.readStart(); err != nil || f.unmade(start) {
+			return cmp.Or(err, errUnmade)
+		}
 	}
 	if err := f.decode(start); err != nil {
 		return err
@@ -155,10 +169,12 @@ func (f *File) decode(start []byte) (err error) {
 }
 
 // Mem returns a view of the pool that flushes as its header says.
-func (f *File) Mem() *mem.Mem { return mem.New(f.Bytes, f.method, f.Header.Persistence.Class()) }
+func (f *File) Mem() *mem.Mem {
+	return mem.New(f.Bytes, flush.Nothing, f.Header.Persistence.Class()).WithFlusher(f.flusher)
+}
 
 // Flusher returns a Flusher for the user's data.
-func (f *File) Flusher() flush.Flusher { return flush.New(f.Bytes, f.method) }
+func (f *File) Flusher() flush.Flusher { return f.flusher }
 
 // InUse reports whether anyone but f has the pool open or a slot alive.
 func (f *File) InUse() (bool, error) { return f.FD.Taken(anyone) }
@@ -169,15 +185,32 @@ func (f *File) Reopen() (ofd.File, error) {
 	if err != nil {
 		return fd, fmt.Errorf("cannot open it again: %w; each participant needs a descriptor, write access, and /proc", err)
 	}
+	fd.Spare()
 	return fd, nil
 }
 
 // Close unmaps the pool and closes the file.
 func (f *File) Close() error {
-	return errors.Join(f.releaseDevice(), f.unmap(), f.FD.Close())
+	return errors.Join(f.releaseDevice(), f.unmap(), f.FD.Close(), f.dropNames())
 }
 
-// openAtGate returns the file at path, with its Gate held.
+// awaitName is openAtGate, again and again while an earlier pool has the name.
+func awaitName(ctx context.Context, path string, req Request) (*File, error) {
+	const longestPause = 50 * time.Millisecond // a read lock cannot be waited for through a directory
+	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
+		f, err := openAtGate(ctx, path, req)
+		if !req.AwaitName || !errors.Is(err, errReplaced) {
+			return f, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, fmt.Errorf("%w (%w)", err, ctx.Err())
+		case <-time.After(pause):
+		}
+	}
+}
+
+// openAtGate returns the file at path, with its Gate held and its names claimed.
 func openAtGate(ctx context.Context, path string, req Request) (*File, error) {
 	const attempts = 16
 	for range attempts {
@@ -188,20 +221,28 @@ func openAtGate(ctx context.Context, path string, req Request) (*File, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := Acquire(ctx, f.FD, Gate); err != nil {
-			return nil, errors.Join(err, f.Close())
-		}
-		// While we waited, a creator may have filled the file, or failed and removed it.
-		if err := f.describe(); err != nil {
-			return nil, errors.Join(err, f.Close())
-		}
-		var now unix.Stat_t
-		if unix.Stat(path, &now) == nil && now.Dev == f.stat.Dev && now.Ino == f.stat.Ino {
+		if err = f.enterGate(ctx, path); err == nil {
 			return f, nil
 		}
-		if err := f.Close(); err != nil {
-			return nil, err
+		if closeErr := f.Close(); closeErr != nil || !errors.Is(err, errMoved) {
+			return nil, errors.Join(err, closeErr)
 		}
 	}
 	return nil, fmt.Errorf("%w: it is a symbolic link to nothing, or keeps being replaced; give the pool's own path", unix.ENOENT)
+}
+
+func (f *File) enterGate(ctx context.Context, path string) error {
+	f.FD.Spare()
+	if err := Acquire(ctx, f.FD, Gate); err != nil {
+		return err
+	}
+	// From here on the Gate announces a creation.
+	if err := f.dropNames(); err != nil {
+		return err
+	}
+	// While we waited, a creator may have filled the file, or failed and removed it.
+	if err := f.describe(); err != nil {
+		return err
+	}
+	return f.claimNames(path)
 }

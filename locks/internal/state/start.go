@@ -18,9 +18,7 @@ func (s *State) Start(m *mem.Mem, now format.Session) {
 		s.Repair(m, now) // nothing was promised, but the pool must work
 	case s.Header.Persistence == format.EveryStep && s.Coherent(m, now):
 		s.Check(m, true)
-		if m.Load(format.BootWord) != now.Boot {
-			m.Store(format.BootWord, now.Boot)
-		}
+		noteBoot(m, now)
 	default:
 		for n := range s.mutexes {
 			s.Mutex(n).Named(m)
@@ -34,14 +32,26 @@ func (s *State) Start(m *mem.Mem, now format.Session) {
 // durable, or after a crash in a rebuild.
 func (s *State) Coherent(m *mem.Mem, now format.Session) bool {
 	durable := s.Header.Persistence == format.EveryStep && !s.volatile()
-	return m.Load(format.FileWord) == now.File && (durable || m.Load(format.BootWord) == now.Boot)
+	return m.Load(format.FileWord) == now.File && (durable || sameBoot(m, now))
 }
 
 // Forgotten reports whether power may have been lost since the last open, in a
 // pool that promises nothing about that. Whatever its lock state is, the next open
 // mends it.
 func (s *State) Forgotten(m *mem.Mem, now format.Session) bool {
-	return s.volatile() && m.Load(format.BootWord) != now.Boot
+	return s.volatile() && !sameBoot(m, now)
+}
+
+func sameBoot(m *mem.Mem, now format.Session) bool {
+	return now.Boot != format.UnknownBoot && m.Load(format.BootWord) == now.Boot
+}
+
+// noteBoot leaves the word alone if the boot is unknown. It is then right already,
+// or makes the next opener assume the worst.
+func noteBoot(m *mem.Mem, now format.Session) {
+	if now.Boot != format.UnknownBoot && !sameBoot(m, now) {
+		m.Store(format.BootWord, now.Boot)
+	}
 }
 
 // volatile reports whether power loss may do anything to names and records.
@@ -70,6 +80,7 @@ func (s *State) Repair(m *mem.Mem, now format.Session) {
 
 func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
 	m.Store(format.FileWord, 0)
+	m.Store(format.RebuildsWord, m.Load(format.RebuildsWord)+1) // for a Check that overlaps us
 	// Without these, power loss could leave half-built queues that pass for whole.
 	m.Flush(mem.Step, format.FileWord)
 	m.Fence(mem.Step)
@@ -80,7 +91,7 @@ func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
 	// The same again.
 	m.FlushEach(mem.Step, s.first, mem.Line, int((s.at(len(s.mutexes))-s.first)/mem.Line))
 	m.Fence(mem.Record)
-	m.Store(format.BootWord, now.Boot)
+	noteBoot(m, now)
 	m.Store(format.FileWord, now.File)
 	// Without these, the next power loss would cost waiters their places.
 	m.Flush(mem.Step, format.FileWord)
