@@ -109,7 +109,7 @@ func TestNoPermission(t *testing.T) {
 	assert.NoError(t, unprivileged(func() error { return Check(p.path) }))
 	var seen Status
 	require.NoError(t, unprivileged(func() (err error) { seen, err = Inspect(p.path); return err }))
-	assert.Equal(t, status(t, p), seen)
+	assert.Equal(t, status(t, p), withoutProcesses(seen))
 	assert.Equal(t, before, contents(t, p.path))
 
 	require.NoError(t, os.Chmod(p.path, 0))

@@ -164,12 +164,12 @@ func TestInspectNeitherWaitsNorWrites(t *testing.T) {
 	s, err := Inspect(p.path)
 	require.NoError(t, err)
 	s.Medium = MediumMemory
-	text, err := json.Marshal(s)
+	text, err := json.Marshal(withoutProcesses(s))
 	require.NoError(t, err)
 	assert.JSONEq(t, `{
 		"format_version": 1, "size": 16384, "slots": 4, "data_size": 10, "levels": 2,
 		"medium": "memory", "emulate_pmem": true, "persistence": "every-step", "survives_power_loss": false,
-		"attached": [{"slot": 1, "name": "waiter", "alive": true}],
+		"attached": [{"slot": 1, "name": "waiter", "alive": true}], "attaching": [],
 		"mutexes": [
 			{"index": 0, "holder": {"slot": 0, "name": "dead", "alive": false, "path": "fast", "level": 1},
 			 "interrupted": true, "previous": "dead", "sequence": 1, "deepest_level": 1,

@@ -204,7 +204,7 @@ func awaitName(ctx context.Context, path string, req Request) (*File, error) {
 		}
 		select {
 		case <-ctx.Done():
-			return nil, fmt.Errorf("%w (%w)", err, ctx.Err())
+			return nil, fmt.Errorf("%w (%w)", err, Ended(ctx))
 		case <-time.After(pause):
 		}
 	}
