@@ -2,7 +2,7 @@ package bench
 
 import (
 	"context"
-	"encoding/gob"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -105,7 +105,7 @@ type process struct {
 	crew    *crew
 	pid     int
 	cancel  context.CancelFunc
-	orders  *gob.Encoder
+	orders  *json.Encoder
 	replies chan reply // closed when the process has been reaped
 }
 
@@ -126,10 +126,10 @@ func (c *crew) start() (*process, error) {
 	if err := c.launch(cmd); err != nil {
 		return nil, err
 	}
-	p.pid, p.orders = cmd.Process.Pid, gob.NewEncoder(stdin)
+	p.pid, p.orders = cmd.Process.Pid, json.NewEncoder(stdin)
 	c.running.Go(func() {
 		defer close(p.replies)
-		p.relay(ctx, gob.NewDecoder(stdout))
+		p.relay(ctx, json.NewDecoder(stdout))
 		_ = cmd.Wait() // ProcessState says more
 		if ctx.Err() == nil {
 			c.fail(fmt.Errorf("a worker ended (%v): %q", cmd.ProcessState, strings.TrimSpace(stderr.String())))
@@ -138,7 +138,7 @@ func (c *crew) start() (*process, error) {
 	return p, nil
 }
 
-func (p *process) relay(ctx context.Context, from *gob.Decoder) {
+func (p *process) relay(ctx context.Context, from *json.Decoder) {
 	for {
 		var r reply
 		if from.Decode(&r) != nil {
@@ -153,7 +153,7 @@ func (p *process) relay(ctx context.Context, from *gob.Decoder) {
 
 // send gives an order. If the process has ended, receive says why.
 func (p *process) send(o order) {
-	o.LockPath, o.ArenaPath = p.crew.lockPath(), p.crew.arenaPath()
+	o.LockPath, o.ArenaPath = []byte(p.crew.lockPath()), []byte(p.crew.arenaPath())
 	_ = p.orders.Encode(o)
 }
 

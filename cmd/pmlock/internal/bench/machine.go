@@ -3,8 +3,8 @@ package bench
 import (
 	"fmt"
 	"os"
-	"regexp"
 	"runtime"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,14 +13,15 @@ import (
 func describeMachine() string {
 	cpuinfo, _ := os.ReadFile("/proc/cpuinfo")
 	cpu := runtime.GOARCH
-	if model := regexp.MustCompile(`(?m)^model name\s*: (.+)$`).FindSubmatch(cpuinfo); model != nil {
-		cpu = string(model[1])
+	if _, rest, ok := strings.Cut(string(cpuinfo), "model name\t: "); ok {
+		cpu, _, _ = strings.Cut(rest, "\n")
 	}
-	if regexp.MustCompile(`\bhypervisor\b`).Match(cpuinfo) {
+	if strings.Contains(string(cpuinfo), " hypervisor") {
 		cpu += " (virtual machine)"
 	}
 	var system unix.Utsname
 	_ = unix.Uname(&system)
-	kernel := regexp.MustCompile(`^[0-9.]*`).Find(system.Release[:])
+	kernel := unix.ByteSliceToString(system.Release[:])
+	kernel = strings.TrimSuffix(kernel, strings.TrimLeft(kernel, "0123456789."))
 	return fmt.Sprintf("%s, CPUs: %d, Linux %s, %s", cpu, runtime.NumCPU(), kernel, runtime.Version())
 }

@@ -2,7 +2,7 @@ package bench
 
 import (
 	"context"
-	"encoding/gob"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -30,10 +30,11 @@ const (
 	countAllocs                 // Open with Options, and lock and unlock many times
 )
 
-// order is a message to a worker.
+// order is a message to a worker. Messages are JSON, since gob would slow the start of
+// every pmlock command.
 type order struct {
 	Verb                verb
-	LockPath, ArenaPath string
+	LockPath, ArenaPath []byte // which need not be UTF-8
 	Name                string
 	Index, Count, Slots int
 	Timeout             time.Duration
@@ -53,7 +54,7 @@ type reply struct {
 }
 
 type worker struct {
-	replies *gob.Encoder
+	replies *json.Encoder
 	place   place
 	handles []loop.Handle
 	tallies []loop.Tally
@@ -62,7 +63,7 @@ type worker struct {
 
 // Work is the whole life of a worker process: it obeys Run until its input ends.
 func Work(in io.Reader, out io.Writer) error {
-	orders, w := gob.NewDecoder(in), &worker{replies: gob.NewEncoder(out)}
+	orders, w := json.NewDecoder(in), &worker{replies: json.NewEncoder(out)}
 	for {
 		var o order
 		if err := orders.Decode(&o); errors.Is(err, io.EOF) {
@@ -122,11 +123,11 @@ func (w *worker) open(o order) error {
 	if !ok {
 		return fmt.Errorf("there is no lock %q", o.Name)
 	}
-	arena, err := loop.OpenArena(o.ArenaPath)
+	arena, err := loop.OpenArena(string(o.ArenaPath))
 	if err != nil {
 		return err
 	}
-	w.place = place{arena: arena, path: o.LockPath, slots: o.Slots}
+	w.place = place{arena: arena, path: string(o.LockPath), slots: o.Slots}
 	for i := range o.Count {
 		handle, err := lock.open(&w.place, o.Index+i)
 		if err != nil {
@@ -185,7 +186,7 @@ func (w *worker) acquire(o order) (r reply, err error) {
 	if r.Began, err = readClock(unix.CLOCK_MONOTONIC); err != nil {
 		return r, err
 	}
-	pool, mu, err := join(o.LockPath, o.Options, o.Name)
+	pool, mu, err := join(string(o.LockPath), o.Options, o.Name)
 	if err != nil {
 		return r, err
 	}
@@ -200,7 +201,7 @@ func (w *worker) acquire(o order) (r reply, err error) {
 
 func allocations(o order) (reply, error) {
 	const pairs = 2000
-	pool, mu, err := join(o.LockPath, o.Options, "counter")
+	pool, mu, err := join(string(o.LockPath), o.Options, "counter")
 	if err != nil {
 		return reply{}, err
 	}

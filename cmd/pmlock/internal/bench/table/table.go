@@ -2,7 +2,6 @@
 package table
 
 import (
-	"regexp"
 	"strings"
 	"unicode/utf8"
 )
@@ -16,13 +15,14 @@ type Table struct {
 // Add appends a row.
 func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
-var (
-	escaper = strings.NewReplacer("|", `\|`, "\n", " ")
-	figure  = regexp.MustCompile(`^([-+<>≤≥]? ?[0-9].*|-?)$`)
-)
+func isFigure(cell string) bool {
+	number := strings.TrimLeft(cell, "-+<>≤≥ ")
+	return number == "" || '0' <= number[0] && number[0] <= '9'
+}
 
 // String pads the cells, and aligns columns of figures to the right.
 func (t Table) String() string {
+	escaper := strings.NewReplacer("|", `\|`, "\n", " ")
 	rows := append([][]string{t.Header}, t.Rows...)
 	columns := 0
 	for _, row := range rows {
@@ -37,7 +37,7 @@ func (t Table) String() string {
 				cells[r] = escaper.Replace(row[c])
 			}
 			width = max(width, utf8.RuneCountInString(cells[r]))
-			right = right && (r == 0 || figure.MatchString(cells[r]))
+			right = right && (r == 0 || isFigure(cells[r]))
 		}
 		for r, cell := range cells {
 			padding := strings.Repeat(" ", width-utf8.RuneCountInString(cell))
