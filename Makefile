@@ -36,7 +36,7 @@ test-sim: go-packages
 	$(GO) test -C locks/internal/verify -tags sim -timeout 30m
 
 c: go-packages
-	@scripts/need cmake g++ pkg-config dpkg-dev file musl-tools python3
+	@scripts/need cmake g++ pkg-config dpkg-dev file groff-base bash-completion musl-tools python3
 	cmake -S . -B build
 	cmake --build build -j2
 
