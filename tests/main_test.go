@@ -51,7 +51,8 @@ func TestMain(m *testing.M) {
 // changes. It counts only what is opened while tests run.
 var dependOnCommand = sync.OnceValue(func() error {
 	_, err := os.ReadDir("../cmd/pmlock")
-	return err
+	_, runErr := os.ReadDir("../cmd/pmlock/internal/run")
+	return errors.Join(err, runErr)
 })
 
 func exitOn(err error) {

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"syscall"
 	"testing"
 
@@ -44,6 +45,18 @@ func TestACommandThatHandlesASignalFinishesItsSection(t *testing.T) {
 func TestRunUnderNohupLeavesHangupsIgnored(t *testing.T) {
 	r := startUnder(t, "trap '' HUP", script(newPath(t), "kill -HUP $PPID $$; echo survived")...).finish()
 	assert.Equal(t, result{stdout: "survived\n"}, r)
+}
+
+func TestASignalThatTheCallerIgnoresIsNotPassedOn(t *testing.T) {
+	const job = `trap 'echo survived; exit' USR2; echo in; while :; do sleep 0.01; done`
+	p := startUnder(t, "trap '' TERM", "run", newPath(t), "env", "--default-signal=TERM", "sh", "-c", job)
+	require.Equal(t, "in", p.line())
+	mask, err := strconv.ParseUint(procField(t, p.cmd.Process.Pid, "SigIgn"), 16, 64)
+	require.NoError(t, err)
+	assert.NotZero(t, mask&(1<<(syscall.SIGTERM-1)))
+	p.signal(syscall.SIGTERM)
+	p.signal(syscall.SIGUSR2)
+	assert.Equal(t, "survived\n", p.finish().stdout)
 }
 
 func TestASignalEndsAWaitAndRunsNothing(t *testing.T) {

@@ -65,18 +65,18 @@ func TestRunTimesOut(t *testing.T) {
 	assert.Equal(t, "2 unset unset", grant(t, path, "--timeout", "0"))
 }
 
-// The message says how long the run waited, which without --timeout is 30s.
+// Without --timeout the run would wait for 30s, and say so.
 func TestRunTimesOutBehindAProcessThatIsStopped(t *testing.T) {
 	for name, held := range map[string]int64{"in Open": poolfile.Gate.Start, "in Attach": poolfile.Drive(1, 0).Start} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			path := newPool(t, locks.Options{})
+			path := newPool(t, locks.Options{Slots: 1})
 			stopped, err := os.OpenFile(path, os.O_RDWR, 0)
 			require.NoError(t, err)
 			require.NoError(t, unix.FcntlFlock(stopped.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: held, Len: 1}))
 			r := start(t, script(path, "echo entered", "--timeout", "0")...).finish()
 			assert.Equal(t, result{code: exitBusy, stderr: r.stderr}, r)
-			assert.Regexp(t, `helping for [12]?\ds; look for one that is stopped`, r.stderr)
+			assert.Regexp(t, `helping \(context deadline exceeded\); .* one that is stopped`, r.stderr)
 			// Unlocked outright: a child of a parallel test may have a copy until its exec.
 			require.NoError(t, unix.FcntlFlock(stopped.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_UNLCK}))
 			closeAll(stopped)

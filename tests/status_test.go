@@ -29,10 +29,12 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 	queue(t, path, "lost").killGroup()
 
 	document := succeeds(t, "status", path, "--json")
+	hints := regexp.MustCompile(`,\s+"(pid|attached_at|held_since|command_pid)": [^,\n]+`)
 	assert.JSONEq(t, fmt.Sprintf(`{
 		"format_version": 1, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
 		"medium": "memory", "emulate_pmem": true, "persistence": "holder-only", "survives_power_loss": false,
 		"attached": [{"slot": 0, "name": "holder", "alive": true}, {"slot": 2, "name": "waiter", "alive": true}],
+		"attaching": [],
 		"mutexes": [
 			{"index": 0, "holder": {"slot": 0, "name": "holder", "alive": true, "path": "fast", "level": 1},
 			 "interrupted": false, "previous": "", "sequence": 1, "deepest_level": 1,
@@ -41,21 +43,21 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 			{"index": 1, "holder": {"slot": 1, "name": "gone", "alive": false, "path": "fast", "level": 1},
 			 "interrupted": true, "previous": "gone", "sequence": 1, "deepest_level": 1, "waiters": []},
 			{"index": 2, "holder": null, "interrupted": false, "previous": "", "sequence": 0, "deepest_level": 1, "waiters": []}
-		]}`, len(read(t, path)), inspect(t, path).Levels), document)
+		]}`, len(read(t, path)), inspect(t, path).Levels), hints.ReplaceAllString(document, ""))
 	for _, field := range regexp.MustCompile(`"(\w+)":`).FindAllStringSubmatch(document, -1) {
 		assert.Contains(t, string(read(t, manual)), "`"+field[1]+"`")
 	}
 
-	text := succeeds(t, "status", path)
+	text := regexp.MustCompile(`; pid .*`).ReplaceAllString(succeeds(t, "status", path), "; pid")
 	assert.Contains(t, text, "slots 8, mutexes 3, data 100 bytes\n")
 	assert.Contains(t, text, `
 attached:     2
-  "holder", slot 0
-  "waiter", slot 2
+  "holder", slot 0; pid
+  "waiter", slot 2; pid
 
 mutex 0: held, sequence 1, deepest level 1
-  holder: "holder", slot 0, alive, fast path, level 1
-  waiter: "waiter", slot 2, alive, fast path, level 1
+  holder: "holder", slot 0, alive, fast path, level 1; pid
+  waiter: "waiter", slot 2, alive, fast path, level 1; pid
   waiter: "lost", slot 3, dead, fast path, level 1
 mutex 1: held, sequence 1, deepest level 1
   holder: "gone", slot 1, dead, fast path, level 1

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -55,5 +57,33 @@ func (m *octalMode) Set(text string) error {
 		return errors.New("give permissions in octal, such as 0660")
 	}
 	*m = octalMode(n)
+	return nil
+}
+
+// seconds is a flag for a duration, in which a bare number counts seconds.
+type seconds time.Duration
+
+func (s *seconds) Type() string { return "duration" }
+
+func (s *seconds) String() string {
+	if *s == 0 {
+		return "0" // which help does not show as a default
+	}
+	return time.Duration(*s).String()
+}
+
+func (s *seconds) Set(text string) error {
+	d, err := time.ParseDuration(text)
+	if n, notNumber := strconv.ParseFloat(text, 64); notNumber == nil && !math.IsNaN(n) {
+		const century = 100 * 365 * 24 * 3600
+		d, err = time.Duration(max(-1, min(n, century))*float64(time.Second)), nil
+	}
+	switch {
+	case err != nil:
+		return errors.New("give seconds, such as 2.5, or a duration, such as 500ms")
+	case d < 0:
+		return errors.New("it is negative; give 0 to try once, or leave it out to wait for ever")
+	}
+	*s = seconds(d)
 	return nil
 }

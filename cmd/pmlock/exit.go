@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/demo"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -28,7 +29,7 @@ var exitCodes = []struct {
 	meaning string
 	causes  []error
 }{
-	{1, "demo: the books do not balance", []error{demo.ErrUnbalanced}},
+	{1, "run -n, -w: busy; demo: the books do not balance", []error{demo.ErrUnbalanced}},
 	{exitUsage, "a wrong argument or flag", []error{locks.ErrInvalid, syscall.ENAMETOOLONG}},
 	{65, "lock state is damaged, which repair can mend", []error{locks.ErrDamaged}},
 	{66, "the pool or its directory does not exist", []error{fs.ErrNotExist, syscall.ENOTDIR}},
@@ -44,8 +45,8 @@ var exitCodes = []struct {
 		[]error{context.DeadlineExceeded, locks.ErrBusy, locks.ErrNameInUse, locks.ErrInUse}},
 	{76, "run: deadlock with a mutex that this name died holding", []error{locks.ErrDeadlock}},
 	{77, "no permission", []error{fs.ErrPermission, syscall.EROFS}},
-	{126, "run: the command cannot be started", []error{errCannotStart}},
-	{127, "run: the command was not found", []error{errNotFound}},
+	{126, "run: the command cannot be started", []error{run.ErrCannotStart}},
+	{127, "run: the command was not found", []error{run.ErrNotFound}},
 }
 
 // usageError is a mistake on the command line.

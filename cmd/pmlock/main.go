@@ -19,6 +19,7 @@ var version = "0.1.0"
 func main() {
 	root, parsed := rootCommand(), false
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	root.SetArgs(markCommand(os.Args[1:]))
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return
@@ -30,13 +31,15 @@ func main() {
 	if errors.As(err, &relayed) {
 		relayed.exit()
 	}
-	fmt.Fprintf(os.Stderr, "pmlock: %s\n", printable(err.Error()))
+	complain(err)
 	code := exitCode(err)
 	if code == exitUsage {
 		fmt.Fprintf(os.Stderr, "See '%s --help'.\n", cmd.CommandPath())
 	}
 	os.Exit(code)
 }
+
+func complain(err error) { fmt.Fprintf(os.Stderr, "pmlock: %s\n", printable(err.Error())) }
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
@@ -56,7 +59,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 	}
 	root.SetVersionTemplate("pmlock {{.Version}}\n")
 	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(),
-		runCommand(), demoCommand(), demoWorkerCommand(), benchCommand(), versionCommand(), exitCodesTopic())
+		runCommand(), runHeirCommand(), demoCommand(), demoWorkerCommand(), benchCommand(), versionCommand(), exitCodesTopic())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownCommands(root)
 	refuseUnknownTopics(root)

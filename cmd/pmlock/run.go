@@ -1,126 +1,115 @@
 package main
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"syscall"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 	"github.com/pmlock/pmlock/locks"
 )
 
-func runCommand() *cobra.Command {
-	var r request
-	cmd := &cobra.Command{
-		Use:   "run POOL [flags] -- COMMAND [ARGUMENT...]",
-		Short: "Run a command while holding a mutex",
-		Long: `Run a command while holding a mutex, like flock(1). The pool is created if it is
-missing. Signals are passed on to the command, and its exit code back.
+const (
+	runName = "run"
+	runHeir = "run-heir"
+)
+
+const runHelp = `Run a command while holding a mutex. The pool is created if it is missing. Signals
+are passed on to the command, and its exit code back. It takes the forms and flags of
+flock(1), except for descriptors. The -- may be left out.
 
 The command's environment has:
   PMLOCK_SEQUENCE     a number that rises with each new grant
   PMLOCK_INTERRUPTED  1 if the last section did not finish; otherwise unset
   PMLOCK_PREVIOUS     whose section that was, empty if anonymous; otherwise unset
+  PMLOCK_PID          the PID of this run
 
 A command that dies by a signal leaves the section interrupted. It stays so until a
-command exits with 0. If pmlock itself is killed, the command holds the mutex until
-it ends; a name given with --as then keeps it until that name runs again.`,
+command exits with 0. What a killed command leaves running holds the mutex until it
+ends. If pmlock itself is killed, so does the command; a name given with --as then
+keeps the mutex until that name runs again.`
+
+func runCommand() *cobra.Command {
+	r, flock := run.Request{Heir: []string{runHeir}}, flockFlags{conflictCode: 1}
+	cmd := &cobra.Command{
+		Use:   runName + " POOL [flags] -- COMMAND [ARGUMENT...]",
+		Short: "Run a command while holding a mutex",
+		Long:  runHelp,
 		Example: `  pmlock run jobs.pool -- make install
   pmlock run jobs.pool --as backup --timeout 5s -- ./backup.sh
-  pmlock run jobs.pool -- sh -c '[ -z "$PMLOCK_INTERRUPTED" ] || ./repair.sh && ./job.sh'`,
+  pmlock run -n jobs.pool -c '[ -z "$PMLOCK_INTERRUPTED" ] || ./repair.sh && ./job.sh'`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			dash := cmd.ArgsLenAtDash()
-			if dash < 0 || dash == len(args) {
-				return errors.New("give a pool, then --, then a command")
+			if dash < 0 {
+				dash = len(args)
 			}
-			r.limited = cmd.Flags().Changed("timeout")
+			r.Command, r.Limited = args[dash:], cmd.Flags().Changed("timeout")
+			if err := flock.apply(cmd, &r, args[:dash]); err != nil {
+				return err
+			}
 			switch {
-			case r.timeout < 0:
-				return errors.New("--timeout is negative; give 0 to try once, or leave it out to wait for ever")
-			case r.takeOverAfter <= 0 && cmd.Flags().Changed("take-over-after"):
+			case len(r.Command) == 0:
+				return errors.New("give a pool, then a command")
+			case r.Options.TakeOverAfter <= 0 && cmd.Flags().Changed("take-over-after"):
 				return errors.New("--take-over-after must be above 0; leave it out never to take over")
-			case len(r.name) > locks.MaxNameLength || !utf8.ValidString(r.name): // before a pool is created
+			case len(r.Name) > locks.MaxNameLength || !utf8.ValidString(r.Name): // before a pool is created
 				return fmt.Errorf("--as takes UTF-8 text of at most %d bytes", locks.MaxNameLength)
 			}
 			return onePool(cmd, args[:dash])
 		},
-		RunE: func(_ *cobra.Command, args []string) error {
-			r.path = args[0]
-			child, err := findCommand(args[1:])
-			if err != nil {
-				return err
+		RunE: func(cmd *cobra.Command, args []string) error {
+			r.Path = args[0]
+			if flock.verbose {
+				r.Verbose = cmd.OutOrStdout()
 			}
-			return runLocked(r, child)
+			if flock.verbose || isTerminal(unix.Stderr) {
+				r.Notices = cmd.ErrOrStderr()
+			}
+			ending, err := run.Run(r)
+			if err != nil {
+				return flock.explain(cmd, err)
+			}
+			return relay(ending)
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&r.name, "as", "", "the holder's `name`, which keeps the mutex if pmlock is killed (default anonymous)")
-	flags.DurationVar(&r.timeout, "timeout", 0, "give up after this long, such as 5s; 0 tries once (default for ever)")
-	flags.DurationVar(&r.takeOverAfter, "take-over-after", 0, "take over from a named holder seen dead for this long (default never)")
-	boundedFlag(cmd, &r.mutex, "mutex", 0, locks.MaxMutexes-1, "which mutex, from 0")
+	flags.StringVar(&r.Name, "as", "", "the holder's `name`, which keeps the mutex if pmlock is killed (default anonymous)")
+	flags.Var((*seconds)(&r.Timeout), "timeout", "exit with 75 after this long, such as 5s or 5; 0 tries once (default for ever)")
+	flags.DurationVar(&r.Options.TakeOverAfter, "take-over-after", 0, "take over from a named holder seen dead for this long (default never)")
+	flags.Var((*octalMode)(&r.Options.Mode), "mode", "the exact permissions of a new pool (default 0600)")
+	flags.BoolVarP(&r.Close, "close", "o", false, "let nothing that the command leaves behind hold the mutex, even if it is killed")
+	boundedFlag(cmd, &r.Mutex, "mutex", 0, locks.MaxMutexes-1, "which mutex, from 0")
+	flock.define(cmd)
 	return cmd
 }
 
-func runLocked(r request, child *exec.Cmd) error {
-	// From before the grant, or a signal could leave a dead holder that ran nothing.
-	signals := catch(syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
-		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM)
-	ctx, endTimeout := r.startTimeout()
-	defer endTimeout()
-	var s *section
-	joined := make(chan error, 1)
-	go func() {
-		var err error
-		s, err = r.join(ctx)
-		joined <- err
-	}()
-	select {
-	case sig := <-signals: // Open and Attach cannot be cancelled, but exiting in them is safe
-		return endedBy(sig.(syscall.Signal))
-	case err := <-joined:
-		if err != nil {
-			return err
-		}
-	}
-	err := untilSignal(ctx, signals, s.enter)
-	endTimeout()
-	if err == nil {
-		err = startCommand(child, s)
-	}
-	if err != nil {
-		return cmp.Or(s.leave(neverStarted), err)
-	}
-	return supervise(child, s, signals)
-}
-
-// startTimeout limits all waiting for other processes, until end is called.
-func (r request) startTimeout() (_ context.Context, end func()) {
-	if !r.limited {
-		return context.Background(), func() {}
-	}
-	return context.WithTimeout(context.Background(), r.timeout)
-}
-
-// supervise waits for the command, and ends the section as the command ended.
-func supervise(child *exec.Cmd, s *section, signals <-chan os.Signal) error {
-	status, err := awaitCommand(child, signals)
-	how, ending := succeeded, error(nil)
+func relay(ending run.Ending) error {
 	switch {
-	case err != nil:
-		how, ending = killed, err
-	case status.Signaled():
-		how, ending = killed, endedBy(status.Signal())
-	case status.ExitStatus() != 0:
-		how, ending = failed, relayedExit{code: status.ExitStatus()}
+	case ending.Signal != 0:
+		exit := endedBy(ending.Signal)
+		// A run around this one must learn that the job was killed, and not only failed.
+		exit.dies = exit.dies || run.Nested()
+		return exit
+	case ending.Code != 0:
+		return relayedExit{code: ending.Code}
 	}
-	if err := s.leave(how); err != nil {
-		return fmt.Errorf("the command ran (%v), but the mutex was not released: %w", child.ProcessState, err)
+	return nil
+}
+
+func isTerminal(fd int) bool {
+	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	return err == nil
+}
+
+// runHeirCommand is how a run whose command was killed releases its mutex later. It is not for users.
+func runHeirCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:                runHeir,
+		Hidden:             true,
+		DisableFlagParsing: true,
+		RunE:               func(_ *cobra.Command, args []string) error { return run.Inherit(args) },
 	}
-	return ending
 }

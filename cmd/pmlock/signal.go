@@ -5,10 +5,9 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 
-	"golang.org/x/sys/unix"
+	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 )
 
 // relayedExit is an ending that pmlock passes on without a message of its own: a
@@ -16,20 +15,19 @@ import (
 type relayedExit struct {
 	code   int
 	signal syscall.Signal
+	dies   bool // by that signal, where otherwise it exits with the code
 }
 
 func endedBy(sig syscall.Signal) relayedExit {
-	return relayedExit{code: exitSignal + int(sig), signal: sig}
+	// On Ctrl-C a shell leaves its loop or script only if its child died by SIGINT.
+	return relayedExit{code: exitSignal + int(sig), signal: sig, dies: sig == syscall.SIGINT}
 }
 
 func (r relayedExit) Error() string { return fmt.Sprintf("exit code %d", r.code) }
 
 func (r relayedExit) exit() {
-	// On Ctrl-C a shell leaves its loop or script only if its child died by SIGINT.
-	if r.signal == syscall.SIGINT {
-		signal.Reset(syscall.SIGINT)
-		runtime.LockOSThread()
-		_ = unix.Tgkill(os.Getpid(), unix.Gettid(), syscall.SIGINT) // else the code below says the same
+	if r.dies {
+		run.Die(r.signal) // else the code below says the same
 	}
 	os.Exit(r.code)
 }

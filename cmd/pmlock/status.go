@@ -84,7 +84,14 @@ func describeUse(s locks.Status) string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "attached:     %d\n", len(s.Attached))
 	for _, p := range s.Attached {
-		fmt.Fprintf(&out, "  %s, slot %d\n", describeName(p.Name), p.Slot)
+		fmt.Fprintf(&out, "  %s, slot %d%s\n", describeName(p.Name), p.Slot, describeProcess(p))
+	}
+	for _, group := range s.Attaching {
+		wanted := "a slot"
+		if group.Name != "" {
+			wanted = "the name " + describeName(group.Name)
+		}
+		fmt.Fprintf(&out, "attaching:    %d waiting for %s\n", group.Count, wanted)
 	}
 	out.WriteString("\n")
 	for _, m := range s.Mutexes {
@@ -118,7 +125,14 @@ func describeRequest(p locks.ParticipantStatus) string {
 	if p.Alive {
 		life = "alive"
 	}
-	return fmt.Sprintf("%s, slot %d, %s, %s path, level %d", describeName(p.Name), p.Slot, life, p.Path, p.Level)
+	return fmt.Sprintf("%s, slot %d, %s, %s path, level %d%s", describeName(p.Name), p.Slot, life, p.Path, p.Level, describeProcess(p))
+}
+
+func describeProcess(p locks.ParticipantStatus) string {
+	if p.PID == 0 {
+		return ""
+	}
+	return "; " + p.Process()
 }
 
 func describeName(name string) string {

@@ -1,0 +1,122 @@
+package run
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/host"
+)
+
+// descriptorFloor is the lowest number for a descriptor that the command inherits
+// from us. Scripts redirect 3 to 9, and round numbers such as 10 and 200.
+const descriptorFloor = 41
+
+// The errors of a command that never ran.
+var (
+	ErrNotFound    = errors.New("command not found")
+	ErrCannotStart = errors.New("cannot start the command")
+)
+
+// command is the process that a run starts.
+type command struct {
+	path   string
+	argv   []string
+	pid    int
+	tether tether
+}
+
+// findCommand comes before the lock, so that a typing mistake changes nothing.
+func findCommand(argv []string) (*command, error) {
+	path, err := exec.LookPath(argv[0])
+	if err != nil && !errors.Is(err, exec.ErrDot) { // a shell obeys "." in PATH too
+		return nil, startError(argv[0], err)
+	}
+	return &command{path: path, argv: argv}, nil
+}
+
+// startError does not wrap the cause, which would pass for one about the pool.
+func startError(name string, err error) error {
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %q; check its name, PATH, and a script's #! line", ErrNotFound, name)
+	}
+	var errno syscall.Errno
+	if errors.As(err, &errno) {
+		err = errno
+	}
+	return fmt.Errorf("%w %q: %s; it must be an executable program, or a script with a #! line", ErrCannotStart, name, err.Error())
+}
+
+func (c *command) start(s *section) (err error) {
+	var keep []int
+	defer func() {
+		for _, fd := range keep {
+			_ = unix.Close(fd) // nothing was written through it
+		}
+	}()
+	if !s.Close {
+		if keep, err = c.inheritance(s); err != nil {
+			return err
+		}
+	}
+	host.Of(s.me).Holds(s.Mutex, s.since, 0)
+	if c.pid, err = spawn(c.path, c.argv, environment(s.grant), keep); err != nil {
+		return startError(c.argv[0], err)
+	}
+	host.Of(s.me).Holds(s.Mutex, s.since, c.pid)
+	return nil
+}
+
+// inheritance returns the descriptor that keeps the slot alive, and the tether's far end.
+func (c *command) inheritance(s *section) (keep []int, err error) {
+	liveness, err := host.Of(s.me).Liveness()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = liveness.Close() }() // nothing was written through it
+	var pipe [2]int
+	if err = unix.Pipe2(pipe[:], unix.O_CLOEXEC); err == nil {
+		defer func() { _ = unix.Close(pipe[1]) }()
+		c.tether = tether{os.NewFile(uintptr(pipe[0]), "tether")}
+	}
+	for _, fd := range []uintptr{liveness.Fd(), uintptr(pipe[1])} {
+		var high int
+		if err == nil {
+			high, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, descriptorFloor)
+		}
+		if err != nil {
+			return keep, fmt.Errorf("%w: it needs two free descriptors from %d up; raise ulimit -n", ErrCannotStart, descriptorFloor)
+		}
+		keep = append(keep, high)
+	}
+	return keep, nil
+}
+
+// wait passes signals on to the command until it ends. forced says that it exited
+// with a code, but because of one of them.
+func (c *command) wait(signals signals) (_ Ending, forced bool, err error) {
+	sent := signals.forward(c.pid, func() {
+		// It stays a zombie for now, so that no signal can reach another with its PID.
+		for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+			err = unix.Waitid(unix.P_PID, c.pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
+		}
+	})
+	var status syscall.WaitStatus
+	if err == nil {
+		_, err = syscall.Wait4(c.pid, &status, syscall.WNOHANG, nil)
+	}
+	switch {
+	case err != nil:
+		return Ending{}, false, fmt.Errorf("cannot tell how the command ended: %w", err)
+	case status.Signaled():
+		return Ending{Signal: status.Signal()}, false, nil
+	}
+	const bySignal = 128 // as shells and many runtimes report one
+	code := status.ExitStatus()
+	return Ending{Code: code}, code != 0 && (sent[syscall.SIGTERM] || sent[syscall.SIGINT] || sent[syscall.Signal(code-bySignal)]), nil
+}

@@ -1,0 +1,62 @@
+package run
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+// longWait is when a run says whom it is waiting for.
+const longWait = time.Second
+
+// noticeLongWait does that, unless stop is called first.
+func (r Request) noticeLongWait() (stop func()) {
+	if r.Notices == nil {
+		return func() {}
+	}
+	done := make(chan struct{})
+	timer := time.AfterFunc(longWait, func() {
+		defer close(done)
+		fmt.Fprintf(r.Notices, "pmlock: pool %q: waiting for %s\n", r.Path, r.obstacle())
+	})
+	return func() {
+		if !timer.Stop() {
+			<-done // or it could land in the command's output
+		}
+	}
+}
+
+func (r Request) obstacle() string {
+	const unknown = "its other users"
+	status, err := locks.Inspect(r.Path)
+	if err != nil || r.Mutex >= len(status.Mutexes) {
+		return unknown
+	}
+	if holder := status.Mutexes[r.Mutex].Holder; holder != nil {
+		return fmt.Sprintf("mutex %d, held by %s", r.Mutex, describe(*holder))
+	}
+	named := slices.IndexFunc(status.Attached, func(p locks.ParticipantStatus) bool { return p.Name == r.Name })
+	switch {
+	case len(status.Attaching) == 0:
+		return unknown
+	case r.Name != "" && named >= 0:
+		return "the name of " + describe(status.Attached[named])
+	}
+	return fmt.Sprintf("one of its %d slots", status.Slots)
+}
+
+func describe(p locks.ParticipantStatus) string {
+	who := fmt.Sprintf("%q", p.Name)
+	if p.Name == "" {
+		who = fmt.Sprintf("an anonymous participant in slot %d", p.Slot)
+	}
+	switch {
+	case !p.Alive:
+		return who + ", which is dead: restart that, or run pmlock release"
+	case p.PID != 0:
+		return who + " (" + p.Process() + ")"
+	}
+	return who
+}

@@ -1,0 +1,144 @@
+package run
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// leastPatience is how long others' turns at opening and attaching may take,
+// whatever the timeout. They are no reason to fail.
+const leastPatience = time.Second
+
+// Busy is the error of a run whose time was up before its turn came.
+type Busy struct {
+	error
+	// Stuck says that it is not just a job at work: a holder is dead, or a process stopped.
+	Stuck bool
+}
+
+func (b Busy) Unwrap() error { return b.error }
+
+// section is the critical section of one run.
+type section struct {
+	Request
+	pool    *locks.Pool
+	me      *locks.Participant
+	mutex   *locks.Mutex
+	since   time.Time // zero until it is held
+	grant   locks.Grant
+	reentry bool // our name died holding it, and nobody has had it since
+}
+
+// outcome is what became of a section's command.
+type outcome int
+
+const (
+	succeeded outcome = iota
+	failed
+	killed
+	neverStarted
+)
+
+// enter waits for the pool, the name, a slot and the mutex. It takes what is free
+// however short the timeout.
+func (s *section) enter(ctx context.Context) error {
+	limited := ctx
+	if s.Limited {
+		var cancel context.CancelFunc
+		limited, cancel = context.WithTimeout(ctx, s.Timeout)
+		defer cancel()
+	}
+	err := inTurn(ctx, func() error { return s.open(limited) })
+	if err == nil {
+		err = inTurn(ctx, func() error { return s.attach(limited) })
+	}
+	if err == nil && ctx.Err() == nil {
+		err = s.lock(limited)
+	}
+	if stopped := errors.Is(err, poolfile.ErrStuck); stopped || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, locks.ErrBusy) {
+		return Busy{err, stopped || s.holderIsDead()}
+	}
+	return err
+}
+
+func inTurn(ctx context.Context, f func() error) error {
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		if err := f(); !errors.Is(err, poolfile.ErrStuck) || ctx.Err() != nil || time.Since(start) > leastPatience {
+			return err
+		}
+	}
+}
+
+func (s *section) open(ctx context.Context) (err error) {
+	options := s.Options
+	options.MustExist = options.MustExist || s.Mutex > 0 // a pool created here would have only mutex 0
+	s.pool, err = locks.OpenContext(ctx, s.Path, options)
+	if s.Mutex > 0 && errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w, with pmlock create --mutexes %d or more", err, s.Mutex+1)
+	}
+	return err
+}
+
+func (s *section) attach(ctx context.Context) (err error) {
+	if s.me, err = s.pool.AttachContext(ctx, s.Name); err == nil {
+		s.mutex, s.reentry = s.me.Mutex(s.Mutex), slices.Contains(s.me.Interrupted(), s.Mutex)
+	}
+	return err
+}
+
+func (s *section) lock(ctx context.Context) (err error) {
+	// Lock comes first if it can, since TryLock does not wait its turn.
+	if ctx.Err() == nil {
+		s.grant, err = s.mutex.Lock(ctx)
+	} else {
+		s.grant, err = s.mutex.TryLock()
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		if grant, lastErr := s.mutex.TryLock(); !errors.Is(lastErr, locks.ErrBusy) {
+			s.grant, err = grant, lastErr
+		}
+	}
+	if err == nil {
+		s.since = time.Now()
+	}
+	return err
+}
+
+func (s *section) holderIsDead() bool {
+	if s.pool == nil {
+		return false
+	}
+	status, err := s.pool.Status()
+	if err != nil || s.Mutex >= len(status.Mutexes) {
+		return false
+	}
+	holder := status.Mutexes[s.Mutex].Holder
+	// A name that is attached has come back, and is about to lock.
+	return holder != nil && !holder.Alive &&
+		!slices.ContainsFunc(status.Attached, func(p locks.ParticipantStatus) bool { return p.Slot == holder.Slot })
+}
+
+// leave ends the section. Only a command that succeeds clears an interruption.
+// Closing drops the locks of every copy of the liveness descriptor, so processes
+// that the command left behind hold nothing.
+func (s *section) leave(how outcome) error {
+	var err error
+	switch {
+	case s.pool == nil:
+		return nil
+	case s.since.IsZero():
+	case how == neverStarted && s.reentry: // the name keeps the mutex, as we found it
+	case how == killed, how != succeeded && s.grant.Interrupted:
+		err = s.mutex.Abandon()
+	default:
+		err = s.mutex.Unlock()
+	}
+	return errors.Join(err, s.pool.Close())
+}

@@ -1,0 +1,43 @@
+package run
+
+// #cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
+// #include <stdlib.h>
+// #include "spawn.h"
+import "C"
+
+import (
+	"syscall"
+	"unsafe"
+)
+
+func wasIgnored(sig syscall.Signal) bool { return bool(C.run_was_ignored(C.int(sig))) }
+func wasBlocked(sig syscall.Signal) bool { return bool(C.run_was_blocked(C.int(sig))) }
+
+// Die ends this process by a signal, and leaves no core. It returns if that signal cannot.
+func Die(sig syscall.Signal) { C.run_die(C.int(sig)) }
+
+// spawn starts a program as this process's caller would have, with its signal state
+// and its descriptors. The program gets those in keep too.
+func spawn(path string, argv, env []string, keep []int) (pid int, err error) {
+	var copies []*C.char
+	for _, list := range [][]string{{path}, argv, env} {
+		for _, text := range list {
+			copies = append(copies, C.CString(text))
+		}
+		copies = append(copies, nil)
+	}
+	defer func() {
+		for _, text := range copies {
+			C.free(unsafe.Pointer(text))
+		}
+	}()
+	var fds []C.int
+	for _, fd := range keep {
+		fds = append(fds, C.int(fd))
+	}
+	pid = int(C.run_spawn(copies[0], &copies[2], &copies[3+len(argv)], unsafe.SliceData(fds), C.size_t(len(fds))))
+	if pid < 0 {
+		return 0, syscall.Errno(-pid)
+	}
+	return pid, nil
+}

@@ -1,0 +1,156 @@
+package tests
+
+import (
+	"io/fs"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+// lockTool is flock(1) or pmlock run, with a file of its own.
+type lockTool struct {
+	t             *testing.T
+	program, path string
+}
+
+func bothTools(t *testing.T) (flock, run lockTool) {
+	return lockTool{t, "flock", newPath(t)}, lockTool{t, `"$0" run`, memoryPath(t)}
+}
+
+// start runs a line of shell in which LOCK is the program, and FILE its file.
+func (l lockTool) start(line string) *process {
+	line = strings.NewReplacer("LOCK", "exec "+l.program, "FILE", `"$1"`).Replace(line)
+	return startCommand(l.t, exec.Command("sh", "-c", line, pmlock, l.path))
+}
+
+func (l lockTool) hold(line string) *process {
+	p := l.start(line)
+	require.Equal(l.t, "in", p.line())
+	return p
+}
+
+func (l lockTool) busy() bool { return l.start("LOCK -n FILE true").finish().code == 1 }
+
+func TestRunTakesTheFormsOfFlock(t *testing.T) {
+	flock, run := bothTools(t)
+	for line, want := range map[string]result{
+		"LOCK FILE echo hi":                        {stdout: "hi\n"},
+		"LOCK FILE echo -n -w --as x -- --help":    {stdout: "-w --as x -- --help"},
+		"LOCK -n FILE sh -c 'exit 7'":              {code: 7},
+		"LOCK -xn FILE echo hi":                    {stdout: "hi\n"},
+		"LOCK -e --nb FILE echo hi":                {stdout: "hi\n"},
+		"LOCK --exclusive --nonblock FILE echo hi": {stdout: "hi\n"},
+		"LOCK -w 5 FILE echo hi":                   {stdout: "hi\n"},
+		"LOCK -w0 FILE echo hi":                    {stdout: "hi\n"},
+		"LOCK --wait=.5 -E 9 FILE false":           {code: 1},
+		"LOCK --timeout 5 FILE echo hi":            {stdout: "hi\n"},
+		"LOCK -o FILE echo hi":                     {stdout: "hi\n"},
+		"LOCK FILE -c 'echo a; echo b >&2'":        {stdout: "a\n", stderr: "b\n"},
+		"LOCK --close FILE --command 'exit 3'":     {code: 3},
+		"export SHELL=/bin/echo; LOCK FILE -c hi":  {stdout: "-c hi\n"},
+		"unset SHELL; LOCK FILE -c 'echo $0'":      {stdout: "/bin/sh\n"},
+		"LOCK FILE -c 'kill $$'":                   {code: 143},
+	} {
+		assert.Equal(t, want, flock.start(line).finish(), "flock: %s", line)
+		assert.Equal(t, want, run.start(line).finish(), line)
+	}
+	said := regexp.MustCompile(`^\w+: getting lock took \d+\.\d{6} seconds\n\w+: executing "?echo"?\nhi\n$`)
+	assert.Regexp(t, said, run.start("LOCK --verbose FILE echo hi").finish().stdout)
+	assert.Contains(t, flock.start("LOCK --verbose FILE true").finish().stdout, "getting lock took")
+}
+
+func TestABusyLockEndsRunAsItEndsFlock(t *testing.T) {
+	flock, run := bothTools(t)
+	for _, l := range []lockTool{flock, run} {
+		holder := l.hold("LOCK FILE -c 'echo in; exec cat'")
+		for flags, code := range map[string]int{
+			"-n": 1, "-w 0": 1, "-w 0.02": 1, "-n -w 1000": 1, "-n -E 0": 0, "-w .01 --conflict-exit-code 255": 255, "--timeout 0.01 -E 9": 9,
+		} {
+			assert.Equal(t, result{code: code}, l.start("LOCK "+flags+" FILE echo entered").finish(), "%s %s", l.program, flags)
+		}
+		r := l.start("LOCK --verbose -n FILE echo entered").finish()
+		assert.Equal(t, result{code: 1, stderr: r.stderr}, r)
+		assert.NotEmpty(t, r.stderr)
+		waiter := l.start("LOCK -w 1000 FILE echo entered")
+		holder.finish()
+		assert.Equal(t, result{stdout: "entered\n"}, waiter.finish())
+	}
+}
+
+func TestNonblockCoversNamesAndSlotsAndSpeaksUpAboutTheDead(t *testing.T) {
+	path := newPool(t, locks.Options{Slots: 2})
+	holder := hold(t, path, "--as", "job")
+	waiter := queue(t, path, "waiter")
+	for _, name := range []string{"job", "other"} {
+		assert.Equal(t, result{code: 1}, start(t, script(path, "echo entered", "-n", "--as", name)...).finish())
+	}
+	waiter.killGroup()
+	holder.killGroup()
+	fails(t, 1, `"job", which is dead`, script(path, "echo entered", "-n")...)
+	fails(t, exitBusy, `"job", which is dead`, script(path, "echo entered", "--timeout", "0.01")...)
+}
+
+func TestRunSaysWhatToWriteWhereItIsNotFlock(t *testing.T) {
+	dir := t.TempDir()
+	for line, cause := range map[string]string{
+		"9":                       "write pmlock run -n FILE -c",
+		"-n 200":                  "write pmlock run -n FILE -c",
+		"-u 9":                    "a descriptor cannot",
+		"-F p true":               "leave out -F",
+		"p -c true x":             "one argument",
+		"-w soon p true":          "give seconds",
+		"-w nan p true":           "give seconds",
+		"-w -1 p true":            "negative",
+		"-w 1 --timeout 1 p true": "not both",
+		"-E 256 p true":           "from 0 to 255",
+		"p --mode 0400 true":      "read and write for the owner",
+		"p --frob true":           "unknown flag",
+		"-n":                      "give a pool",
+	} {
+		cmd := exec.Command(pmlock, strings.Fields("run "+line)...)
+		cmd.Dir = dir
+		startCommand(t, cmd).fails(exitUsage, cause)
+	}
+	assertEmpty(t, dir)
+	for _, path := range []string{dir, pmlock + ".script"} {
+		if path != dir {
+			write(t, path, []byte("#!/bin/sh\n"))
+		}
+		fails(t, exitNotPool, "a file of its own", "run", path, "true")
+	}
+}
+
+func TestRunSetsTheModeOfANewPoolOnly(t *testing.T) {
+	path := memoryPath(t)
+	assert.Equal(t, result{}, startUnder(t, "umask 077", "run", "--mode", "666", path, "true").finish())
+	succeeds(t, "run", "--mode", "600", path, "true")
+	info, err := os.Stat(path)
+	require.NoError(t, err)
+	assert.Equal(t, fs.FileMode(0o666), info.Mode())
+}
+
+func TestTheCommandStartsWithTheCallersSignalsAndLimits(t *testing.T) {
+	flock, run := bothTools(t)
+	const show = ` FILE grep -hE '^(Sig(Ign|Blk)|Max open)' /proc/self/status /proc/self/limits`
+	seen := map[result]bool{}
+	for _, flags := range []string{
+		"--default-signal", "--ignore-signal=TERM,QUIT,PIPE,USR1", "--ignore-signal=SEGV,PROF,URG,TSTP,RTMIN", "--block-signal=TERM,USR2,URG,BUS,CHLD",
+	} {
+		line := func(l lockTool) string { return "ulimit -Sn 100; exec env " + flags + " " + l.program + show }
+		want := flock.start(line(flock)).finish()
+		assert.Equal(t, want, run.start(line(run)).finish(), flags)
+		seen[want] = true
+	}
+	assert.Len(t, seen, 4)
+	// flock itself resets this one.
+	r := run.start("exec env --default-signal --ignore-signal=CHLD " + run.program + show).finish()
+	assert.Contains(t, r.stdout, "SigIgn:\t0000000000010000\n")
+	assert.Zero(t, r.code)
+}
