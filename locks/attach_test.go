@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
@@ -128,12 +129,14 @@ func TestClosingWhileInheriting(t *testing.T) {
 func TestLivenessDescriptor(t *testing.T) {
 	p := newPool(t, Options{})
 	me := hold(t, p, "me").me
-	copied, err := host.Of(me).Liveness()
+	copies, err := host.Of(me).Liveness(0)
 	require.NoError(t, err)
 	require.NoError(t, me.Close())
 	assert.False(t, status(t, p).Mutexes[0].Holder.Alive, "Close ends a life whoever has a copy")
-	require.NoError(t, copied.Close())
-	assert.ErrorIs(t, second(host.Of(me).Liveness()), ErrClosed)
+	for _, fd := range copies {
+		require.NoError(t, unix.Close(fd))
+	}
+	assert.ErrorIs(t, second(host.Of(me).Liveness(0)), ErrClosed)
 }
 
 func TestTryLockDoesNotWaitForAStoppedHelper(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/ofd"
 )
 
 type participantHatch = host.Hatch[host.Participant]
@@ -15,18 +16,21 @@ type participantHatch = host.Hatch[host.Participant]
 // hostParticipant implements host.Participant.
 type hostParticipant struct{ me *Participant }
 
-func (h hostParticipant) Liveness() (*os.File, error) {
+func (h hostParticipant) Liveness(floor int) (copies []int, err error) {
 	me := h.me
 	me.mutexesMu.Lock()
 	defer me.mutexesMu.Unlock()
 	if me.life.Err() != nil {
 		return nil, errParticipantClosed
 	}
-	fd, err := unix.FcntlInt(uintptr(me.fd), unix.F_DUPFD_CLOEXEC, 0)
-	if err != nil {
-		return nil, os.NewSyscallError("fcntl", err)
+	for _, original := range append([]ofd.File{me.fd}, me.pool.file.Claims()...) {
+		fd, err := unix.FcntlInt(uintptr(original), unix.F_DUPFD_CLOEXEC, floor)
+		if err != nil {
+			return copies, os.NewSyscallError("fcntl", err)
+		}
+		copies = append(copies, fd)
 	}
-	return os.NewFile(uintptr(fd), me.pool.path), nil
+	return copies, nil
 }
 
 func (h hostParticipant) Holds(mutex int, since time.Time, command int) {

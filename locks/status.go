@@ -123,7 +123,7 @@ func (p *Pool) status() Status {
 		Medium:            media[medium],
 		EmulatePmem:       h.Emulated,
 		Persistence:       Persistence(h.Persistence),
-		SurvivesPowerLoss: h.Persistence != format.None && (medium.IsPmem() || medium == pmdk.File && !h.Emulated),
+		SurvivesPowerLoss: p.file.SurvivesPowerLoss(),
 		Attached:          []ParticipantStatus{},
 		Attaching:         []AttachingStatus{},
 	}

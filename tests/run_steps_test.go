@@ -2,6 +2,7 @@ package tests
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"syscall"
 	"testing"
@@ -118,4 +119,18 @@ func awaitCommandPID(t *testing.T, path string) (pid int) {
 		return pid != 0
 	})
 	return pid
+}
+
+func TestACommandThatOutlivesItsRunKeepsThePoolsName(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	holder := hold(t, path)
+	holder.signal(syscall.SIGKILL)
+	holder.wait()
+	require.NoError(t, os.Remove(path))
+	fails(t, exitBusy, "in use", script(path, "echo entered", "--timeout", "0")...)
+	assert.Equal(t, result{code: 1}, start(t, script(path, "echo entered", "-n")...).finish())
+	next := start(t, script(path, showGrant)...)
+	holder.finish()
+	assert.Equal(t, result{stdout: "1 unset unset\n"}, next.finish())
+	holder.reapOrphans()
 }

@@ -88,12 +88,12 @@ func TestStatusSaysWhatThePoolSurvives(t *testing.T) {
 	}
 }
 
-// diskPath returns a path that is not on tmpfs, as /tmp often is.
+// diskPath returns a path that is not on tmpfs, as /tmp often is, or in an overlay.
 func diskPath(t *testing.T) string {
 	t.Helper()
 	for _, parent := range []string{os.TempDir(), "/var/tmp"} {
 		var fs unix.Statfs_t
-		if unix.Statfs(parent, &fs) == nil && fs.Type != unix.TMPFS_MAGIC && unix.Access(parent, unix.W_OK) == nil {
+		if unix.Statfs(parent, &fs) == nil && fs.Type != unix.TMPFS_MAGIC && fs.Type != unix.OVERLAYFS_SUPER_MAGIC && unix.Access(parent, unix.W_OK) == nil {
 			return pathIn(t, parent)
 		}
 	}

@@ -75,8 +75,10 @@ func describeSurvival(s locks.Status) string {
 		return onlyCrashes + "the pool is gone after any reboot"
 	case s.Persistence == locks.None:
 		return onlyCrashes + "lock state is never flushed"
-	default:
+	case s.EmulatePmem:
 		return onlyCrashes + "emulated flushes do not reach the disk"
+	default:
+		return "process crashes, but perhaps not power loss: the storage is RAM, or hidden behind an overlay"
 	}
 }
 

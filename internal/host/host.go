@@ -5,7 +5,6 @@ package host
 
 import (
 	"context"
-	"os"
 	"time"
 )
 
@@ -22,9 +21,10 @@ func Of[T any](x interface{ open() T }) T { return x.open() }
 
 // Participant is in the Hatch of a *locks.Participant.
 type Participant interface {
-	// Liveness returns a copy of the participant's descriptor. While any process
-	// has it open the participant counts as alive, until its Close.
-	Liveness() (*os.File, error)
+	// Liveness returns copies, numbered from floor up, of the descriptors that keep the
+	// participant alive and the pool's name in use. While any process has them open that
+	// lasts, until Close. They close on exec. The caller closes them, even after an error.
+	Liveness(floor int) ([]int, error)
 	// Holds tells Status since when the participant has held a mutex, and the PID of
 	// the command that it holds it for. That stands until Close.
 	Holds(mutex int, since time.Time, command int)

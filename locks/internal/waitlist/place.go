@@ -21,10 +21,10 @@ import (
 // So a waiter is passed only by callers that will not wait, by a name that has a slot
 // kept for it, while it is paused, and in the moment after a roll call.
 const (
-	poll        = 20 * time.Millisecond
+	poll        = 30 * time.Millisecond
 	grace       = 200 * time.Millisecond
-	napPerPlace = grace / 2
-	longestNap  = 3 * time.Second
+	napPerPlace = 300 * time.Millisecond
+	longestNap  = 4 * time.Second
 
 	// A search for a free slot takes a call for each, and each call walks the kernel's
 	// list of locks. Above this many slots its poll slows with the square.

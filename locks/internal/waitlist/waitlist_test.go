@@ -191,7 +191,7 @@ func TestOneWatcherNoticesADeathWhileTheRestSleep(t *testing.T) {
 		assert.Equal(w.t, map[string]int{name: 100}, w.list.Count([]string{"job", "other"}))
 		w.looks = 0
 		w.run(10 * time.Second)
-		assert.Less(w.t, w.looks, 10*120, "looks in 10 s")
+		assert.Less(w.t, w.looks, 10*80, "looks in 10 s")
 		for n := 2; n < 6; n++ {
 			w.free(false)
 			w.run(poll)

@@ -61,7 +61,7 @@ func (c *command) start(s *section) (err error) {
 	}()
 	if !s.Close {
 		if keep, err = c.inheritance(s); err != nil {
-			return err
+			return fmt.Errorf("%w: too few descriptors from %d up are free (%s); raise ulimit -n", ErrCannotStart, descriptorFloor, err.Error())
 		}
 	}
 	host.Of(s.me).Holds(s.Mutex, s.since, 0)
@@ -72,29 +72,23 @@ func (c *command) start(s *section) (err error) {
 	return nil
 }
 
-// inheritance returns the descriptor that keeps the slot alive, and the tether's far end.
-func (c *command) inheritance(s *section) (keep []int, err error) {
-	liveness, err := host.Of(s.me).Liveness()
+// inheritance returns the descriptors that keep the slot alive, and the tether's far end.
+func (c *command) inheritance(s *section) ([]int, error) {
+	keep, err := host.Of(s.me).Liveness(descriptorFloor)
 	if err != nil {
-		return nil, err
+		return keep, err
 	}
-	defer func() { _ = liveness.Close() }() // nothing was written through it
 	var pipe [2]int
-	if err = unix.Pipe2(pipe[:], unix.O_CLOEXEC); err == nil {
-		defer func() { _ = unix.Close(pipe[1]) }()
-		c.tether = tether{os.NewFile(uintptr(pipe[0]), "tether")}
+	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
+		return keep, err
 	}
-	for _, fd := range []uintptr{liveness.Fd(), uintptr(pipe[1])} {
-		var high int
-		if err == nil {
-			high, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, descriptorFloor)
-		}
-		if err != nil {
-			return keep, fmt.Errorf("%w: it needs two free descriptors from %d up; raise ulimit -n", ErrCannotStart, descriptorFloor)
-		}
-		keep = append(keep, high)
+	defer func() { _ = unix.Close(pipe[1]) }()
+	c.tether = tether{os.NewFile(uintptr(pipe[0]), "tether")}
+	far, err := unix.FcntlInt(uintptr(pipe[1]), unix.F_DUPFD_CLOEXEC, descriptorFloor)
+	if err != nil {
+		return keep, err
 	}
-	return keep, nil
+	return append(keep, far), nil
 }
 
 // wait passes signals on to the command until it ends. forced says that it exited
