@@ -57,7 +57,9 @@ func (f *Flusher) Flush(offset, size int) error {
 	case CacheLines:
 		writeBack(f.mapping[offset&^(LineSize-1) : offset+size])
 	case Msync:
-		return f.syncer.sync(offset, size, 0, 1)
+		var b batch
+		f.syncer.gather(&b, offset, size)
+		return f.syncer.sync(&b)
 	case Nothing, FenceOnly:
 	default:
 		return fmt.Errorf("%w: there is no flush method %d", unix.EINVAL, f.method)
@@ -77,10 +79,11 @@ func (f *Flusher) outside(offset, size int) error {
 // most one msync, which also writes what has been stored between them.
 func (f *Flusher) FlushEach(offset, stride, count int) error {
 	if f.method == Msync && count > 0 {
-		if size := (count-1)*stride + 1; size < 1 || !f.covers(offset, size) {
-			return f.outside(offset, size)
+		if stride <= pageSize {
+			return f.Flush(offset, (count-1)*stride+1)
 		}
-		return f.syncer.sync(offset, 1, stride, count)
+		_, err := f.syncRanges(count, func(n int) (int, int) { return offset + n*stride, 1 })
+		return err
 	}
 	for i := range count {
 		if err := f.Flush(offset+i*stride, 1); err != nil {

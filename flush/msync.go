@@ -16,16 +16,17 @@ import (
 // once to each open file description. Those opened after the first report are told
 // nothing. A second msync then succeeds, and writes nothing. So:
 //
-//   - A page is dirtied before this mapping's first msync of it, and again after
-//     any failure. From then on a failure to write it is reported to us.
+//   - A page is in doubt at first, and again after any failure. Such a page is
+//     dirtied before its msync. From then on a failure to write it is reported to us.
 //   - Concurrent calls share the one report, so each waits for the others' results.
 type syncer struct {
 	mapping []byte
 	msync   func(pages []byte) error // replaced by tests
+	confirm func(offset, size int) error
 
 	mu       sync.Mutex
 	ended    sync.Cond
-	dirtied  []uint64 // a bit for each page
+	sure     []uint64 // a bit for each page that is not in doubt
 	tickets  uint64   // calls begun
 	running  []uint64 // the tickets of those in msync, in order
 	failures uint64
@@ -35,67 +36,108 @@ type syncer struct {
 var pageSize = os.Getpagesize()
 
 func newSyncer(mapping []byte) *syncer {
-	s := &syncer{mapping: mapping, msync: msync, dirtied: make([]uint64, len(mapping)/pageSize/64+1)}
+	s := &syncer{mapping: mapping, msync: msync, sure: make([]uint64, len(mapping)/pageSize/64+1)}
 	s.ended.L = &s.mu
 	return s
 }
 
-// sync makes count ranges durable that have size bytes and lie stride apart. What
-// is dirty between them is written too.
-func (s *syncer) sync(offset, size, stride, count int) error {
-	ticket, failures := s.begin(offset, size, stride, count)
-	err := s.msync(s.mapping[offset&^(pageSize-1) : offset+(count-1)*stride+size])
+// ConfirmWith names a second opinion on pages that were in doubt and have just
+// been written. Its error is the flush's. Call it before any flush.
+func (f *Flusher) ConfirmWith(written func(offset, size int) error) {
+	if f.method == Msync {
+		f.syncer.confirm = written
+	}
+}
 
+// batch is ranges that wait for one msync.
+type batch struct {
+	from, to int
+	failures uint64 // the syncer's, at the first range
+	doubted  []run
+}
+
+// run is pages that were in doubt.
+type run struct {
+	first, end int
+	dirtied    bool // otherwise they were not in memory, so the disk has them
+}
+
+func (s *syncer) gather(b *batch, offset, size int) {
+	s.mu.Lock()
+	defer s.mu.Unlock() // a store may fault
+	if b.to == 0 {
+		b.from, b.failures = offset, s.failures
+	}
+	b.from, b.to = min(b.from, offset), max(b.to, offset+size)
+	for page := offset / pageSize; page*pageSize < offset+size; page++ {
+		if s.sure[page/64]&(1<<(page%64)) != 0 {
+			continue
+		}
+		dirtied := dirty(&s.mapping[page*pageSize])
+		if n := len(b.doubted) - 1; n >= 0 && b.doubted[n].end == page && b.doubted[n].dirtied == dirtied {
+			b.doubted[n].end++
+		} else {
+			b.doubted = append(b.doubted, run{page, page + 1, dirtied})
+		}
+	}
+}
+
+// sync makes what was gathered durable.
+func (s *syncer) sync(b *batch) error {
+	ticket := s.begin()
+	return s.end(ticket, b, s.write(b))
+}
+
+func (s *syncer) begin() (ticket uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tickets++
+	s.running = append(s.running, s.tickets)
+	return s.tickets
+}
+
+func (s *syncer) write(b *batch) error {
+	err := s.msync(s.mapping[b.from&^(pageSize-1) : b.to])
+	for _, r := range b.doubted {
+		if err == nil && r.dirtied && s.confirm != nil {
+			err = s.confirm(r.first*pageSize, (r.end-r.first)*pageSize)
+		}
+	}
+	return err
+}
+
+func (s *syncer) end(ticket uint64, b *batch, err error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err != nil {
 		s.failures, s.failure = s.failures+1, err
-		clear(s.dirtied)
+		clear(s.sure)
 	}
 	s.running = slices.DeleteFunc(s.running, func(t uint64) bool { return t == ticket })
 	s.ended.Broadcast()
-	for last := s.tickets; s.failures == failures && len(s.running) > 0 && s.running[0] <= last; {
+	for last := s.tickets; s.failures == b.failures && len(s.running) > 0 && s.running[0] <= last; {
 		s.ended.Wait()
 	}
-	if s.failures != failures {
+	if s.failures != b.failures {
 		return s.failure
+	}
+	for _, r := range b.doubted {
+		for page := r.first; page < r.end; page++ {
+			s.sure[page/64] |= 1 << (page % 64)
+		}
 	}
 	return nil
 }
 
-func (s *syncer) begin(offset, size, stride, count int) (ticket, failures uint64) {
-	s.mu.Lock()
-	defer s.mu.Unlock() // a store may fault
-	if stride <= pageSize {
-		size, count = (count-1)*stride+size, 1
-	}
-	for n := range count {
-		at := offset + n*stride
-		for page := at / pageSize; page*pageSize < at+size; page++ {
-			s.dirty(page)
-		}
-	}
-	s.tickets++
-	s.running = append(s.running, s.tickets)
-	return s.tickets, s.failures
-}
-
-func (s *syncer) dirty(page int) {
-	word, bit := &s.dirtied[page/64], uint64(1)<<(page%64)
-	if *word&bit != 0 {
-		return
-	}
-	if first := unsafe.Pointer(&s.mapping[page*pageSize]); cached(first) {
-		atomic.AddUint32((*uint32)(first), 0) // atomic, so it undoes nobody's store
-	}
-	*word |= bit
-}
-
-// cached reports whether a page may be in memory. If it is not, the disk has it.
-func cached(page unsafe.Pointer) bool {
+// dirty stores to a page without changing it, unless the page is not in memory.
+func dirty(page *byte) bool {
 	var resident byte
-	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(page), 1, uintptr(unsafe.Pointer(&resident)))
-	return errno != 0 || resident&1 != 0
+	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(page)), 1, uintptr(unsafe.Pointer(&resident)))
+	if errno == 0 && resident&1 == 0 {
+		return false
+	}
+	atomic.AddUint32((*uint32)(unsafe.Pointer(page)), 0) // atomic, so it undoes nobody's store
+	return true
 }
 
 func msync(pages []byte) error {

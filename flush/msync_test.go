@@ -1,6 +1,7 @@
 package flush
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -55,4 +56,22 @@ func TestAFailureReachesEveryCallThatOverlapsIt(t *testing.T) {
 
 	f.syncer.msync = msync
 	assert.Zero(t, testing.AllocsPerRun(10, func() { require.NoError(t, f.Flush(page, 2)) }))
+}
+
+func TestOnlyPagesInDoubtAreConfirmed(t *testing.T) {
+	mapping := twoPages(t)
+	clear(mapping)
+	f := New(mapping, Msync)
+	var asked [][2]int
+	verdict := error(unix.EIO)
+	f.ConfirmWith(func(offset, size int) error {
+		asked = append(asked, [2]int{offset, size})
+		return verdict
+	})
+	assert.ErrorIs(t, f.Flush(page+1, 1), unix.EIO)
+	verdict = nil
+	eachPage := func(n int) (int, int) { return n * page, 8 }
+	require.NoError(t, errors.Join(f.FlushRanges(2, eachPage), f.Flush(0, 2*page)))
+	assert.Equal(t, [][2]int{{page, page}, {0, 2 * page}}, asked)
+	assert.ErrorIs(t, f.FlushRanges(3, eachPage), unix.EINVAL)
 }

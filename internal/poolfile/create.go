@@ -95,10 +95,14 @@ func (f *File) allocate(mode os.FileMode) error {
 	err := fallocate(fd, 0, size)
 	if errors.Is(err, unix.EOPNOTSUPP) {
 		err = writeZeros(fd, int64(len(mark)), size)
+	} else if err == nil && f.Medium == pmdk.File && f.onExt4() {
+		err = writeZeros(fd, int64(len(mark)), min(size, writtenAtCreation))
 	}
 	if err == nil {
 		err = errors.Join(os.NewSyscallError("fsync", unix.Fsync(fd)), f.syncNames())
 	}
+	// The zeros were cached in large folios, and each msync would write a whole one.
+	_ = unix.Fadvise(fd, 0, 0, unix.FADV_DONTNEED)
 	return f.noSpace(err)
 }
 

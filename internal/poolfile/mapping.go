@@ -53,6 +53,9 @@ func (f *File) mapWritable() (err error) {
 		return fmt.Errorf("%w: it shrank while being opened; restore it from a backup", fault.ErrTruncated)
 	}
 	f.flusher = flush.New(f.Bytes, method(f.Medium, f.Header.Emulated))
+	if f.Medium == pmdk.File && f.onExt4() {
+		f.flusher.ConfirmWith(f.confirmWritten)
+	}
 	return nil
 }
 

@@ -1,0 +1,53 @@
+package poolfile
+
+import (
+	"fmt"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// fallocate leaves blocks "unwritten", which read as zeros. If ext4 fails the first
+// write to one, it forgets that the block is so for as long as the page is cached.
+// Later writes succeed, and are zeros after a reboot. So a new pool's first blocks are
+// written at once, and the first flush of any page is checked against the file's extents.
+
+// writtenAtCreation keeps creation quick, and covers most pools whole.
+const writtenAtCreation = 16 << 20
+
+func (f *File) onExt4() bool {
+	var fs unix.Statfs_t
+	return unix.Fstatfs(int(f.FD), &fs) == nil && fs.Type == unix.EXT4_SUPER_MAGIC
+}
+
+// fiemap is struct fiemap of linux/fiemap.h, with room for one extent.
+type fiemap struct {
+	start, length            uint64
+	_, mapped, capacity, _   uint32
+	logical, _, extentLength uint64
+	_                        [2]uint64
+	flags                    uint32
+	_                        [3]uint32
+}
+
+const (
+	fiemapRequest   = 0xc020660b // FS_IOC_FIEMAP
+	extentUnwritten = 0x800
+)
+
+// confirmWritten fails if part of a range that was just synced is unwritten.
+func (f *File) confirmWritten(offset, size int) error {
+	for at, end := uint64(offset), uint64(offset+size); at < end; {
+		m := fiemap{start: at, length: end - at, capacity: 1}
+		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(f.FD), fiemapRequest, uintptr(unsafe.Pointer(&m)))
+		if errno != 0 || m.mapped == 0 {
+			return nil // there is no second opinion to be had
+		}
+		if m.flags&extentUnwritten != 0 {
+			return fmt.Errorf("%w: ext4 has lost track of the pool's block at byte %d since a write failed, so stop the pool's users "+
+				"and replace it by a copy that cat makes", unix.EIO, max(at, m.logical))
+		}
+		at = m.logical + m.extentLength
+	}
+	return nil
+}
