@@ -1,7 +1,7 @@
 # shellcheck shell=sh
 # Counts checks for the test scripts. It also runs under BusyBox, in the emulated machine.
 
-passed=0 failed=0
+passed=0 failed=0 skipped=0
 
 pass() {
 	passed=$((passed + 1))
@@ -11,6 +11,11 @@ pass() {
 fail() {
 	failed=$((failed + 1))
 	printf 'FAIL  %s\n' "$1"
+}
+
+skip() {
+	skipped=$((skipped + 1))
+	printf 'SKIP  %s\n' "$1"
 }
 
 # check DESCRIPTION COMMAND...
@@ -37,7 +42,7 @@ check() {
 
 # finish prints the totals, and exits with 0 only if something ran and nothing failed.
 finish() {
-	echo "$passed passed, $failed failed"
+	echo "$passed passed, $failed failed, $skipped skipped"
 	[ "$failed" -eq 0 ] && [ "$passed" -gt 0 ] || exit 1
 	exit 0
 }

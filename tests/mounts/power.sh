@@ -1,0 +1,84 @@
+# shellcheck shell=sh
+# What a call has reported as durable is there after power loss.
+
+# arrives TYPE HOW: a pool that another program put in place, and did not sync.
+arrives() {
+	new_disk "$1"
+	pmlock create disk/original >/dev/null
+	sync -f disk
+	case $2 in
+	copied) cp --reflink=never disk/original disk/pool ;;
+	moved) mv disk/original disk/pool ;;
+	restored) cp disk/original backup && mv disk/original disk/pool && sync -f disk && cat backup >disk/pool ;;
+	esac
+	die_holding disk/pool holder
+	lose_power
+	kept_for disk/pool holder
+}
+
+repaired() {
+	new_disk ext4
+	pmlock create original >/dev/null
+	die_holding original holder
+	cp original disk/pool
+	pmlock repair disk/pool
+	lose_power
+	kept_for disk/pool holder
+}
+
+for type in ext4 xfs btrfs; do
+	for how in copied moved restored; do
+		given "loop $type" "$type: a pool that was $how keeps its holder through power loss" arrives "$type" "$how"
+	done
+done
+given "loop ext4" "ext4: so does a copy that was only repaired" repaired
+
+# The default pool has its names in page 1, its holder record in page 5, and its data last.
+# with_data [BYTES]
+with_data() {
+	new_disk ext4
+	pmlock create --data-size "${1-4096}" disk/pool >/dev/null
+	last_page=$(($(stat -c %s disk/pool) / 4096 - 1))
+}
+
+# after_a_failed_write PAGE STEP RETRY: the second try comes from another process, or from the same.
+after_a_failed_write() {
+	with_data
+	break_page disk/pool "$(($1))"
+	if [ "$3" = another ]; then
+		refused "durable" scribe disk/pool "$2"
+		mend
+		scribe disk/pool "${2%%=text}"
+	else
+		scribe disk/pool "fail:$2" "sh=mount -o remount,size=1g store" "${2%%=text}"
+	fi
+	lose_power
+	case $2 in
+	hold=*) kept_for disk/pool holder ;;
+	*) same "$(scribe disk/pool print)" text ;;
+	esac
+}
+
+for who in another "the same"; do
+	given "loop ext4" "a name is durable once $who process has attached again" after_a_failed_write 1 hold=holder "$who"
+	given "loop ext4" "a holder is durable once $who process has locked again" after_a_failed_write 5 hold=holder "$who"
+	given "loop ext4" "data is durable once $who process has persisted it again" after_a_failed_write last_page persist=text "$who"
+done
+
+# Creation has not written this far, and ext4 takes no second write to such a block.
+far_into_a_large_pool() {
+	with_data $((20 << 20))
+	break_page disk/pool "$last_page"
+	refused "durable" scribe disk/pool persist=text
+	mend
+	if ! scribe disk/pool persist 2>error; then
+		grep "lost track" error
+		cat disk/pool >disk/copy
+		mv disk/copy disk/pool
+		scribe disk/pool persist
+	fi
+	lose_power
+	same "$(scribe disk/pool print)" text
+}
+
+given "loop ext4" "far into a large pool it is too, or the error gives a way out that works" far_into_a_large_pool
