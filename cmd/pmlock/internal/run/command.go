@@ -93,13 +93,13 @@ func (c *command) inheritance(s *section) ([]int, error) {
 
 // wait passes signals on to the command until it ends. forced says that it exited
 // with a code, but because of one of them.
-func (c *command) wait(signals signals) (_ Ending, forced bool, err error) {
-	sent := signals.forward(c.pid, func() {
-		// It stays a zombie for now, so that no signal can reach another with its PID.
-		for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-			err = unix.Waitid(unix.P_PID, c.pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
-		}
-	})
+func (c *command) wait() (_ Ending, forced bool, err error) {
+	stop := passSignals(c.pid)
+	// It stays a zombie for now, so that no signal can reach another with its PID.
+	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+		err = unix.Waitid(unix.P_PID, c.pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
+	}
+	stop()
 	var status syscall.WaitStatus
 	if err == nil {
 		_, err = syscall.Wait4(c.pid, &status, syscall.WNOHANG, nil)
@@ -112,5 +112,5 @@ func (c *command) wait(signals signals) (_ Ending, forced bool, err error) {
 	}
 	const bySignal = 128 // as shells and many runtimes report one
 	code := status.ExitStatus()
-	return Ending{Code: code}, code != 0 && (sent[syscall.SIGTERM] || sent[syscall.SIGINT] || sent[syscall.Signal(code-bySignal)]), nil
+	return Ending{Code: code}, code != 0 && (hasPassed(syscall.SIGTERM) || hasPassed(syscall.SIGINT) || hasPassed(syscall.Signal(code-bySignal))), nil
 }

@@ -3,7 +3,6 @@ package run
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
 	"syscall"
@@ -52,13 +51,15 @@ func Run(r Request) (Ending, error) {
 		return Ending{}, err
 	}
 	// From before the grant, or a signal could leave a dead holder that ran nothing.
-	signals := catchSignals()
+	ctx, err := catchSignals()
+	if err != nil {
+		return Ending{}, err
+	}
 	s, start := &section{Request: r}, time.Now()
-	sig, err := signals.interrupt(func(ctx context.Context) error {
-		defer r.noticeLongWait()()
-		return s.enter(ctx)
-	})
-	if sig != 0 {
+	stopNotice := r.noticeLongWait()
+	err = s.enter(ctx)
+	stopNotice()
+	if sig := keptSignal(); sig != 0 {
 		return Ending{Signal: sig}, s.leave(neverStarted)
 	}
 	if err == nil {
@@ -70,12 +71,12 @@ func Run(r Request) (Ending, error) {
 	if err != nil {
 		return Ending{}, cmp.Or(s.leave(neverStarted), err)
 	}
-	return supervise(c, s, signals)
+	return supervise(c, s)
 }
 
 // supervise waits for the command, and ends the section as the command ended.
-func supervise(c *command, s *section, signals signals) (Ending, error) {
-	ending, forced, err := c.wait(signals)
+func supervise(c *command, s *section) (Ending, error) {
+	ending, forced, err := c.wait()
 	how := succeeded
 	switch {
 	case err != nil || ending.Signal != 0:

@@ -1,78 +1,47 @@
 package run
 
+// #include "signals.h"
+import "C"
+
 import (
 	"context"
 	"os"
-	"os/signal"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-// signals is those that a run passes on to its command.
-type signals struct {
-	caught chan os.Signal
-	// held is those that our caller had blocked. They end no wait, and stay pending
-	// in the command.
-	held chan os.Signal
-}
-
-// catchSignals lasts for the rest of the process's life. What our caller ignores, we do.
-func catchSignals() signals {
-	passed := []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
-		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM}
-	s := signals{make(chan os.Signal, len(passed)), make(chan os.Signal, len(passed))}
-	for _, sig := range passed {
-		switch {
-		case wasIgnored(sig):
-			signal.Ignore(sig)
-		case wasBlocked(sig):
-			signal.Notify(s.held, sig)
-		default:
-			signal.Notify(s.caught, sig)
-		}
+// catchSignals lasts for the rest of the process's life, and returns a context that
+// the first signal ends. It leaves out those that our caller ignores or blocks.
+func catchSignals() (context.Context, error) {
+	var bell [2]int
+	if err := unix.Pipe2(bell[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+		return nil, os.NewSyscallError("pipe", err)
 	}
-	return s
-}
-
-// interrupt calls f, and cancels its context if a signal comes, which it returns.
-func (s signals) interrupt(f func(context.Context) error) (syscall.Signal, error) {
+	for _, sig := range []syscall.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
+		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM} {
+		C.run_catch(C.int(sig), C.int(bell[1]))
+	}
 	ctx, cancel := context.WithCancel(context.Background())
-	var sig syscall.Signal
-	done := make(chan struct{})
 	go func() {
-		defer close(done)
-		select {
-		case caught := <-s.caught:
-			sig = caught.(syscall.Signal)
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
-	err := f(ctx)
-	cancel()
-	<-done
-	return sig, err
-}
-
-// forward passes signals to a process for as long as f takes, and returns which.
-func (s signals) forward(pid int, f func()) map[syscall.Signal]bool {
-	sent := map[syscall.Signal]bool{}
-	stop, done := make(chan struct{}), make(chan struct{})
-	go func() {
-		defer close(done)
-		for {
-			var sig os.Signal
-			select {
-			case sig = <-s.caught:
-			case sig = <-s.held:
-			case <-stop:
+		rung := os.NewFile(uintptr(bell[0]), "signals")
+		for { // for ever, or the file's finalizer would leave the handler a broken pipe
+			if _, err := rung.Read(make([]byte, 1)); err != nil {
 				return
 			}
-			sent[sig.(syscall.Signal)] = true
-			_ = syscall.Kill(pid, sig.(syscall.Signal)) // it may have changed its user
+			cancel()
 		}
 	}()
-	f()
-	close(stop)
-	<-done
-	return sent
+	return ctx, nil
 }
+
+// keptSignal returns a signal that has come and not been passed on, or 0.
+func keptSignal() syscall.Signal { return syscall.Signal(C.run_kept()) }
+
+// passSignals sends a process those that are kept, and all that come until stop is called.
+func passSignals(pid int) (stop func()) {
+	C.run_pass_to(C.pid_t(pid))
+	return func() { C.run_pass_to(0) }
+}
+
+func hasPassed(sig syscall.Signal) bool { return bool(C.run_has_passed(C.int(sig))) }

@@ -25,8 +25,7 @@ __attribute__((constructor)) static void remember(void) {
 	getrlimit(RLIMIT_NOFILE, &descriptors);
 }
 
-bool run_was_ignored(int sig) { return sigismember(&ignored, sig) == 1; }
-bool run_was_blocked(int sig) { return sigismember(&blocked, sig) == 1; }
+bool run_was_shunned(int sig) { return sigismember(&ignored, sig) == 1 || sigismember(&blocked, sig) == 1; }
 
 static void dispose(int sig, void (*handler)(int)) {
 	struct sigaction action = {.sa_handler = handler};
@@ -37,7 +36,7 @@ static void dispose(int sig, void (*handler)(int)) {
 // blocked until the last has gone. Returns an errno value.
 static int become(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count) {
 	for (int sig = 1; sig < NSIG; sig++)
-		dispose(sig, run_was_ignored(sig) ? SIG_IGN : SIG_DFL);
+		dispose(sig, sigismember(&ignored, sig) == 1 ? SIG_IGN : SIG_DFL);
 	for (size_t i = 0; i < count; i++)
 		if (fcntl(keep[i], F_SETFD, 0) != 0)
 			return errno;

@@ -10,9 +10,6 @@ import (
 	"unsafe"
 )
 
-func wasIgnored(sig syscall.Signal) bool { return bool(C.run_was_ignored(C.int(sig))) }
-func wasBlocked(sig syscall.Signal) bool { return bool(C.run_was_blocked(C.int(sig))) }
-
 // Die ends this process by a signal, and leaves no core. It returns if that signal cannot.
 func Die(sig syscall.Signal) { C.run_die(C.int(sig)) }
 

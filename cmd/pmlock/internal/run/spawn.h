@@ -2,9 +2,8 @@
 #include <stddef.h>
 #include <sys/types.h>
 
-// What this process's caller did with a signal, before the Go runtime started.
-bool run_was_ignored(int sig);
-bool run_was_blocked(int sig);
+// Says whether this process's caller had a signal ignored or blocked.
+bool run_was_shunned(int sig);
 
 // Starts a program with the caller's signal state and limit on descriptors, and
 // leaves it the descriptors in keep. Returns its PID, or minus an errno value.
