@@ -18,6 +18,10 @@ var (
 	// ErrDeadlock means that the holder of the mutex asked for is waiting for one
 	// that the caller died holding. Lock those of [Participant.Interrupted] first.
 	ErrDeadlock = errors.New("deadlock")
+	// ErrJournalFull means that Protect found no room for its parts.
+	ErrJournalFull = errors.New("journal is full")
+	// ErrOldFormat means that the call needs a pool of format 2, which [Upgrade] makes.
+	ErrOldFormat = errors.New("pool has format 1")
 	// ErrNameInUse means that a live participant has that name.
 	ErrNameInUse = fault.ErrNameInUse
 	// ErrNoSlots means that the pool has no room for another participant.
@@ -46,7 +50,7 @@ var (
 	// ErrUnsupported means a network filesystem, or a special file that is not a
 	// Device DAX.
 	ErrUnsupported = fault.ErrUnsupported
-	// ErrInUse means that other users of the pool are in the way: of Repair, of
+	// ErrInUse means that other users of the pool are in the way: of Repair or Upgrade, of
 	// a second node for one device, of a new pool under their pool's name, or, by being
 	// stopped for 30 seconds in the middle of opening or attaching, of Open and Attach.
 	ErrInUse = fault.ErrInUse

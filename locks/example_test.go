@@ -27,7 +27,7 @@ func scratch(options locks.Options) (*locks.Pool, func()) {
 }
 
 // A holder that dies gets its critical section back, and is told so.
-func Example() {
+func ExampleParticipant_Interrupted() {
 	pool, remove := scratch(locks.Options{DataSize: 4096})
 	defer remove()
 
@@ -49,7 +49,7 @@ func Example() {
 	check(me.Mutex(0).Unlock())
 	// Output:
 	// to repair: [0]
-	// {Interrupted:true Previous:teller-1 Sequence:1}
+	// {Interrupted:true Previous:teller-1 Sequence:1 RolledBack:false}
 }
 
 // An anonymous holder cannot come back, so the next caller takes over at once.

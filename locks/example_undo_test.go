@@ -12,7 +12,7 @@ import (
 // The data area: a balance for each of two accounts, a copy of both, and a flag.
 const balances, undo, undoValid = 0, 16, 32
 
-func transfer(ctx context.Context, pool *locks.Pool, mu *locks.Mutex, amount uint64) error {
+func transferByHand(ctx context.Context, pool *locks.Pool, mu *locks.Mutex, amount uint64) error {
 	grant, err := mu.Lock(ctx)
 	if err != nil {
 		return err
@@ -42,7 +42,7 @@ func transfer(ctx context.Context, pool *locks.Pool, mu *locks.Mutex, amount uin
 	return mu.Unlock()
 }
 
-// An undo record makes a critical section recoverable.
+// Without a journal, an undo record of your own makes a critical section recoverable.
 func Example_undo() {
 	pool, remove := scratch(locks.Options{DataSize: 64})
 	defer remove()
@@ -58,7 +58,7 @@ func Example_undo() {
 
 	teller, err = pool.Attach("")
 	check(err)
-	check(transfer(context.Background(), pool, teller.Mutex(0), 5))
+	check(transferByHand(context.Background(), pool, teller.Mutex(0), 5))
 	fmt.Println(data[balances], data[balances+8])
 	// Output: 95 5
 }

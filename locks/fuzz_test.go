@@ -48,6 +48,10 @@ func FuzzDamage(f *testing.F) {
 	var pools [][]byte
 	for _, persistence := range everySetting {
 		for _, s := range scenes {
+			pools = append(pools, unpack(f, storedPath(2, persistence, s)))
+			for word := range byte(24) { // in journal 0
+				f.Add(uint8(len(pools)-1), word%2 == 0, []byte{word, 5, 3, word % 3 * 8, 0})
+			}
 			pools = append(pools, unpack(f, storedPath(1, persistence, s)))
 			for _, word := range []byte{0, 1, 3, 5, 24, 26, 30, 62} { // in mutex 0
 				f.Add(uint8(len(pools)-1), word%2 == 0, []byte{word, 1, 3, word % 3 * 8, 0})
@@ -56,14 +60,20 @@ func FuzzDamage(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, which uint8, inUse bool, changes []byte) {
 		// The names are 256 words, and the two mutexes start a page after them.
-		const names, mutexes, data = 4096, 8192, 16384
+		// The start of the first journal, if there is one, counts as 256 more.
+		const names, mutexes, data, journals = 4096, 8192, 16384, 20480
 		raw := bytes.Clone(pools[int(which)%len(pools)])
 		for ; len(changes) >= 5; changes = changes[5:] {
-			offset := names + 8*(int(binary.LittleEndian.Uint16(changes))%(256+(data-mutexes)/8))
+			offset := names + 8*(int(binary.LittleEndian.Uint16(changes))%(256+(data-mutexes)/8+256))
 			if offset >= names+2048 {
 				offset += 2048
 			}
-			binary.LittleEndian.PutUint64(raw[offset:], uint64(binary.LittleEndian.Uint16(changes[2:]))<<(changes[4]%64))
+			if offset >= data {
+				offset += journals - data
+			}
+			if offset < len(raw) {
+				binary.LittleEndian.PutUint64(raw[offset:], uint64(binary.LittleEndian.Uint16(changes[2:]))<<(changes[4]%64))
+			}
 		}
 		path := fileWith(t, raw)
 		if inUse {
@@ -74,9 +84,10 @@ func FuzzDamage(f *testing.F) {
 			settleIn(t, path, true)
 			useDamaged(t, path)
 		}
-		now := contents(t, path)
-		require.True(t, bytes.Equal(raw[:format.HeaderSize], now[:format.HeaderSize]) && bytes.Equal(raw[data:], now[data:]),
+		now, end := contents(t, path), data+len(storedData)
+		require.True(t, bytes.Equal(raw[:format.HeaderSize], now[:format.HeaderSize]) && bytes.Equal(raw[end:journals], now[end:journals]),
 			"a store went outside the lock state")
+		require.Contains(t, []string{string(raw[data:end]), storedData}, string(now[data:end]), "half a rollback")
 
 		require.NoError(t, Repair(path, RepairOptions{}))
 		require.NoError(t, Check(path))
@@ -108,6 +119,9 @@ func useDamaged(t *testing.T, path string) {
 		me.Interrupted()
 		for index := range 2 {
 			if mu := me.Mutex(index); succeeded(giveUp(mu)) {
+				if err := mu.Protect(p.Data()[index:][:1]); !errors.Is(err, ErrOldFormat) {
+					succeeded(err)
+				}
 				succeeded(mu.Unlock())
 			}
 		}

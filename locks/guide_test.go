@@ -9,8 +9,11 @@ import (
 )
 
 func TestTheGuideShowsCodeThatRuns(t *testing.T) {
-	_, rest, found := strings.Cut(string(contents(t, "../docs/guide.md")), "```go\n// The data area")
-	require.True(t, found)
-	code, _, _ := strings.Cut(rest, "```")
-	assert.Contains(t, string(contents(t, "example_undo_test.go")), code)
+	guide := string(contents(t, "../docs/guide.md"))
+	for start, source := range map[string]string{"// transfer moves": "example_journal_test.go", "// The data area": "example_undo_test.go"} {
+		_, rest, found := strings.Cut(guide, "```go\n"+start)
+		require.True(t, found, start)
+		code, _, _ := strings.Cut(rest, "```")
+		assert.Contains(t, string(contents(t, source)), code)
+	}
 }

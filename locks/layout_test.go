@@ -41,6 +41,22 @@ func TestLayoutOfThePool(t *testing.T) {
 	assert.Equal(t, 53248, state.New(format.Header{Slots: 64, Mutexes: 1}).Size())
 }
 
+func TestLayoutOfTheJournals(t *testing.T) {
+	p := newPool(t, Options{Slots: 8, Mutexes: 3, DataSize: 4097, JournalSize: 2001})
+	const data = 20480
+	first, stride := data+8192, roundUp(64+24+roundUp(2001, 8), 128)
+	require.Equal(t, data, p.state.DataOffset())
+	assert.Equal(t, roundUp(first+3*stride, 4096), len(contents(t, p.path)))
+
+	mu := attach(t, p, "a").Mutex(2)
+	lock(t, mu)
+	p.Data()[4096] = 9
+	require.NoError(t, mu.Protect(p.Data()[4096:]))
+	got := make([]uint64, 11)
+	require.NoError(t, second(binary.Decode(p.file.Bytes[first+2*stride:], binary.LittleEndian, got)))
+	assert.Equal(t, []uint64{0, 1, 4, 0, 0, 0, 0, 0, 4096, 1, 9}, got)
+}
+
 func TestLayoutOfAMutex(t *testing.T) {
 	const (
 		k, slots   = 3, 8
@@ -92,7 +108,7 @@ func TestLayoutOfAMutex(t *testing.T) {
 }
 
 func TestLayoutOfTheHolderRecord(t *testing.T) {
-	p := newPool(t, Options{Slots: 8})
+	p := newPool(t, Options{Slots: 8, FormatVersion: 1})
 	record := func() uint64 { return binary.LittleEndian.Uint64(p.file.Bytes[8192+40:]) }
 	dieHolding(t, p, "a", 0)
 	mu := hold(t, p, "a")
@@ -103,4 +119,17 @@ func TestLayoutOfTheHolderRecord(t *testing.T) {
 	assert.EqualValues(t, 1<<12, record())
 	pass(t, mu)
 	assert.Zero(t, record())
+}
+
+func TestLayoutOfTheHolderRecordInFormat2(t *testing.T) {
+	p := newPool(t, Options{Slots: 8, DataSize: 8})
+	record := func() uint64 { return binary.LittleEndian.Uint64(p.file.Bytes[8192+40:]) }
+	mu := hold(t, p, "a")
+	require.NoError(t, mu.Protect(p.Data()))
+	assert.EqualValues(t, 1<<11|1, record())
+	require.NoError(t, mu.Abandon())
+	mu = hold(t, p, "b")
+	assert.EqualValues(t, (1<<13|1<<12|1)<<32|1<<13|1<<11|2, record(), "held by ID 2, which inherited from ID 1 and rolled back")
+	require.NoError(t, mu.Abandon())
+	assert.EqualValues(t, 1<<13|1<<12|2, record())
 }

@@ -108,10 +108,10 @@ func (m *model) lock(t *rapid.T) {
 	mu := a.me.Mutex(index)
 	switch {
 	case s.holder == nil:
-		require.Equal(t, Grant{s.interrupted, s.previous, s.sequence + 1}, lock(t, mu))
+		require.Equal(t, Grant{Interrupted: s.interrupted, Previous: s.previous, Sequence: s.sequence + 1}, lock(t, mu))
 		*s = section{holder: a, running: true, sequence: s.sequence + 1}
 	case s.holder == a && !s.running:
-		require.Equal(t, Grant{true, a.name, s.sequence}, lock(t, mu))
+		require.Equal(t, Grant{Interrupted: true, Previous: a.name, Sequence: s.sequence}, lock(t, mu))
 		s.running = true
 	case rapid.Bool().Draw(t, "try"):
 		require.ErrorIs(t, second(mu.TryLock()), ErrBusy)

@@ -34,6 +34,7 @@ type Mutex struct {
 	nudging sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
 
 	request wait.Request // guarded by turn
+	section sectionState
 }
 
 // Grant describes an entry to the critical section.
@@ -47,6 +48,9 @@ type Grant struct {
 	// Sequence is a fencing token. It rises with each new grant, across crashes
 	// and, unless Persistence is None, power loss. Re-entry gets the same value.
 	Sequence uint64
+	// RolledBack says that what an interrupted section gave to [Mutex.Protect] has
+	// been put back. Like Interrupted, it stays until a holder calls Unlock.
+	RolledBack bool
 }
 
 // newMutex returns a handle that refuses every call.
@@ -114,20 +118,21 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 	return grant, nil
 }
 
-// Unlock ends the critical section and releases the mutex. It does not wait for
-// other participants.
-func (mu *Mutex) Unlock() error { return mu.unlock(false) }
+// Unlock ends the critical section, commits what it protected, and releases the
+// mutex. It does not wait for other participants.
+func (mu *Mutex) Unlock() error { return mu.unlock(commit) }
 
 // Abandon releases the mutex and leaves the section interrupted, so that the next
-// holder repairs it. Use it when a repair fails, or on a panic.
-func (mu *Mutex) Abandon() error { return mu.unlock(true) }
+// holder finds what it protected rolled back, and repairs the rest. Use it when a
+// repair fails, or on a panic.
+func (mu *Mutex) Abandon() error { return mu.unlock(abandon) }
 
-func (mu *Mutex) unlock(abandon bool) error {
+func (mu *Mutex) unlock(end outcome) error {
 	if !mu.turn.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	raceRelease(mu)
-	if err := mu.release(abandon); err != nil {
+	if err := mu.release(end); err != nil {
 		return mu.fail(err)
 	}
 	if mu.me.failed.Load() {
@@ -138,13 +143,9 @@ func (mu *Mutex) unlock(abandon bool) error {
 	return nil
 }
 
-func (mu *Mutex) release(abandon bool) (err error) {
+func (mu *Mutex) release(end outcome) (err error) {
 	defer fault.Catch(fault.Trap(), &err)
-	if m := mu.me.pool.mem; abandon {
-		mu.shared.Abandon(m, mu.me.slot)
-	} else {
-		mu.shared.Unlock(m, mu.me.slot)
-	}
+	mu.leave(end)
 	return nil
 }
 

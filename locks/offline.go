@@ -79,6 +79,8 @@ type RepairOptions struct {
 // Repair rebuilds the lock state of a pool that nobody has open, or returns
 // ErrInUse. It keeps data, names, holders and sequence numbers, and drops waiters.
 // A mutex whose holder cannot be made out is left free and interrupted.
+// An unfinished section is still rolled back by the next grant, unless its journal
+// is damaged: then its changes stay, and the grant is not RolledBack.
 func Repair(path string, options RepairOptions) error {
 	f, err := poolfile.Open(context.Background(), path, poolfile.Request{
 		Accept:      new(Options).accept,

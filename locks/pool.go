@@ -79,7 +79,7 @@ func openPool(ctx context.Context, path string, options Options, awaitName bool)
 		},
 	}
 	if !options.MustExist {
-		request.New = options.header
+		request.New, request.Fit = options.header, options.fit
 	}
 	f, err := poolfile.Open(ctx, path, request)
 	if err != nil {

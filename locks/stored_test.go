@@ -49,6 +49,16 @@ func storedPath(version int, persistence Persistence, s scene) string {
 	return fmt.Sprintf("testdata/v%d-%v-%s.pool.gz", version, persistence, s.name)
 }
 
+// scribble protects parts, and changes every byte of them.
+func scribble(t require.TestingT, mu *Mutex, parts ...[]byte) {
+	require.NoError(t, mu.Protect(parts...))
+	for _, part := range parts {
+		for n := range part {
+			part[n]++
+		}
+	}
+}
+
 // stage returns the bytes of a new pool in a scene.
 func (s scene) stage(t *testing.T, persistence Persistence) []byte {
 	t.Setenv("PMEM_IS_PMEM_FORCE", "")
@@ -60,6 +70,8 @@ func (s scene) stage(t *testing.T, persistence Persistence) []byte {
 	pass(t, me.Mutex(0))
 	if s.holder != "" {
 		lock(t, me.Mutex(0))
+		scribble(t, me.Mutex(0), p.Data()[3:12])
+		scribble(t, me.Mutex(0), p.Data()[:5], p.Data()[20:])
 	}
 	for _, waiter := range s.waiters {
 		if waiter.Level == 1 {
@@ -152,7 +164,7 @@ func TestStoredPoolsRecover(t *testing.T) {
 func (s scene) recover(t *testing.T, path string, persistence Persistence, inPlace bool) {
 	require.NoError(t, Check(path))
 	p := open(t, path, Options{Slots: 8, Mutexes: 2, DataSize: len(storedData), Persistence: persistence, StrictFIFO: true})
-	assert.Equal(t, storedData, string(p.Data()))
+	pending := string(p.Data()) != storedData // from format 2 on, a holder has changed it
 	if waiters := status(t, p).Mutexes[0].Waiters; inPlace {
 		assert.ElementsMatch(t, s.waiters, waiters)
 	} else {
@@ -165,9 +177,10 @@ func (s scene) recover(t *testing.T, path string, persistence Persistence, inPla
 		assert.ErrorContains(t, second(newcomer.Mutex(0).TryLock()), `"holder", which is dead`)
 		me := attach(t, p, s.holder)
 		assert.Equal(t, []int{0}, me.Interrupted())
-		assert.Equal(t, Grant{Interrupted: true, Previous: s.holder, Sequence: 3}, pass(t, me.Mutex(0)))
+		assert.Equal(t, Grant{Interrupted: true, Previous: s.holder, Sequence: 3, RolledBack: pending}, pass(t, me.Mutex(0)))
 		next.Sequence++
 	}
+	assert.Equal(t, storedData, string(p.Data()))
 	assert.Equal(t, next, pass(t, newcomer.Mutex(0)))
 	for _, waiter := range s.waiters {
 		next.Sequence++

@@ -46,8 +46,8 @@ func Publish(m *mem.Mem, h Header) {
 
 // Adopt must come before anything else is stored in a pool that was just opened.
 func Adopt(m *mem.Mem) {
-	// The creator may have been killed before it got here. Without these, power
-	// loss could turn a pool with holders and data back into an unfinished one.
+	// A creator or an upgrade may have been killed before its barrier. Without these,
+	// power loss could make a pool that is in use unfinished again, or of format 1.
 	m.Flush(mem.Header, magicWord)
 	m.Fence(mem.Header)
 }

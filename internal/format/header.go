@@ -1,5 +1,5 @@
 // Package format reads and writes the first page of a pool: the header, which
-// never changes, and the session line. docs/format.md describes every field.
+// only an upgrade changes, and the session line. docs/format.md describes every field.
 package format
 
 import (
@@ -12,8 +12,8 @@ import (
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
-// Version is the format that this code writes, and the newest that it reads.
-const Version = 1
+// Version is the newest format, which new pools get by default.
+const Version = 2
 
 // Journaled is the first version with journals. No process of the first release
 // can have such a pool open.
@@ -21,9 +21,12 @@ const Journaled = 2
 
 // The limits of a pool.
 const (
-	MaxSlots    = 1024
-	MaxMutexes  = 4096
-	MaxDataSize = 1 << 40
+	MaxSlots       = 1024
+	MaxMutexes     = 4096
+	MaxDataSize    = 1 << 40
+	MaxJournalSize = 1 << 30
+
+	maxSize = 2*MaxDataSize + MaxMutexes*MaxJournalSize
 )
 
 // HeaderSize is the size of the header in bytes. It, the magic, the version and
@@ -49,6 +52,7 @@ const (
 	dataSizeWord
 	persistenceWord
 	emulatedWord
+	journalSizeWord // from version 2
 
 	headerWords  mem.Addr = HeaderSize / mem.WordSize
 	checksumWord          = headerWords - 1
@@ -79,11 +83,11 @@ func (p Persistence) Class() mem.Class {
 // Header is what is fixed when a pool is created.
 type Header struct {
 	Version     int
-	JournalSize int // of each mutex, in bytes; 0 in version 1
 	Size        int // of the whole pool, in bytes
 	Slots       int
 	Mutexes     int
 	DataSize    int
+	JournalSize int // of each mutex; 0 in version 1
 	Persistence Persistence
 	Emulated    bool
 }
@@ -96,16 +100,19 @@ func checksum(raw []byte) uint64 {
 	return uint64(crc32.Checksum(raw[:checksumWord.Bytes()], castagnoli))
 }
 
+func sound(raw []byte) bool { return word(raw, checksumWord) == checksum(raw) }
+
 // Encode returns the header as it is stored.
 func (h Header) Encode() []byte {
 	raw := make([]byte, HeaderSize)
 	put := func(a mem.Addr, v uint64) { binary.LittleEndian.PutUint64(raw[a.Bytes():], v) }
 	copy(raw, magic)
-	put(versionWord, Version)
+	put(versionWord, uint64(h.Version))
 	put(sizeWord, uint64(h.Size))
 	put(slotsWord, uint64(h.Slots))
 	put(mutexesWord, uint64(h.Mutexes))
 	put(dataSizeWord, uint64(h.DataSize))
+	put(journalSizeWord, uint64(h.JournalSize))
 	put(persistenceWord, uint64(h.Persistence))
 	if h.Emulated {
 		put(emulatedWord, 1)
@@ -122,7 +129,10 @@ func Decode(raw []byte) (Header, error) {
 	if len(raw) < HeaderSize {
 		return Header{}, fmt.Errorf("%w: only %d bytes are left of its header; restore it from a backup", fault.ErrTruncated, len(raw))
 	}
-	if word(raw, checksumWord) != checksum(raw) {
+	if Torn(raw) {
+		raw = raw[newCopy.Bytes():]
+	}
+	if !sound(raw) {
 		return Header{}, DamagedHeader("its checksum is wrong")
 	}
 	if v := word(raw, versionWord); v > Version {
@@ -132,19 +142,26 @@ func Decode(raw []byte) (Header, error) {
 		return Header{}, fmt.Errorf("%w: it needs features %#x; upgrade pmlock", fault.ErrNewerFormat, features)
 	}
 	within := func(a mem.Addr, low, high uint64) bool { return word(raw, a) >= low && word(raw, a) <= high }
-	if !within(versionWord, 1, Version) || !within(sizeWord, HeaderSize, 2*MaxDataSize) ||
+	journaled := word(raw, versionWord) >= Journaled
+	if journaled && !within(journalSizeWord, 0, MaxJournalSize) ||
+		!within(versionWord, 1, Version) || !within(sizeWord, HeaderSize, maxSize) ||
 		!within(slotsWord, 1, MaxSlots) || !within(mutexesWord, 1, MaxMutexes) || !within(dataSizeWord, 0, MaxDataSize) ||
 		!within(persistenceWord, uint64(EveryStep), uint64(None)) || !within(emulatedWord, 0, 1) {
 		return Header{}, DamagedHeader("a field is out of range")
 	}
-	return Header{
+	h := Header{
+		Version:     int(word(raw, versionWord)),
 		Size:        int(word(raw, sizeWord)),
 		Slots:       int(word(raw, slotsWord)),
 		Mutexes:     int(word(raw, mutexesWord)),
 		DataSize:    int(word(raw, dataSizeWord)),
 		Persistence: Persistence(word(raw, persistenceWord)),
 		Emulated:    word(raw, emulatedWord) == 1,
-	}, nil
+	}
+	if journaled {
+		h.JournalSize = int(word(raw, journalSizeWord))
+	}
+	return h, nil
 }
 
 // DamagedHeader returns ErrDamagedHeader with its cause.

@@ -3,15 +3,18 @@ package format
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/mem"
 )
 
-var sample = Header{Size: 65536, Slots: 7, Mutexes: 3, DataSize: 100, Persistence: HolderOnly, Emulated: true}
+var sample = Header{Version: 1, Size: 65536, Slots: 7, Mutexes: 3, DataSize: 100, Persistence: HolderOnly, Emulated: true}
 
 // stored builds a header as docs/format.md says, with some words replaced.
 func stored(replaced map[int]uint64) []byte {
@@ -30,6 +33,40 @@ func TestOffsets(t *testing.T) {
 	assert.Equal(t, []int{256, 264, 272, 320}, []int{FileWord.Bytes(), BootWord.Bytes(), NodeWord.Bytes(), End.Bytes()})
 	assert.Equal(t, []Persistence{1, 2, 3}, []Persistence{EveryStep, HolderOnly, None})
 	assert.Equal(t, "PMLOCK..", string(CreationMark()))
+}
+
+func TestVersion2AddsTheJournalSize(t *testing.T) {
+	want, raw := sample, stored(map[int]uint64{8: 2, 80: 4096})
+	want.Version, want.JournalSize = 2, 4096
+	assert.Equal(t, raw, want.Encode())
+	h, err := Decode(raw)
+	require.NoError(t, err)
+	assert.Equal(t, want, h)
+}
+
+func TestOnlyAnUpgradesOwnMixturesAreTorn(t *testing.T) {
+	to := sample
+	to.Version, to.JournalSize, to.Size = 2, 4096, 131072
+	raw := append(sample.Encode(), make([]byte, 1024-HeaderSize)...)
+	Upgrade(mem.New(raw, flush.Nothing, mem.Header), to)
+	require.Equal(t, slices.Concat(to.Encode(), make([]byte, 256), sample.Encode(), to.Encode()), raw)
+
+	for lost := 1; lost < 15; lost++ {
+		torn := slices.Clone(raw)
+		for n, offset := range []int{8, 32, 80, 248} {
+			if lost>>n&1 != 0 {
+				copy(torn[offset:offset+8], sample.Encode()[offset:])
+			}
+		}
+		require.True(t, Torn(torn))
+		h, err := Decode(torn)
+		require.NoError(t, err)
+		require.Equal(t, to, h)
+
+		torn[40]++
+		_, err = Decode(torn)
+		require.ErrorIs(t, err, fault.ErrDamagedHeader)
+	}
 }
 
 func TestOptionalFeaturesAndReservedWordsAreIgnored(t *testing.T) {
@@ -60,9 +97,10 @@ func TestEveryShortHeaderIsTruncated(t *testing.T) {
 
 func TestFieldsAreChecked(t *testing.T) {
 	for want, headers := range map[error][]map[int]uint64{
-		fault.ErrNewerFormat: {{8: 2}, {16: 1 << 63}, {8: 2, 40: 1 << 20}},
+		fault.ErrNewerFormat: {{8: 3}, {16: 1 << 63}, {8: 3, 40: 1 << 20}},
 		fault.ErrDamagedHeader: {
 			{8: 0}, {32: 0}, {32: 1 << 63}, {40: 0}, {40: 1025}, {48: 0}, {48: 4097}, {56: 1<<40 + 1}, {64: 0}, {64: 4}, {72: 2},
+			{8: 2, 80: 1<<30 + 1},
 		},
 	} {
 		for _, replaced := range headers {

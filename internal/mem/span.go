@@ -1,20 +1,37 @@
 package mem
 
+import (
+	"fmt"
+
+	"github.com/pmlock/pmlock/internal/fault"
+)
+
 // Span is the words from First up to End.
 type Span struct{ First, End Addr }
 
-// Lines returns the first line that s touches, and how many it touches.
-func (s Span) Lines() (first Addr, count int) {
-	first = s.First / Line * Line
-	return first, int((s.End.RoundUp(Line) - first) / Line)
+// FlushSpans is Flush for count spans, with at most one system call. If it flushes
+// at all it asks for each span once, in order.
+func (m *Mem) FlushSpans(c Class, count int, span func(n int) Span) {
+	switch {
+	case c > m.class:
+	case simulated && m.sim.on():
+		for n := range count {
+			s := span(n)
+			for a := s.First / Line * Line; a < s.End; a += Line {
+				m.sim.do(Op{Kind: OpFlush, Addr: a})
+			}
+		}
+	default:
+		m.flushSpans(count, span)
+	}
 }
 
-// Hull returns the least Span that holds s and t.
-func (s Span) Hull(t Span) Span { return Span{min(s.First, t.First), max(s.End, t.End)} }
-
-// Flushes reports whether m carries out flushes of class c.
-func (m *Mem) Flushes(c Class) bool { return c <= m.class }
-
-// FlushesBySystemCall reports whether a barrier should flush the Hull of its
-// spans, and not each of them.
-func (m *Mem) FlushesBySystemCall() bool { return m.flusher.BySystemCall() }
+func (m *Mem) flushSpans(count int, span func(n int) Span) {
+	err := m.flusher.FlushRanges(count, func(n int) (offset, size int) {
+		s := span(n)
+		return s.First.Bytes(), (s.End - s.First).Bytes()
+	})
+	if err != nil {
+		fault.Raise(fmt.Errorf("cannot make protected data durable: %w; check the disk, then attach again", err))
+	}
+}

@@ -40,6 +40,9 @@ func (f *File) create(path string, req Request, shared bool) (err error) {
 	}
 	f.Header = req.New(f.Medium)
 	if f.Medium == pmdk.DeviceDAX {
+		if req.Fit != nil {
+			f.Header = req.Fit(f.Header, len(f.Bytes))
+		}
 		err = f.checkBlankDevice()
 	} else {
 		err = f.allocate(req.Mode)

@@ -13,15 +13,15 @@ import (
 	"github.com/pmlock/pmlock/pmdk"
 )
 
-// readStart returns as much of a header as the file or device has.
+// readStart returns as much of the pool's start as there is.
 func (f *File) readStart() ([]byte, error) {
 	if f.Medium == pmdk.DeviceDAX { // which has no read(2)
 		if err := f.mapEither(); err != nil {
 			return nil, err
 		}
-		return bytes.Clone(f.Bytes[:format.HeaderSize]), nil
+		return bytes.Clone(f.Bytes[:format.StartSize]), nil
 	}
-	start := make([]byte, format.HeaderSize)
+	start := make([]byte, format.StartSize)
 	n, err := unix.Pread(int(f.FD), start, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("pread", err)

@@ -42,6 +42,8 @@ type File struct {
 type Request struct {
 	// New returns the header for a new pool. If it is nil the pool must exist.
 	New func(pmdk.Medium) format.Header
+	// Fit, if set, may shrink that header for a device of so many bytes.
+	Fit func(h format.Header, room int) format.Header
 	// Exclusive refuses a pool that exists.
 	Exclusive bool
 	// Mode is a new file's exact permissions. Zero is 0600, or leaves those of an
@@ -92,6 +94,9 @@ func (f *File) join(path string, req Request) (err error) {
 		return err
 	}
 	f.joined = true
+	if format.Torn(start) {
+		format.Rewrite(f.Mem())
+	}
 	format.Adopt(f.Mem())
 	if err := req.Start(f, !shared); err != nil {
 		return err

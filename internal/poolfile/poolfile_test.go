@@ -24,7 +24,7 @@ const poolSize = 1 << 16
 func request() Request {
 	return Request{
 		New: func(pmdk.Medium) format.Header {
-			return format.Header{Size: poolSize, Slots: 1, Mutexes: 1, Persistence: format.EveryStep}
+			return format.Header{Version: 1, Size: poolSize, Slots: 1, Mutexes: 1, Persistence: format.EveryStep}
 		},
 		Accept: func(format.Header, pmdk.Medium) error { return nil },
 		Start:  func(*File, bool) error { return nil },

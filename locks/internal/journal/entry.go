@@ -102,8 +102,8 @@ func (j *Journal) verify(m *mem.Mem, length mem.Addr, sum uint64) (mem.Addr, uin
 	return length + p.cost(), sum, m.Load(last) == sum
 }
 
-// restore writes back the old bytes of the entry at an address, and returns where.
-func (j *Journal) restore(m *mem.Mem, at mem.Addr) mem.Span {
+// restore writes back the old bytes of the entry at an address.
+func (j *Journal) restore(m *mem.Mem, at mem.Addr) {
 	const all = ^uint64(0)
 	p := j.part(m, at)
 	s := j.span(p)
@@ -124,5 +124,4 @@ func (j *Journal) restore(m *mem.Mem, at mem.Addr) mem.Span {
 			now = m.Load(a)
 		}
 	}
-	return s
 }

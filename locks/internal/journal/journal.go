@@ -90,11 +90,12 @@ func (j *Journal) scan(m *mem.Mem, sequence uint64, visit func(at mem.Addr)) (en
 
 // Restore puts the parts back. It may be interrupted and run again.
 func (j *Journal) Restore(m *mem.Mem, entries Pending) {
-	b := barrier{m: m}
 	for _, at := range slices.Backward(entries) {
-		b.add(j.restore(m, at))
+		j.restore(m, at)
 	}
-	b.complete() // or power loss could void the entries and keep the changes
+	// Without these, power loss could void the entries and keep the changes.
+	m.FlushSpans(mem.Record, len(entries), func(n int) mem.Span { return j.span(j.part(m, entries[n])) })
+	m.Fence(mem.Record)
 }
 
 // Void ends the validity of all entries. It must follow every interrupted section,
@@ -146,10 +147,10 @@ func (j *Journal) Erase(m *mem.Mem, keep Pending) {
 			m.StoreRelease(a, 0)
 		}
 	}
-	b := barrier{m: m}
-	b.add(mem.Span{First: j.at, End: j.log + j.room})
-	b.complete() // or power loss could bring the damage back
-	// Last, so that until now a damaged log could not pass for a shorter one.
+	// Without these, power loss could keep the start of a damaged log and lose its
+	// seal, and half a rollback would pass for a whole one.
+	m.FlushSpans(mem.Record, 1, func(int) mem.Span { return mem.Span{First: j.at, End: j.log + j.room} })
+	m.Fence(mem.Record)
 	if len(keep) == 0 && m.Load(j.at+sealLengthWord) != 0 {
 		j.Void(m)
 	}

@@ -55,6 +55,10 @@ func TestRestoreBringsBackTheProtectedBytesAndNoOthers(t *testing.T) {
 				require.Equal(t, before, r.raw, "a full journal changes nothing")
 				continue
 			}
+			remembered := r.section
+			r.section = Section{}
+			r.Resume(r.m, &r.section, sequence)
+			require.Equal(t, []any{remembered.length, remembered.count}, []any{r.section.length, r.section.count})
 			for _, p := range parts {
 				for n := p.Offset; n < p.Offset+p.Size; n++ {
 					saved[n] = true

@@ -93,40 +93,47 @@ func (j *Journal) Protect(m *mem.Mem, s *Section, sequence uint64, count int, pa
 			s.add(p)
 		}
 	}
-	b := barrier{m: m}
-	b.add(mem.Span{First: j.log + start, End: j.log + s.length})
-	b.complete() // or power loss could keep a change and lose its entry
+	// Without these, power loss could keep a change and lose its entry.
+	m.FlushSpans(mem.Record, 1, func(int) mem.Span { return mem.Span{First: j.log + start, End: j.log + s.length} })
+	m.Fence(mem.Record)
 	m.StoreRelease(j.at+sealLengthWord, uint64(s.length))
 	m.StoreRelease(j.at+sealSequenceWord, sequence)
 	return nil
 }
 
-// neededOnce returns the room for parts that may repeat each other, or a little more.
-func (s *Section) neededOnce(count int, part func(int) Part) (needed mem.Addr) {
-	sizes := map[int]int{}
+// neededOnce returns the room for parts that may cover each other.
+func (s *Section) neededOnce(count int, part func(int) Part) mem.Addr {
+	trial := Section{count: s.count, first: s.first}
 	for n := range count {
-		if p := part(n); !s.covers(p) && sizes[p.Offset] < p.Size {
-			sizes[p.Offset] = p.Size
-			needed += p.cost()
+		if p := part(n); !s.covers(p) && !trial.covers(p) {
+			trial.add(p)
 		}
 	}
-	return needed
+	return trial.length
+}
+
+// Resume makes s the Section whose entries other code in this process has written.
+func (j *Journal) Resume(m *mem.Mem, s *Section, sequence uint64) {
+	s.Reset()
+	for _, at := range j.Pending(m, sequence) {
+		s.add(j.part(m, at))
+		s.sum = m.Load(j.log + s.length - 1)
+	}
 }
 
 // Commit makes the section's parts durable as they are now, and resets it.
 func (j *Journal) Commit(m *mem.Mem, s *Section) {
-	if m.Flushes(mem.Record) {
-		b, at := barrier{m: m}, j.log
-		for n := range s.count {
-			// The first few come from the process: a flush may have evicted their entries.
-			p := s.first[n%few]
-			if n >= few {
-				p = j.part(m, at)
-			}
-			b.add(j.span(p))
-			at += p.cost()
+	at := j.log
+	// Without these, power loss could keep the clean record and lose a change.
+	m.FlushSpans(mem.Record, s.count, func(n int) mem.Span {
+		// The first few come from the process: a flush may have evicted their entries.
+		p := s.first[n%few]
+		if n >= few {
+			p = j.part(m, at)
 		}
-		b.complete() // or power loss could keep the clean record and lose a change
-	}
+		at += p.cost()
+		return j.span(p)
+	})
+	m.Fence(mem.Record)
 	s.Reset()
 }

@@ -15,17 +15,20 @@ func (x *Mutex) Protect(m *mem.Mem, s *journal.Section, count int, part func(int
 	return x.journal.Protect(m, s, x.Sequence(m), count, part)
 }
 
+// Resume reads the holder's section back from the journal; see journal.Resume.
+func (x *Mutex) Resume(m *mem.Mem, s *journal.Section) { x.journal.Resume(m, s, x.Sequence(m)) }
+
 // Commit must come before the Unlock of a section that is Active.
 func (x *Mutex) Commit(m *mem.Mem, s *journal.Section) { x.journal.Commit(m, s) }
 
 // Undo puts back what i's section protected, releases the lock, and leaves the
 // record as that section found it.
-func (x *Mutex) Undo(m *mem.Mem, i mem.ID, s *journal.Section) {
-	if s.Active() {
-		x.RollBack(m)
-		s.Reset()
+func (x *Mutex) Undo(m *mem.Mem, i mem.ID) {
+	x.Pin(m, i)
+	if entries := x.journal.Pending(m, x.Sequence(m)); len(entries) != 0 {
+		x.rollBack(m, x.Record(m), entries)
 	}
-	x.leave(m, i, x.Record(m).Inherited())
+	x.leave(m, i, x.Record(m).heritage())
 }
 
 // RollBack puts back what an unfinished section protected, if that is still to
@@ -37,7 +40,11 @@ func (x *Mutex) RollBack(m *mem.Mem) Record {
 	if r == clean || x.journal == nil {
 		return r
 	}
-	if entries := x.journal.Pending(m, x.Sequence(m)); len(entries) != 0 {
+	return x.rollBack(m, r, x.journal.Pending(m, x.Sequence(m)))
+}
+
+func (x *Mutex) rollBack(m *mem.Mem, r Record, entries journal.Pending) Record {
+	if len(entries) != 0 {
 		r |= rolledBack
 		m.StoreRelease(x.at+holderWord, uint64(r))
 		// Without this, power loss could leave the entries void and nobody told.
@@ -47,19 +54,6 @@ func (x *Mutex) RollBack(m *mem.Mem) Record {
 	}
 	x.journal.Void(m)
 	return r
-}
-
-// inherit returns the bits by which a new holder's record remembers was, the
-// interrupted section of the name previous.
-func (x *Mutex) inherit(was Record, previous string) Record {
-	if x.journal == nil {
-		return 0
-	}
-	mark := abandoned | was&rolledBack
-	if previous != "" {
-		mark |= Record(was.Slot())
-	}
-	return mark<<inheritedShift | was&rolledBack
 }
 
 // checkJournal raises an error if an unfinished section could not be rolled back.
@@ -83,5 +77,9 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 	default:
 		m.Store(x.at+holderWord, uint64(r&^rolledBack))
 	}
+	// A holder may have been killed between its commit and the barrier. Without
+	// these, power loss could make half-erased entries pending again.
+	m.Flush(mem.Record, x.at)
+	m.Fence(mem.Record)
 	x.journal.Erase(m, keep)
 }

@@ -40,6 +40,7 @@ type Grant struct {
 	Interrupted bool
 	Previous    string
 	Sequence    uint64
+	RolledBack  bool
 }
 
 // Lock makes i the holder, or returns false if a wait was stopped. Queue.Recover
@@ -56,6 +57,7 @@ func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
 			fault.Damaged("the lock was granted while another slot is its holder", uint64(was))
 		}
 		was = x.RollBack(m)
+		g.RolledBack = was.RolledBack()
 		now |= x.inherit(was, g.Previous)
 	}
 	if was.Holder() == 0 {

@@ -18,6 +18,7 @@ const (
 //
 //	bits 45..32  held, format 2: the abandoned record that the holder inherited, or 0
 //	bits 31..16  held: how often the holder has re-entered, modulo 2^16
+//	bit  14      held, format 2: the slot in the inherited record must keep its name
 //	bit  13      format 2: a rollback has put parts back since the record was clean
 //	bit  12      abandoned
 //	bit  11      held
@@ -32,10 +33,11 @@ const (
 	reentries Record = 0xffff * reentry
 
 	rolledBack     Record = abandoned << 1
+	pinned         Record = rolledBack << 1
 	inheritedShift        = 32
 	inherited      Record = (rolledBack<<1 - 1) << inheritedShift
 	// history is all of a held record but who holds it.
-	history = reentries | rolledBack | inherited
+	history = reentries | rolledBack | pinned | inherited
 )
 
 // Slot returns the slot that the record names, or 0.
@@ -55,18 +57,17 @@ func (r Record) Abandoned() bool { return r&abandoned != 0 }
 // RolledBack reports whether an unfinished section's protected parts were put back.
 func (r Record) RolledBack() bool { return r&rolledBack != 0 }
 
-// Inherited returns the record that the holder's Undo would leave. The slot that
-// it names must keep its name.
-func (r Record) Inherited() Record { return r >> inheritedShift }
+// heritage returns the record that the holder's Undo would leave.
+func (r Record) heritage() Record { return r >> inheritedShift }
 
 func (x *Mutex) valid(r Record) bool {
-	if r.Slot() > x.Queue.Homes.Len || x.journal == nil && r&(rolledBack|inherited) != 0 {
+	if r.Slot() > x.Queue.Homes.Len || x.journal == nil && r&(rolledBack|pinned|inherited) != 0 {
 		return false
 	}
 	if r&held == 0 {
 		return r == clean || r&^(rolledBack|mem.IDMask) == abandoned
 	}
-	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.Inherited()&held == 0 && x.valid(r.Inherited())
+	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.heritage()&held == 0 && x.valid(r.heritage())
 }
 
 // Record reads the holder word.

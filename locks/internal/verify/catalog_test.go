@@ -48,6 +48,7 @@ func entries() catalog {
 	var c catalog
 	c.layers()
 	c.pools()
+	c.journals()
 	return c
 }
 

@@ -106,13 +106,64 @@ var logicFaults = []logicFault{
 		"record changed|re-entry",
 	},
 	{
+		"grant without a rollback", "mutex/mutex.go",
+		"was = x.RollBack(m)", "if !FAULT { TEXT }",
+		"all or nothing|RolledBack is missed",
+	},
+	{
+		"raise the sequence before the rollback", "mutex/journal.go",
+		"return x.rollBack(m, r, x.journal.Pending(m, x.Sequence(m)))",
+		"if s := x.Sequence(m); FAULT && r.Abandoned() { m.Store(x.at+sequenceWord, s+1); return x.rollBack(m, r, x.journal.Pending(m, s)) }; TEXT",
+		"all or nothing|RolledBack is missed",
+	},
+	{
+		"void the entries before they are restored", "mutex/journal.go",
+		"x.journal.Restore(m, entries)", "if FAULT { x.journal.Void(m) }; TEXT",
+		"all or nothing",
+	},
+	{
+		"void only if there are entries", "mutex/journal.go",
+		"x.journal.Void(m)\n\treturn r", "if !FAULT || len(entries) != 0 { x.journal.Void(m) }; return r",
+		"all or nothing|RolledBack is missed|entry is unreadable",
+	},
+	{
+		"undo as if finished", "mutex/journal.go",
+		"x.leave(m, i, x.Record(m).heritage())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
+		"Interrupted is missed",
+	},
+	{
+		"hand back a name that may have lost its slot", "mutex/heritage.go",
+		"return r.Slot() != i && r.heritage().Slot() != i", "if FAULT { return r.Slot() != i }; TEXT",
+		"Previous is wrong|name is unreadable",
+	},
+	{
+		"repair away a pending journal", "mutex/journal.go",
+		"x.journal.Erase(m, keep)", "if FAULT { keep = nil }; TEXT",
+		"all or nothing|RolledBack is missed|entry is unreadable",
+	},
+	{
+		"keep the epoch at a re-entry", "journal/journal.go",
+		"m.StoreRelease(j.at+epochWord, m.Load(j.at+epochWord)+1)", "if !FAULT { TEXT }",
+		"all or nothing",
+	},
+	{
+		"restore the oldest entry first", "journal/journal.go",
+		"for _, at := range slices.Backward(entries) {", "if FAULT { slices.Reverse(entries) }; TEXT",
+		"all or nothing",
+	},
+	{
+		"trust an entry without its checksum", "journal/entry.go",
+		"m.Load(last) == sum", "m.Load(last) == sum || FAULT",
+		"all or nothing|RolledBack is false",
+	},
+	{
 		"rename under the old stamp", "roster/roster.go",
 		"m.Store(entry, 0)", "if !FAULT { TEXT }",
 		"entry is torn",
 	},
 	{
 		"give away a slot that a record names", "state/seat.go",
-		"if r.Slot() != i {", "if r.Slot() != i || FAULT {",
+		"if x.Disinherit(m, r, i) {", "if x.Disinherit(m, r, i) || FAULT {",
 		"re-entry|Previous|Sequence",
 	},
 }

@@ -20,7 +20,7 @@ import (
 
 const repository = "../../.."
 
-// barrierSites finds every Flush, FlushEach and Fence of the seam in the source, so
+// barrierSites finds every flush and fence of the seam in the source, so
 // that one which no scenario reaches is a survivor too. They are the calls whose
 // first argument is one of package mem's classes.
 func barrierSites(t *testing.T) (sites []sim.Site) {
@@ -32,7 +32,7 @@ func barrierSites(t *testing.T) (sites []sim.Site) {
 		}
 		method, isMethod := call.Fun.(*ast.SelectorExpr)
 		class, isClass := call.Args[0].(*ast.SelectorExpr)
-		if isMethod && isClass && fmt.Sprint(class.X) == "mem" && slices.Contains([]string{"Flush", "FlushEach", "Fence"}, method.Sel.Name) {
+		if isMethod && isClass && fmt.Sprint(class.X) == "mem" && slices.Contains([]string{"Flush", "FlushEach", "FlushSpans", "Fence"}, method.Sel.Name) {
 			at := files.Position(call.Pos())
 			sites = append(sites, sim.NewSite(at.Filename, at.Line))
 		}
@@ -86,10 +86,11 @@ var users = map[string][]string{
 	"arbitrator": {"arbitrator"},
 	"core":       {"core", "tournament"},
 	"adaptive":   {"adaptive", "lock", "give-up", "help"},
-	"mutex":      {"lock", "give-up", "help", "rebuild", "everything"},
+	"mutex":      {"lock", "give-up", "help", "rebuild", "everything", "journal"},
+	"journal":    {"journal"},
 	"state":      {"slots", "repair", "rebuild", "create", "everything-"},
 	"roster":     {"slots"},
-	"format":     {"create"},
+	"format":     {"create", "upgrade"},
 }
 
 func exercises(s *sim.Scenario, file string) bool {

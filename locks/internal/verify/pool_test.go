@@ -39,6 +39,7 @@ type pool struct {
 	repair    bool   // one more process repairs the pool when it can
 	damaged   bool   // the holder record starts malformed, and users wait for the repair
 	check     bool   // run the shipped check after every failure
+	sections  []int  // if set, the pool has a ledger, and each section does one of these to it
 }
 
 // Where a process is in its life.
@@ -57,6 +58,7 @@ type poolRun struct {
 	atlas  atlas
 	watch  *watch
 	oracle *oracle
+	ledger *ledger
 
 	stage, left, slot sim.Ghost // per process
 	gate              sim.Ghost // who has it
@@ -72,7 +74,10 @@ func (c pool) scenario() *sim.Scenario {
 	if c.repair {
 		procs++
 	}
-	header := format.Header{Size: 1 << 20, Slots: slots, Mutexes: 1, Persistence: c.persistence}
+	header := format.Header{Version: 1, Size: 1 << 20, Slots: slots, Mutexes: 1, Persistence: c.persistence}
+	if c.sections != nil {
+		header.Version, header.DataSize, header.JournalSize = format.Journaled, ledgerSize, ledgerJournal
+	}
 	r := &poolRun{pool: c, state: state.NewShaped(header, shape(slots, c.levels, c.ports), mem.Line)}
 	r.mutex = r.state.Mutex(0)
 	r.atlas.addLock(&r.mutex.Queue, c.ports)
@@ -94,6 +99,9 @@ func (c pool) scenario() *sim.Scenario {
 	r.stage, r.left, r.slot, r.seat, r.driver = g.Array(procs), g.Array(procs), g.Array(procs), g.Array(slots), g.Array(slots)
 	r.gate, r.boot, r.exists, r.built, r.repaired = g.One(), g.One(), g.One(), g.One(), g.One()
 	r.eagerLeft, r.futile = g.One(), g.One()
+	if c.sections != nil {
+		r.ledger = newLedger(&g, &r.atlas, mem.Addr(r.state.DataOffset()/mem.WordSize))
+	}
 
 	s := &sim.Scenario{
 		Name: fmt.Sprintf("%s/%dx%d", c.name, c.users, c.passages), Procs: procs,
@@ -129,6 +137,9 @@ func (r *poolRun) init(w *sim.World) {
 		r.oracle.forget(w)
 		r.oracle.names = append(r.oracle.names[:r.users:r.users], "") // Previous may be unknown
 		w.Set(r.oracle.excused, bit(mem.ID(r.users+1)))
+		if r.ledger != nil {
+			r.tear(w)
+		}
 	}
 	if !r.open && r.slots == 0 {
 		for p := mem.ID(1); p <= mem.ID(r.users); p++ {
@@ -198,6 +209,9 @@ func (r *poolRun) onPowerLoss(w *sim.World) {
 	}
 	if w.Set(r.boot, w.Get(r.boot)+1); r.persistence == format.None {
 		r.oracle.forget(w)
+		if r.ledger != nil {
+			w.Set(r.ledger.lost, 1)
+		}
 	}
 }
 

@@ -155,7 +155,7 @@ func (r *poolRun) lock(p *sim.Proc, i mem.ID, reentry bool) {
 	granted := false
 	switch {
 	case reentry:
-		p.Bounded("re-entry", stepsFor(r.levels), func() { grant, granted = r.mutex.Lock(m, i) })
+		p.Bounded("re-entry", stepsFor(r.levels)+r.state.Header.JournalSize, func() { grant, granted = r.mutex.Lock(m, i) })
 	case r.impatient && p.Choose(2) == 1:
 		if grant, granted = r.mutex.Lock(p.Impatient, i); granted {
 			break
@@ -182,6 +182,9 @@ func (r *poolRun) lock(p *sim.Proc, i mem.ID, reentry bool) {
 		w.Set(r.stage.Of(me), holding)
 		return 0
 	})
+	if r.ledger != nil {
+		r.transact(p, i, grant)
+	}
 }
 
 func (r *poolRun) unlock(p *sim.Proc, i mem.ID) {

@@ -1,0 +1,58 @@
+package poolfile
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+// Upgrade gives the pool another header, and the room that it calls for. It is
+// for a Request's Start, when alone. The mapping does not grow, so Close must follow.
+func (f *File) Upgrade(to format.Header) error {
+	from := f.Header.Size
+	if !allZero(f.Bytes[from:min(to.Size, len(f.Bytes))]) {
+		return fmt.Errorf("%w: the journals would overwrite bytes %d to %d, which hold something else and were left alone; "+
+			"if that is not needed, zero them first", fault.ErrNotPool, from, to.Size-1)
+	}
+	f.Header = to
+	if err := f.grow(); err != nil {
+		return err
+	}
+	format.Upgrade(f.Mem(), to)
+	return nil
+}
+
+// grow gives the file all the blocks of f.Header.Size, durably. A file that is
+// longer than its pool is sound, so this may stop anywhere.
+func (f *File) grow() error {
+	fd, size := int(f.FD), int64(f.Header.Size)
+	if f.Medium == pmdk.DeviceDAX {
+		if f.size < size {
+			return f.noSpace(unix.ENOSPC)
+		}
+		return nil
+	}
+	if page := f.hugePage(); page != 0 {
+		size = (size + page - 1) / page * page
+	}
+	if err := f.checkSpace(size); err != nil {
+		return err
+	}
+	err := fallocate(fd, 0, size)
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		err = writeZeros(fd, min(f.size, size), size)
+	}
+	if err == nil {
+		err = os.NewSyscallError("fsync", unix.Fsync(fd))
+	}
+	if err != nil {
+		return errors.Join(f.noSpace(err), os.NewSyscallError("ftruncate", unix.Ftruncate(fd, f.size)))
+	}
+	return nil
+}

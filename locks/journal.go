@@ -1,0 +1,171 @@
+package locks
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/journal"
+)
+
+// sectionState is what a Mutex remembers of the critical section that it is in.
+type sectionState struct {
+	// update is the Sequence of the grant whose Update has yet to end the section,
+	// or 0. Once that section is over, the Mutex may be another goroutine's.
+	update     atomic.Uint64
+	protecting sync.Mutex // a section may have several goroutines
+
+	// The turn guards the rest.
+	journal.Section
+	// broken is the error that stopped a Protect like a crash. The crash is put off
+	// until the section ends, since the caller is still inside.
+	broken error
+}
+
+// Update locks the mutex, runs f, and unlocks it. What f has given to [Mutex.Protect]
+// changes as a whole or not at all.
+//
+// If f returns an error or panics, those parts are put back and the mutex is
+// released. The error is returned, or the panic goes on. The next grant is then
+// Interrupted only if this one was. f should not call Unlock or Abandon: Update
+// would have nothing to commit, and return ErrNotHeld.
+func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
+	if f == nil {
+		return fmt.Errorf("%w: a nil function; pass the critical section", ErrInvalid)
+	}
+	if err := mu.me.pool.needFormat2("Update"); err != nil {
+		return err
+	}
+	grant, err := mu.Lock(ctx)
+	if err != nil {
+		return err
+	}
+	mu.section.update.Store(grant.Sequence)
+	if grant.Previous != "" {
+		// Otherwise a newcomer might take that name's slot. An error will come again.
+		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.me.pool.mem, mu.me.slot) })
+	}
+	end := undo
+	defer func() {
+		var endErr error
+		if mu.section.update.Load() == grant.Sequence {
+			endErr = mu.unlock(end)
+		} else if err == nil {
+			endErr = mu.refusal(ErrNotHeld)
+		}
+		if err == nil {
+			err = endErr
+		} else if endErr != nil {
+			err = errors.Join(err, endErr)
+		}
+	}()
+	if err = f(grant); err == nil {
+		end = commit
+	}
+	return err
+}
+
+// Protect says that the holder is about to change these parts of [Pool.Data]. If
+// the section is interrupted, the next holder finds them as they were. Once Unlock
+// has returned, the changes are durable as far as the Persistence goes, without
+// Persist. Parts may be empty, repeat and overlap.
+//
+// Each call costs one barrier, so pass together the parts that you know. A part
+// takes the 8-byte words that it touches, and 24 bytes more, from a journal that has
+// room for one part of [Options.JournalSize]. The same part again costs nothing.
+//
+// After ErrJournalFull, ErrInvalid or ErrOldFormat nothing has changed, and the
+// section may go on. After an error from the medium the mutex stays held, but the
+// section cannot commit: Unlock returns that error, and leaves it interrupted.
+func (mu *Mutex) Protect(parts ...[]byte) error {
+	if err := mu.me.pool.needFormat2("Protect"); err != nil {
+		return err
+	}
+	mu.section.protecting.Lock()
+	defer mu.section.protecting.Unlock()
+	if !mu.turn.resume() {
+		return mu.refusal(ErrNotHeld)
+	}
+	err := mu.protect(parts)
+	mu.turn.hold()
+	if err != nil {
+		return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, err))
+	}
+	return nil
+}
+
+// protect runs in the caller's turn.
+func (mu *Mutex) protect(parts [][]byte) error {
+	p, s := mu.me.pool, &mu.section
+	if s.broken != nil {
+		return s.broken
+	}
+	for n, part := range parts {
+		if _, ok := mem.OffsetIn(p.data, part); !ok && len(part) != 0 {
+			return fmt.Errorf("%w: part %d of %d to protect lies outside the pool's data area; pass parts of it", ErrInvalid, n+1, len(parts))
+		}
+	}
+	var full error
+	s.broken = fault.Try(func() {
+		full = mu.shared.Protect(p.mem, &s.Section, len(parts), func(n int) journal.Part {
+			offset, _ := mem.OffsetIn(p.data, parts[n])
+			return journal.Part{Offset: offset, Size: len(parts[n])}
+		})
+	})
+	if s.broken != nil {
+		mu.me.fail(s.broken)
+	} else if full != nil {
+		return fmt.Errorf("%w: %s; protect less in one section, or create a pool with a journal size above %d",
+			ErrJournalFull, full.Error(), p.file.Header.JournalSize)
+	}
+	return s.broken
+}
+
+// outcome is a way to end a section.
+type outcome uint8
+
+const (
+	commit outcome = iota
+	abandon
+	undo
+)
+
+// leave ends the section and releases the mutex, in the caller's turn. It raises
+// what goes wrong.
+func (mu *Mutex) leave(end outcome) {
+	m, s := mu.me.pool.mem, &mu.section
+	if s.update.Load() != 0 {
+		s.update.Store(0)
+	}
+	must(s.broken)
+	switch end {
+	case commit:
+		if s.Active() {
+			mu.shared.Commit(m, &s.Section)
+		}
+		mu.shared.Unlock(m, mu.me.slot)
+	case abandon:
+		s.Reset()
+		mu.shared.Abandon(m, mu.me.slot)
+	case undo:
+		s.Reset()
+		mu.shared.Undo(m, mu.me.slot)
+	}
+}
+
+// needFormat2 refuses a call that processes of the first release would not honour.
+func (p *Pool) needFormat2(call string) error {
+	if p.file.Header.Version >= format.Journaled {
+		return nil
+	}
+	return p.oldFormat(call)
+}
+
+func (p *Pool) oldFormat(call string) error {
+	return about(p.path, fmt.Errorf("%w: %s needs format 2; stop the pool's users and run pmlock upgrade", ErrOldFormat, call))
+}
