@@ -22,8 +22,8 @@ func demoCommand() *cobra.Command {
 		Use:   "demo [POOL]",
 		Short: "Kill processes that share a lock, and see that they lose nothing",
 		Long: `Workers move money between accounts under one lock. They are killed with SIGKILL at
-random moments and restarted. One that died inside undoes its half-made transfer
-before anyone else enters. At the end the books must balance, or the exit code is 1.
+random moments and restarted. They have no repair code: a half-made transfer is rolled
+back by the next Lock. At the end the books must balance, or the exit code is 1.
 If no worker has yet been killed inside and come back, it goes on for up to a minute
 more. If there is still none, it says so and the exit code is 70.
 

@@ -20,8 +20,8 @@ var geometry = locks.Options{Slots: 64, Mutexes: 1, DataSize: len(bytesOf(new(bo
 type board struct {
 	signature atomic.Uint64
 	latest    atomic.Int64 // the worker that entered last
-	_         [6]uint64
-	bank      [BankSize]byte
+	_         [14]uint64   // the first release's demo has a board of this size too
+	bank      Bank
 	desks     [MaxWorkers]desk
 }
 

@@ -52,7 +52,7 @@ type Report struct {
 	KillsInside uint64 // the critical section
 	KillsInLock uint64 // inside Lock, waiting included, or Unlock
 	Reentries   uint64 // grants with Interrupted set
-	Undone      uint64 // half-made transfers that were taken back
+	Undone      uint64 // grants with RolledBack set
 	// These two are known only at the end.
 	DeepestLevel int
 	Total        int64
@@ -73,16 +73,9 @@ func Run(ctx context.Context, config Config) (r Report, err error) {
 	if err != nil {
 		return r, err
 	}
-	b, err := s.furnish()
-	if err != nil {
-		return r, err
-	}
 	mutex := auditor.Mutex(0)
-	// This clears the interruption that an earlier demo may have left.
-	if _, err := mutex.Lock(ctx); err != nil {
-		return r, err
-	}
-	if err := mutex.Unlock(); err != nil {
+	b, err := s.furnish(mutex)
+	if err != nil {
 		return r, err
 	}
 	status, err := s.pool.Status()
@@ -95,7 +88,7 @@ func Run(ctx context.Context, config Config) (r Report, err error) {
 	if r, err = trade(ctx, &crew{config: config, board: b, pool: s.file}); err != nil {
 		return r, err
 	}
-	if err = audit(s, mutex, NewBank(b.bank[:], s.pool.Persist), &r); err == nil && !r.conclusive() {
+	if err = audit(s, mutex, &b.bank, &r); err == nil && !r.conclusive() {
 		err = fmt.Errorf("%w: in %v no worker was killed inside the critical section and came back; "+
 			"give it longer, fewer workers or a less busy machine", ErrInconclusive, r.Elapsed.Round(time.Second))
 	}
@@ -139,8 +132,8 @@ func trade(ctx context.Context, c *crew) (Report, error) {
 	return r, errors.Join(context.Cause(ctx), err, input.Close())
 }
 
-// audit completes a Report. It repairs nothing: that was the workers' job.
-func audit(s *site, mutex *locks.Mutex, bank Bank, r *Report) error {
+// audit completes a Report. Every worker has finished its last section.
+func audit(s *site, mutex *locks.Mutex, bank *Bank, r *Report) error {
 	if _, err := mutex.TryLock(); err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
 	"time"
 
@@ -17,21 +18,28 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
-// noLock lets everyone in. It has every entry undo, so only exclusion is missing.
-type noLock struct{}
+// unprotected is the lock without its journal.
+type unprotected struct{ locker }
 
-func (noLock) Lock(ctx context.Context) (locks.Grant, error) {
-	return locks.Grant{Interrupted: true}, ctx.Err()
+func (unprotected) Protect(...[]byte) error {
+	runtime.Gosched() // takes about as long
+	return nil
 }
-func (noLock) Unlock() error { return nil }
+
+// noLock lets everyone in, and tells them of an interruption so that the demo ends.
+type noLock struct{ unprotected }
+
+func (noLock) Update(ctx context.Context, f func(locks.Grant) error) error {
+	return errors.Join(f(locks.Grant{Interrupted: true}), ctx.Err())
+}
 
 var workers = map[string]func(*worker){
-	"whole":        func(*worker) {},
-	"without-undo": func(w *worker) { w.undo = func() (bool, error) { return false, nil } },
-	"without-lock": func(w *worker) { w.mutex = noLock{} },
-	"failing":      func(*worker) { panic("out of order") },
-	"slow":         func(*worker) { time.Sleep(50 * time.Millisecond) },
-	"starved":      func(*worker) { _, _ = io.Copy(io.Discard, os.Stdin) },
+	"whole":           func(*worker) {},
+	"without-journal": func(w *worker) { w.mutex = unprotected{w.mutex} },
+	"without-lock":    func(w *worker) { w.mutex = noLock{} },
+	"failing":         func(*worker) { panic("out of order") },
+	"slow":            func(*worker) { time.Sleep(50 * time.Millisecond) },
+	"starved":         func(*worker) { _, _ = io.Copy(io.Discard, os.Stdin) },
 }
 
 func TestMain(m *testing.M) {
@@ -81,7 +89,7 @@ func TestBooksBalanceThoughKillsLandEverywhere(t *testing.T) {
 }
 
 func TestBooksDoNotBalanceWithAPartMissing(t *testing.T) {
-	for _, kind := range []string{"without-undo", "without-lock"} {
+	for _, kind := range []string{"without-journal", "without-lock"} {
 		t.Run(kind, func(t *testing.T) {
 			runUntil(t, kind, func(r Report, err error) bool {
 				if err != nil {
@@ -119,20 +127,40 @@ func TestAFailingWorkerEndsTheDemo(t *testing.T) {
 
 // The tests below use a file for a device: only the choice between the two needs a real one.
 
+func auditor(t *testing.T, s *site) *locks.Mutex {
+	me, err := s.pool.Attach("auditor")
+	require.NoError(t, err)
+	return me.Mutex(0)
+}
+
+func TestADeviceWithTheFirstReleasesDemoIsUpgraded(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "device")
+	pool, err := locks.Open(path, locks.Options{DataSize: 2304, FormatVersion: 1})
+	require.NoError(t, err)
+	copy(pool.Data(), "pmlkdemo")
+	require.NoError(t, pool.Close())
+
+	s, err := onDevice(path)
+	require.NoError(t, err)
+	assert.NoError(t, auditor(t, s).Update(t.Context(), func(locks.Grant) error { return nil }))
+	require.NoError(t, s.close())
+}
+
 func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
 	for _, signed := range []bool{false, true} {
 		path := filepath.Join(t.TempDir(), "device")
 		first, err := onDevice(path)
 		require.NoError(t, err)
 		if signed {
-			b, err := first.furnish()
+			b, err := first.furnish(auditor(t, first))
 			require.NoError(t, err)
 			me, err := first.pool.Attach("teller-30")
 			require.NoError(t, err)
 			_, err = me.Mutex(0).TryLock()
 			require.NoError(t, err)
 			b.desks[29].passages.Add(1)
-			NewBank(b.bank[:], nil).accounts[0].Add(1)
+			b.bank.accounts[0].Add(1)
+			require.NoError(t, me.Mutex(0).Protect(bytesOf(&b.bank)))
 		}
 		_, err = onDevice(path)
 		require.ErrorIs(t, err, locks.ErrInUse, "the first demo is still running")
@@ -140,13 +168,14 @@ func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
 
 		second, err := onDevice(path)
 		require.NoError(t, err)
-		b, err := second.furnish()
+		b, err := second.furnish(auditor(t, second))
 		require.NoError(t, err)
 		status, err := second.pool.Status()
 		require.NoError(t, err)
 		assert.Nil(t, status.Mutexes[0].Holder)
 		assert.Zero(t, b.desks[29].passages.Load())
-		assert.EqualValues(t, Capital, NewBank(b.bank[:], nil).Total())
+		assert.False(t, status.Mutexes[0].Interrupted)
+		assert.EqualValues(t, Capital, b.bank.Total())
 		require.NoError(t, second.close())
 	}
 }

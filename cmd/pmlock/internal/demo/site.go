@@ -91,6 +91,9 @@ func reopen(path string) (*locks.Pool, error) {
 	if err := locks.Repair(path, locks.RepairOptions{}); err != nil {
 		return nil, err
 	}
+	if err := locks.Upgrade(path, locks.UpgradeOptions{}); err != nil {
+		return nil, err
+	}
 	return locks.Open(path, options)
 }
 
@@ -101,7 +104,7 @@ func isDemos(pool *locks.Pool, status locks.Status) bool {
 }
 
 // furnish gives the pool a fresh board, whatever an earlier demo left.
-func (s *site) furnish() (*board, error) {
+func (s *site) furnish(mutex *locks.Mutex) (*board, error) {
 	b := Overlay[board](s.pool.Data())
 	b.signature.Store(signature)
 	if err := s.pool.Persist(bytesOf(&b.signature)); err != nil {
@@ -110,9 +113,14 @@ func (s *site) furnish() (*board, error) {
 	if err := s.pool.Release(0); err != nil && !errors.Is(err, locks.ErrNotHeld) {
 		return nil, err
 	}
+	// An earlier demo's last transfer is rolled back here, and not over the new books.
+	if _, err := mutex.TryLock(); err != nil {
+		return nil, err
+	}
 	b.latest.Store(0)
 	clear(bytesOf(&b.desks))
-	return b, NewBank(b.bank[:], s.pool.Persist).Reset()
+	b.bank.Reset()
+	return b, errors.Join(s.pool.Persist(bytesOf(&b.bank)), mutex.Unlock())
 }
 
 func (s *site) path() string { return descriptorPath(s.file.Fd()) }

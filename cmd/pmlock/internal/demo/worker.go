@@ -17,18 +17,16 @@ const poolDescriptor = 3
 
 // locker is the part of *locks.Mutex that a worker uses.
 type locker interface {
-	Lock(context.Context) (locks.Grant, error)
-	Unlock() error
+	Update(context.Context, func(locks.Grant) error) error
+	Protect(...[]byte) error
 }
 
 // worker is one life of one of the demo's processes.
 type worker struct {
 	index  int
 	board  *board
-	bank   Bank
 	random *rand.Rand
 	mutex  locker
-	undo   func() (bool, error)
 }
 
 // Work is the body of a worker process. args are those that Run adds to
@@ -54,8 +52,7 @@ func work(args []string, alter func(*worker)) (err error) {
 	if err != nil {
 		return err
 	}
-	bank := NewBank(b.bank[:], pool.Persist)
-	w := &worker{index: index, board: b, bank: bank, random: rand.New(rand.NewPCG(seed, 0)), mutex: me.Mutex(0), undo: bank.Undo}
+	w := &worker{index: index, board: b, random: rand.New(rand.NewPCG(seed, 0)), mutex: me.Mutex(0)}
 	alter(w)
 
 	ctx, stop := context.WithCancel(context.Background())
@@ -93,29 +90,21 @@ func parseArgs(args []string) (index int, seed uint64, ok bool) {
 func (w *worker) pass(ctx context.Context) error {
 	desk := &w.board.desks[w.index]
 	desk.phase.Store(inLock)
-	grant, err := w.mutex.Lock(ctx)
-	if err != nil {
-		return err
-	}
-	desk.phase.Store(inside)
-	w.board.latest.Store(int64(w.index))
-	if grant.Interrupted {
-		desk.reentries.Add(1)
-		undone, err := w.undo()
-		if err != nil {
-			return err
+	err := w.mutex.Update(ctx, func(grant locks.Grant) error {
+		desk.phase.Store(inside)
+		defer desk.phase.Store(inLock)
+		w.board.latest.Store(int64(w.index))
+		if grant.Interrupted {
+			desk.reentries.Add(1)
 		}
-		if undone {
+		if grant.RolledBack {
 			desk.undone.Add(1)
 		}
-	}
-	from := w.random.IntN(Accounts)
-	to := (from + 1 + w.random.IntN(Accounts-1)) % Accounts
-	if err := w.bank.Transfer(from, to, 1+w.random.Int64N(opening)); err != nil {
-		return err
-	}
-	desk.phase.Store(inLock)
-	if err := w.mutex.Unlock(); err != nil {
+		from := w.random.IntN(Accounts)
+		to := (from + 1 + w.random.IntN(Accounts-1)) % Accounts
+		return w.board.bank.Transfer(w.mutex.Protect, from, to, 1+w.random.Int64N(opening))
+	})
+	if err != nil {
 		return err
 	}
 	desk.phase.Store(outside)
