@@ -12,6 +12,7 @@ type nothing struct{}
 
 func (nothing) Lock(context.Context) (locks.Grant, error) { return locks.Grant{}, nil }
 func (nothing) TryLock() (locks.Grant, error)             { return locks.Grant{}, nil }
+func (nothing) Protect(...[]byte) error                   { return nil }
 func (nothing) Unlock() error                             { return nil }
 
 // liar is the real lock, with its grants altered.
@@ -26,10 +27,17 @@ func (l liar) Lock(ctx context.Context) (locks.Grant, error) {
 	return g, err
 }
 
+// unprotected is the real lock, without its journal.
+type unprotected struct{ locker }
+
+func (unprotected) Protect(...[]byte) error { return nil }
+
 func withFault(fault string, mu locker) locker {
 	switch fault {
 	case "no lock":
 		return nothing{}
+	case "no journal":
+		return unprotected{mu}
 	case "never interrupted":
 		return liar{mu, func(g *locks.Grant) { g.Interrupted = false }}
 	case "always interrupted":
@@ -47,6 +55,7 @@ func TestStormFindsFaults(t *testing.T) {
 		want []violation
 	}{
 		{habits{Fault: "no lock"}, []violation{twoHolders, enteredBeforeReentry, unbalancedBooks}},
+		{habits{Fault: "no journal", Journal: true}, []violation{notAllOrNothing, unbalancedBooks}},
 		{habits{Fault: "never interrupted"}, []violation{missedInterruption}},
 		{habits{Fault: "always interrupted"}, []violation{falseInterruption, wrongPrevious}},
 		{habits{Fault: "always interrupted", Anonymous: true}, []violation{falseInterruption}},

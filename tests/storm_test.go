@@ -36,6 +36,10 @@ func TestStorm(t *testing.T) {
 		{"strict FIFO", emulated(locks.EveryStep), habits{Strict: true}, 80},
 		{"impatient", emulated(locks.EveryStep), habits{Impatient: true}, 80},
 		{"nested", emulated(locks.EveryStep), habits{Nested: true}, 120},
+		{"journal, every-step", emulated(locks.EveryStep), habits{Journal: true}, 150},
+		{"journal, none and nested", emulated(locks.None), habits{Journal: true, Nested: true}, 150},
+		{"journal, anonymous and impatient", emulated(locks.HolderOnly), habits{Journal: true, Anonymous: true, Impatient: true}, 150},
+		{"journal on msync", locks.Options{Persistence: locks.HolderOnly}, habits{Journal: true}, 40},
 		{"anonymous, impatient and nested", emulated(locks.HolderOnly), habits{Anonymous: true, Impatient: true, Nested: true}, 80},
 	} {
 		t.Run(test.name, func(t *testing.T) {
@@ -44,7 +48,8 @@ func TestStorm(t *testing.T) {
 			w := s.witness
 			s.rageUntil("enough kills, of holders too", func() bool {
 				require.Empty(t, w.verdict(), "after %d kills", s.kills)
-				return s.kills >= test.kills && int(w.interruptions.Load()) >= test.kills/20 && (!test.habits.Impatient || w.gaveUp.Load() > 0)
+				return s.kills >= test.kills && int(w.interruptions.Load()) >= test.kills/20 && (!test.habits.Impatient || w.gaveUp.Load() > 0) &&
+					(!test.habits.Journal || int(w.rollbacks.Load()) >= test.kills/20)
 			})
 			s.calm()
 			assert.Empty(t, w.verdict())

@@ -2,6 +2,7 @@ package tests
 
 import (
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,6 +19,7 @@ type habits struct {
 	Impatient bool // TryLock and short timeouts
 	Nested    bool // several mutexes at once, in rising order
 	Strict    bool // no naps, so queues are long
+	Journal   bool // transfers are protected, and nobody repairs
 	Fault     string
 }
 
@@ -31,6 +33,7 @@ type orders struct {
 type locker interface {
 	Lock(context.Context) (locks.Grant, error)
 	TryLock() (locks.Grant, error)
+	Protect(...[]byte) error
 	Unlock() error
 }
 
@@ -101,17 +104,22 @@ func (w *worker) pass(indexes []int) error {
 	if err != nil {
 		return err
 	}
+	last := entry(w.witness.mutexes[index].last.Load())
 	mine := w.witness.enter(index, w.Life, w.name, w.mayReenter[index], g)
 	w.mayReenter[index] = false
 	// No test here loses power, and flushing would leave few kills for the lock's code.
 	books := bank.New(w.witness.banks[index][:], func([]byte) error { return nil })
-	if g.Interrupted {
+	transfer := books.Transfer
+	if mu := w.mutexes[index]; w.Journal {
+		transfer = func(from, to int, amount int64) error { return books.Protected(mu.Protect, from, to, amount) }
+		err = w.stamp(index, g, last, mine)
+	} else if g.Interrupted {
 		_, err = books.Undo()
 	}
 	w.witness.expect(books.Total() == bank.Capital, unbalancedBooks)
 	for range 4 { // long enough that a fair share of kills land here
 		from, to, amount := w.random.IntN(bank.Accounts), w.random.IntN(bank.Accounts), 1+w.random.Int64N(1000)
-		err = errors.Join(err, books.Transfer(from, to, amount))
+		err = errors.Join(err, transfer(from, to, amount))
 	}
 	if err := errors.Join(err, w.pass(indexes[1:])); err != nil {
 		return err
@@ -123,6 +131,24 @@ func (w *worker) pass(indexes []int) error {
 	w.witness.mutexes[index].finished.Store(g.Sequence)
 	asking.Store(false)
 	return nil
+}
+
+// stamp judges what became of the last section's stamp, and leaves its own.
+func (w *worker) stamp(index int, g locks.Grant, last, mine entry) error {
+	stamp := w.witness.stamps[index][:]
+	counts := entry(binary.LittleEndian.Uint64(stamp)) == last|open
+	switch {
+	case last&open != 0:
+		w.witness.expect(!counts, notAllOrNothing)
+	case last != 0:
+		w.witness.expect(counts || g.RolledBack && w.witness.mutexes[index].finished.Load() != last.sequence(), notAllOrNothing)
+	}
+	if g.RolledBack {
+		w.witness.rollbacks.Add(1)
+	}
+	err := w.mutexes[index].Protect(stamp)
+	binary.LittleEndian.PutUint64(stamp, uint64(mine))
+	return err
 }
 
 func (w *worker) lock(mu locker) (g locks.Grant, err error) {

@@ -23,12 +23,13 @@ const (
 	wrongPrevious
 	wrongSequence
 	unbalancedBooks
+	notAllOrNothing
 	violations
 )
 
 func (v violation) String() string {
 	return [violations]string{"two holders", "entry between a holder's death and its re-entry", "missed Interrupted",
-		"false Interrupted", "wrong Previous", "wrong Sequence", "unbalanced books"}[v]
+		"false Interrupted", "wrong Previous", "wrong Sequence", "unbalanced books", "a section not rolled back, or not committed"}[v]
 }
 
 // life numbers the processes of a storm. A worker's lives rise, and none is 0.
@@ -52,6 +53,7 @@ func (e entry) life() life                   { return life(e & (open - 1)) }
 // operations of its own, and never relies on it.
 type witness struct {
 	banks   [stormMutexes][bank.Size]byte
+	stamps  [stormMutexes][8]byte // protected: the entry of the last section that counts
 	mutexes [stormMutexes]struct {
 		last     atomic.Uint64 // an entry
 		finished atomic.Uint64 // the Sequence of a section whose Unlock has returned
@@ -64,6 +66,7 @@ type witness struct {
 	}
 	found                 [violations]atomic.Uint64
 	interruptions, gaveUp atomic.Uint64
+	rollbacks             atomic.Uint64
 	closing               atomic.Bool
 }
 

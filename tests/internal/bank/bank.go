@@ -1,5 +1,5 @@
-// Package bank is data that tests keep in a pool and repair by hand, as programs
-// do that use no journal.
+// Package bank is data that tests keep in a pool, and either repair by hand or
+// leave to the journal.
 package bank
 
 import (
@@ -69,6 +69,19 @@ func (b Bank) Transfer(from, to int, amount int64) error {
 		return err
 	}
 	return b.markUndo(false)
+}
+
+// Protected is Transfer for a caller with a journal. It needs no Undo.
+func (b Bank) Protected(protect func(...[]byte) error, from, to int, amount int64) error {
+	if err := protect(bytesOf(&b.accounts[from])); err != nil {
+		return err
+	}
+	b.accounts[from].Add(-amount)
+	if err := protect(bytesOf(&b.accounts[to])); err != nil {
+		return err
+	}
+	b.accounts[to].Add(amount)
+	return nil
 }
 
 // Undo takes back an unfinished transfer, and reports whether there was one. If
