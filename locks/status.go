@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
@@ -19,8 +18,9 @@ type Status struct {
 	FormatVersion int         `json:"format_version"`
 	Size          int         `json:"size"` // bytes
 	Slots         int         `json:"slots"`
-	DataSize      int         `json:"data_size"` // bytes
-	Levels        int         `json:"levels"`    // of each mutex, above its core
+	DataSize      int         `json:"data_size"`    // bytes
+	JournalSize   int         `json:"journal_size"` // bytes, of each mutex
+	Levels        int         `json:"levels"`       // of each mutex, above its core
 	Medium        Medium      `json:"medium"`
 	EmulatePmem   bool        `json:"emulate_pmem"`
 	Persistence   Persistence `json:"persistence"` // never Auto
@@ -115,7 +115,8 @@ func (p *Pool) Status() (status Status, err error) {
 func (p *Pool) status() Status {
 	h, medium := p.file.Header, p.file.Medium
 	s := Status{
-		FormatVersion:     format.Version,
+		FormatVersion:     max(h.Version, 1),
+		JournalSize:       h.JournalSize,
 		Size:              h.Size,
 		Slots:             h.Slots,
 		DataSize:          h.DataSize,

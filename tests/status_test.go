@@ -34,7 +34,7 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 		"format_version": 1, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
 		"medium": "memory", "emulate_pmem": true, "persistence": "holder-only", "survives_power_loss": false,
 		"attached": [{"slot": 0, "name": "holder", "alive": true}, {"slot": 2, "name": "waiter", "alive": true}],
-		"attaching": [],
+		"attaching": [], "journal_size": 0,
 		"mutexes": [
 			{"index": 0, "holder": {"slot": 0, "name": "holder", "alive": true, "path": "fast", "level": 1},
 			 "interrupted": false, "previous": "", "sequence": 1, "deepest_level": 1,
