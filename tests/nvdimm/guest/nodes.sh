@@ -4,6 +4,7 @@
 other=/dev/shm/other # on another filesystem, as in a container
 sibling=/dev/sibling # on the same one
 in_use="another node"
+boot_id=/proc/sys/kernel/random/boot_id
 
 new_pool() {
 	blank "$scratch"
@@ -85,6 +86,23 @@ adopting_after_a_crash() {
 	pmlock check "$other"
 }
 
+# contained COMMAND... runs it with a boot id of its own, as systemd-nspawn and LXC do.
+contained() {
+	id=$(mktemp)
+	cat /proc/sys/kernel/random/uuid >"$id"
+	# shellcheck disable=SC2016 # for the inner shell
+	unshare -m sh -ec 'mount -o bind "$1" "$2"; shift 2; exec "$@"' sh "$id" "$boot_id" "$@"
+}
+
+a_containers_boot_id_proves_nothing() {
+	new_pool
+	refused "$in_use" contained pmlock run "$other" -- sh -c "umount $boot_id && pmlock check $scratch"
+	contained pmlock run "$scratch" -- true
+	stall "$scratch" holder
+	refused "$in_use" contained pmlock run --timeout 0s "$other" -- true
+	refused '"holder"' contained pmlock run --timeout 0s "$scratch" -- true
+}
+
 # ending_staller FUNCTION runs a test, and then ends any holder that it left on the device.
 ending_staller() {
 	staller=
@@ -93,6 +111,7 @@ ending_staller() {
 }
 
 check "devdax: a second node is refused while the first is in use" ending_staller second_node_is_refused
+check "devdax: so it is when either side has a container's boot id" ending_staller a_containers_boot_id_proves_nothing
 check "devdax: a bind mount shares the locks" ending_staller bind_mount_works
 check "devdax: the last close, and no earlier one, frees the device for another node" last_close_frees_the_device
 check "devdax: so do four processes that close at once" closing_together_frees_the_device

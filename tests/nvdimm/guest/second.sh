@@ -59,7 +59,7 @@ memmap() {
 	mkdir /memmap
 	mount -t ext4 -o dax=always /dev/pmem4 /memmap
 	tellers /memmap/bank.pool
-	reports /memmap/bank.pool fsdax every-step true
+	reports /memmap/bank.pool fsdax every-step false
 }
 
-check "memmap=: RAM passes for fsdax" memmap
+check "memmap=: RAM passes for fsdax, and status promises nothing" memmap
