@@ -25,7 +25,9 @@ keeps_working() {
 reflinked() {
 	new_pool xfs
 	cp --reflink=always disk/pool disk/copy
+	filefrag -v disk/pool | grep shared
 	scribe disk/pool print
+	same "$(filefrag -v disk/pool | grep -c shared)" 0
 	fill
 	passages disk/pool
 }

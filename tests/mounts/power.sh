@@ -4,21 +4,30 @@
 # arrives TYPE HOW: a pool that another program put in place, and did not sync.
 arrives() {
 	new_disk "$1"
-	pmlock create disk/original >/dev/null
+	pmlock create --data-size 4096 disk/original >/dev/null
+	scribe disk/original persist=text
+	pmlock run --as holder disk/original -- true # or its first use would commit the filesystem's journal
 	sync -f disk
 	case $2 in
 	copied) cp --reflink=never disk/original disk/pool ;;
 	moved) mv disk/original disk/pool ;;
-	restored) cp disk/original backup && mv disk/original disk/pool && sync -f disk && cat backup >disk/pool ;;
+	restored)
+		cp disk/original backup
+		mv disk/original disk/pool
+		scribe disk/pool persist=lost
+		sync -f disk
+		dd if=backup of=disk/pool bs=4k conv=notrunc
+		;;
 	esac
 	die_holding disk/pool holder
 	lose_power
 	kept_for disk/pool holder
+	same "$(scribe disk/pool print)" text
 }
 
 repaired() {
 	new_disk ext4
-	pmlock create original >/dev/null
+	pmlock create --data-size $((8 << 20)) original >/dev/null
 	die_holding original holder
 	cp original disk/pool
 	pmlock repair disk/pool
@@ -28,7 +37,7 @@ repaired() {
 
 for type in ext4 xfs btrfs; do
 	for how in copied moved restored; do
-		given "loop $type" "$type: a pool that was $how keeps its holder through power loss" arrives "$type" "$how"
+		given "loop $type" "$type: a pool that was $how keeps its holder and data through power loss" arrives "$type" "$how"
 	done
 done
 given "loop ext4" "ext4: so does a copy that was only repaired" repaired
