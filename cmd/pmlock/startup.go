@@ -1,0 +1,3 @@
+package main
+
+import _ "github.com/pmlock/pmlock/cmd/pmlock/internal/lazypmem" // in libpmem's place
