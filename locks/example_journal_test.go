@@ -102,6 +102,6 @@ func ExampleUpgrade() {
 	check(locks.Upgrade(path, locks.UpgradeOptions{JournalSize: 1 << 16}))
 	status, err := locks.Inspect(path)
 	check(err)
-	fmt.Println(status.FormatVersion)
-	// Output: 2
+	fmt.Println(status.FormatVersion, status.JournalSize)
+	// Output: 2 65536
 }

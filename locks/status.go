@@ -115,7 +115,7 @@ func (p *Pool) Status() (status Status, err error) {
 func (p *Pool) status() Status {
 	h, medium := p.file.Header, p.file.Medium
 	s := Status{
-		FormatVersion:     max(h.Version, 1),
+		FormatVersion:     h.Version,
 		JournalSize:       h.JournalSize,
 		Size:              h.Size,
 		Slots:             h.Slots,

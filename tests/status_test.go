@@ -31,10 +31,10 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 	document := succeeds(t, "status", path, "--json")
 	hints := regexp.MustCompile(`,\s+"(pid|attached_at|held_since|command_pid)": [^,\n]+`)
 	assert.JSONEq(t, fmt.Sprintf(`{
-		"format_version": 1, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
+		"format_version": 2, "journal_size": 4096, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
 		"medium": "memory", "emulate_pmem": true, "persistence": "holder-only", "survives_power_loss": false,
 		"attached": [{"slot": 0, "name": "holder", "alive": true}, {"slot": 2, "name": "waiter", "alive": true}],
-		"attaching": [], "journal_size": 0,
+		"attaching": [],
 		"mutexes": [
 			{"index": 0, "holder": {"slot": 0, "name": "holder", "alive": true, "path": "fast", "level": 1},
 			 "interrupted": false, "previous": "", "sequence": 1, "deepest_level": 1,

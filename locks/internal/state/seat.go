@@ -62,7 +62,7 @@ func (s *State) vacate(m *mem.Mem, i mem.ID) bool {
 	for n := range s.mutexes {
 		x := s.Mutex(n)
 		r := x.Record(m)
-		if r.Slot() != i {
+		if x.Disinherit(m, r, i) {
 			continue
 		}
 		if name, ok := s.Roster.Name(m, i); !ok || name != "" || r.Holder() != i {
