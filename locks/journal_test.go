@@ -398,13 +398,15 @@ func BenchmarkUpdate(b *testing.B) {
 				mu, from, to := attach(b, p, "me").Mutex(0), p.Data()[:size], p.Data()[size+64:][:size]
 				b.ReportAllocs()
 				b.SetBytes(int64(2 * size))
+				transfer := func(Grant) error {
+					err := mu.Protect(from, to)
+					from[0]--
+					to[0]++
+					return err
+				}
+				must(mu.Update(context.Background(), transfer)) // maps the pages
 				for b.Loop() {
-					must(mu.Update(context.Background(), func(Grant) error {
-						err := mu.Protect(from, to)
-						from[0]--
-						to[0]++
-						return err
-					}))
+					must(mu.Update(context.Background(), transfer))
 				}
 			})
 		}

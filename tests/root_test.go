@@ -30,7 +30,7 @@ func TestEveryCommandHasHelpAndEveryFlagIsInTheManual(t *testing.T) {
 	overview, page := succeeds(t), string(read(t, manual))
 	assert.Contains(t, overview, "\n  bench ")
 	assert.NotContains(t, overview, "worker")
-	for _, command := range []string{"create", "status", "check", "release", "repair", "run", "demo"} {
+	for _, command := range []string{"create", "status", "check", "release", "repair", "upgrade", "run", "demo"} {
 		assert.Contains(t, overview, "\n  "+command+" ")
 		examples, flags, _ := strings.Cut(succeeds(t, command, "--help"), "\nFlags:")
 		assert.Contains(t, examples, "Examples:\n  pmlock "+command)

@@ -11,10 +11,10 @@ import (
 func checkCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "check POOL",
-		Short: "Validate a pool's header and lock state",
-		Long: `Validate a pool's header and lock state, in use or not. It never blocks or writes,
-and needs only read access. Dead holders and waiters are not damage, nor is what a
-reboot did to a pool that promised nothing about it.`,
+		Short: "Validate a pool's header, lock state and journals",
+		Long: `Validate a pool's header, lock state and journals, in use or not. It never blocks or
+writes, and needs only read access. Dead holders and waiters are not damage, nor is
+what a reboot did to a pool that promised nothing about it.`,
 		Example: "  pmlock check jobs.pool",
 		Args:    onePool,
 		RunE: func(cmd *cobra.Command, args []string) error {

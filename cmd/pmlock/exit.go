@@ -30,12 +30,13 @@ var exitCodes = []struct {
 	causes  []error
 }{
 	{1, "run -n, -w: busy; demo: the books do not balance", []error{demo.ErrUnbalanced}},
-	{exitUsage, "a wrong argument or flag", []error{locks.ErrInvalid, syscall.ENAMETOOLONG}},
+	{exitUsage, "a wrong argument or flag", []error{locks.ErrInvalid, locks.ErrMismatch, syscall.ENAMETOOLONG}},
 	{65, "lock state is damaged, which repair can mend", []error{locks.ErrDamaged}},
 	{66, "the pool or its directory does not exist", []error{fs.ErrNotExist, syscall.ENOTDIR}},
 	{67, "not a pool", []error{locks.ErrNotPool, syscall.EISDIR}},
 	{68, "the pool is truncated, or its header is damaged", []error{locks.ErrTruncated, locks.ErrDamagedHeader}},
-	{69, "an unsupported medium, or a newer pool format", []error{locks.ErrUnsupported, locks.ErrNewerFormat}},
+	{69, "an unsupported medium, or a pool format too new or too old",
+		[]error{locks.ErrUnsupported, locks.ErrNewerFormat, locks.ErrOldFormat}},
 	{exitOther, "any other failure, such as an I/O error", nil},
 	{71, "no free slot", []error{locks.ErrNoSlots}},
 	{72, "release: the mutex has no holder", []error{locks.ErrNotHeld}},

@@ -58,7 +58,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 		SuggestionsMinimumDistance: 2,
 	}
 	root.SetVersionTemplate("pmlock {{.Version}}\n")
-	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(),
+	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(), upgradeCommand(),
 		runCommand(), runHeirCommand(), demoCommand(), demoWorkerCommand(), benchCommand(), versionCommand(), exitCodesTopic())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownCommands(root)

@@ -51,6 +51,9 @@ func describePool(path string, s locks.Status) string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "pool:         %q, format %d, %d bytes\n", path, s.FormatVersion, s.Size)
 	fmt.Fprintf(&out, "geometry:     slots %d, mutexes %d, data %d bytes\n", s.Slots, len(s.Mutexes), s.DataSize)
+	if s.JournalSize != 0 {
+		fmt.Fprintf(&out, "journal:      %d bytes for each mutex\n", s.JournalSize)
+	}
 	fmt.Fprintf(&out, "medium:       %s\n", describeMedium(s))
 	fmt.Fprintf(&out, "persistence:  %s\n", s.Persistence)
 	fmt.Fprintf(&out, "survives:     %s\n", describeSurvival(s))
