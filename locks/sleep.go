@@ -26,7 +26,7 @@ func (mu *Mutex) begin(ctx context.Context, try bool) (e ending) {
 	if stop == nil && mu.request.Fast() {
 		return e
 	}
-	if mu.request.Begin(try); stop != nil {
+	if mu.request.Begin(wait.Exclusive, try); stop != nil {
 		mu.request.GiveUp()
 		return ending{stop: stop}
 	}

@@ -1,6 +1,7 @@
 package mem
 
 import (
+	"math"
 	"syscall"
 	"time"
 	"unsafe"
@@ -62,5 +63,5 @@ func exitsyscall()
 
 func futexWake(word *uint64) {
 	// If it fails, the sleeper's timeout covers for it.
-	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), opWake, 1)
+	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), opWake, math.MaxInt32)
 }

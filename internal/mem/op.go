@@ -22,5 +22,6 @@ const (
 	OpArm
 	OpRing
 	OpAwait
+	OpAdd
 	OpWake // of a futex
 )

@@ -12,7 +12,7 @@ import (
 // processor through a short sleep, as it would through a short computation, and
 // the runtime never knows. Several sleepers need the processors for each other.
 const (
-	shortSleep = 5 * time.Millisecond
+	shortSleep = 10 * time.Millisecond
 	// crowdMemory is how long a process counts as having several after two overlapped.
 	crowdMemory = 100 * time.Millisecond
 )

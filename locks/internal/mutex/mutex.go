@@ -49,6 +49,11 @@ func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
 	if !x.Queue.Enter(m, i) {
 		return Grant{}, false
 	}
+	return x.Hold(m, i), true
+}
+
+// Hold is the rest of Lock, for a slot that has been through Queue.Enter.
+func (x *Mutex) Hold(m *mem.Mem, i mem.ID) Grant {
 	g, was, now := Grant{Sequence: x.Sequence(m)}, x.Record(m), held|Record(i)
 	if was != clean {
 		g.Interrupted = true
@@ -73,7 +78,16 @@ func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
 	// Without these, it would let another in first, and not tell them.
 	m.Flush(mem.Record, x.at)
 	m.Fence(mem.Record)
-	return g, true
+	return g
+}
+
+// Latest describes the last section, to a slot that has been through Queue.Enter.
+func (x *Mutex) Latest(m *mem.Mem) Grant {
+	r, name := x.Named(m)
+	if r.Holder() != 0 {
+		fault.Damaged("the lock was granted while another slot is its holder", uint64(r))
+	}
+	return Grant{Interrupted: r != clean, Previous: name, Sequence: x.Sequence(m)}
 }
 
 // Unlock ends i's critical section.

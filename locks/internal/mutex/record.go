@@ -79,6 +79,9 @@ func (x *Mutex) Record(m *mem.Mem) Record {
 	return r
 }
 
+// Clean reports whether the mutex has no holder, and its last section finished.
+func (x *Mutex) Clean(m *mem.Mem) bool { return Record(m.Load(x.at+holderWord)) == clean }
+
 // Sequence reads the latest fencing token.
 func (x *Mutex) Sequence(m *mem.Mem) uint64 { return m.Load(x.at + sequenceWord) }
 

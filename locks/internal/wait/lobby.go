@@ -19,6 +19,7 @@ const (
 //	bits 63..32  its ticket: the order of arrival
 //	bits 31..24  a count of its looks: the sign of life
 //	bits 23..8   the low bits of the sequence at its last look
+//	bit  5       signalled: a Signal chose it, and is not yet spent
 //	bit  4       detained: it is StrictFIFO, and cannot join the queue yet
 //	bit  3       it would take over from a named holder
 //	bits 2..0    its presence
@@ -28,6 +29,7 @@ const (
 	presenceMask  place = 7
 	takesOver     place = 1 << 3
 	detained      place = 1 << 4
+	signalled     place = 1 << 5
 	sequenceShift       = 8
 	lookShift           = 24
 )
@@ -37,8 +39,7 @@ const (
 	absent place = iota + 1 // it let a call go unanswered
 	called                  // it must show that it is still there
 	far                     // it may sleep for seconds
-	near                    // for tens of milliseconds
-	dozing                  // it looks again so soon that it can be left to sleep
+	near                    // it looks again so soon that it can be left to sleep
 )
 
 func (p place) presence() place     { return p & presenceMask }
@@ -100,7 +101,7 @@ func (l *lobby) ahead(m *mem.Mem, p place, limit int) (count int) {
 
 // appoint gives a lobby whose head has gone its oldest sleeper as the head, and
 // returns the head. With quiet set the caller's own release will wake a new head,
-// so one that dozes is left to sleep until then.
+// so one that is near is left to sleep until then.
 func (l *lobby) appoint(m *mem.Mem, me mem.ID, quiet bool) mem.ID {
 	for {
 		door := m.Load(l.door)
@@ -111,11 +112,15 @@ func (l *lobby) appoint(m *mem.Mem, me mem.ID, quiet bool) mem.ID {
 		if !m.CAS(l.door, door, door&^(claimed|mem.IDMask)|uint64(head)) {
 			continue
 		}
+		// The CAS pairs with a sleeper's store to its place, so go round once more: the
+		// new head may have left, or the old one come back.
 		if head == 0 {
-			return 0
+			if door&mem.IDMask == 0 {
+				return 0
+			}
+			continue
 		}
-		// The CAS pairs with the sleeper's store to its place. If it has left, go round.
-		if head != me && (!quiet || l.place(m, head).presence() != dozing) {
+		if head != me && (!quiet || l.place(m, head).presence() == far) {
 			m.Nudge(l.bells.At(head))
 		}
 		l.promote(m, deputy)
@@ -151,9 +156,11 @@ func (l *lobby) claim(m *mem.Mem, i mem.ID) {
 
 // call asks a sleeper to show that it is there. Until it does, it is not made the head.
 func (l *lobby) call(m *mem.Mem, i mem.ID) {
-	if p := l.place(m, i); p.present() {
-		m.CAS(l.places.At(i), uint64(p), uint64(p&^presenceMask|called))
-		m.Rouse(l.bells.At(i))
+	for p := l.place(m, i); p.present(); p = l.place(m, i) {
+		if m.CAS(l.places.At(i), uint64(p), uint64(p&^presenceMask|called)) {
+			m.Rouse(l.bells.At(i))
+			return
+		}
 	}
 }
 

@@ -31,6 +31,15 @@ type Policy struct {
 	Spins         int
 }
 
+// Mode is the way in which a call wants the mutex.
+type Mode uint8
+
+// The modes.
+const (
+	Exclusive Mode = iota
+	Shared
+)
+
 // Outcome is how a Step ended.
 type Outcome uint8
 
@@ -59,6 +68,8 @@ type Request struct {
 	stranger bool // the slot's request was another participant's
 	queued   bool // the slot may have a request, stopped at stop.bell if that is set
 
+	draining bool // it holds the paper's lock, and waits for readers
+
 	sleeper sleeper
 	call    call
 	watch   watch
@@ -66,8 +77,10 @@ type Request struct {
 
 // call is what lasts from Begin to the end of a call.
 type call struct {
+	mode         Mode
 	try, arrived bool
 	began        time.Duration
+	beganAt      uint64 // the sequence then
 	headSince    time.Duration
 	lookAt       time.Duration // when the nap runs out
 	claimed      bool
@@ -114,6 +127,7 @@ func (r *Request) Fast() bool {
 	if !r.ready || r.m.Load(r.lobby.door)&(claimed|detaining) != 0 || r.x.Queue.Contended(r.m) {
 		return false
 	}
+	r.call.mode = Exclusive
 	return r.enter()
 }
 
@@ -121,9 +135,10 @@ func (r *Request) Fast() bool {
 func (r *Request) Unsettle() { r.ready, r.queued, r.stop.bell = false, true, mem.Bell{} }
 
 // Begin starts a call. A try does not wait for a holder.
-func (r *Request) Begin(try bool) {
-	now := r.sleeper.system.Now()
-	r.call = call{try: try, began: now, looked: now, sequence: r.x.Sequence(r.m)}
+func (r *Request) Begin(mode Mode, try bool) {
+	now, sequence := r.sleeper.system.Now(), r.x.Sequence(r.m)
+	r.watch.summons.answered = false
+	r.call = call{mode: mode, try: try, began: now, beganAt: sequence, looked: now, sequence: sequence}
 }
 
 // Step takes the call as far as it goes without a sleep.
@@ -151,19 +166,32 @@ func (r *Request) Step() Outcome {
 // GiveUp ends a call. A request in the queue stays there, for whoever meets it to
 // clear away, or for our next call to take back.
 func (r *Request) GiveUp() {
-	r.yieldRequest()
-	r.stop.bell = mem.Bell{}
 	head := r.sleeper.head || r.sleeper.mine == 0
+	wasQueued := r.queued
+	r.withdraw()
 	r.depart(false)
+	if wasQueued {
+		r.x.WakeHead(r.m) // it may have left the request to us
+	}
 	// One look, or callers with short deadlines would never get past a death.
 	now := r.sleeper.system.Now()
 	if !head {
 		r.sleeper.checkHead(r.m, now)
 	}
 	r.oversee(now, true)
-	if r.queued {
-		r.x.WakeHead(r.m) // it may have left the request to us
+}
+
+// withdraw clears our request away if it is in the way already, and else leaves it.
+func (r *Request) withdraw() {
+	me := r.sleeper.me
+	if !r.queued || r.dormant {
+		return
 	}
+	if r.x.Queue.NeedsDriver(r.m, me) && r.take() && r.x.Queue.Drain(r.m, me) {
+		r.ready, r.queued, r.stranger = true, false, false
+	}
+	r.yieldRequest()
+	r.stop.bell, r.draining = mem.Bell{}, false
 }
 
 // arrive tries for the mutex before the lobby.
@@ -171,8 +199,7 @@ func (r *Request) arrive() bool {
 	if r.advance(false) {
 		return true
 	}
-	// Behind a head there is no point in spinning, and others may need the core.
-	if r.queued || r.policy.Strict || r.lobby.head(r.m) != 0 {
+	if r.queued || r.policy.Strict || r.m.Load(r.lobby.door)&claimed != 0 {
 		return false
 	}
 	return r.spin() && r.advance(false)
@@ -197,6 +224,9 @@ func (r *Request) spin() bool {
 
 // advance runs the request, if that may get it anywhere, and reports a grant.
 func (r *Request) advance(head bool) bool {
+	if r.read() {
+		return true
+	}
 	if r.blocked() || !r.ready && !r.settle() || !r.queued && !r.mayJoin(head) {
 		return false
 	}
@@ -206,6 +236,9 @@ func (r *Request) advance(head bool) bool {
 // blocked reports whether the request would stop again where it last did.
 func (r *Request) blocked() bool {
 	queue, me := &r.x.Queue, r.sleeper.me
+	if r.draining {
+		return r.Readers.After(r.m, 0) != 0 && queue.Pending(r.m, me)
+	}
 	return r.stop.bell.Ticket != 0 && !r.m.Rung(r.stop.bell) && queue.Pending(r.m, me) &&
 		(r.deep() || !queue.NeedsDriver(r.m, me))
 }
@@ -219,13 +252,10 @@ func (r *Request) deep() bool {
 // settle takes charge of the slot. It returns false if that must wait.
 func (r *Request) settle() bool {
 	me := r.sleeper.me
-	if !r.driving {
-		if r.call.barred = !r.sleeper.system.Take(); r.call.barred {
-			return false
-		}
-		r.driving, r.dormant = true, false
+	if !r.take() {
+		return false
 	}
-	if !r.stranger {
+	if r.draining = false; !r.stranger {
 		r.x.Queue.Recover(r.m, me)
 	} else if r.x.Queue.Drain(r.queue, me) { // its place is not ours to use
 		r.stranger = false
@@ -238,11 +268,20 @@ func (r *Request) settle() bool {
 	return true
 }
 
+// take gets the right to drive.
+func (r *Request) take() bool {
+	if !r.driving && r.sleeper.system.Take() {
+		r.driving, r.dormant = true, false
+	}
+	r.call.barred = !r.driving
+	return r.driving
+}
+
 // mayJoin decides whether a slot that has no request makes one.
 func (r *Request) mayJoin(head bool) bool {
 	switch {
 	case r.call.try:
-		return r.free(r.m)
+		return r.free(r.m) && (r.call.mode == Shared || !r.liveReader())
 	case head && r.call.claimed && r.x.Sequence(r.m)-r.call.claimedAt > 1:
 		return true // those who pass it do not heed a claim, and only the queue stops them
 	case head && r.free(r.m):
@@ -254,13 +293,18 @@ func (r *Request) mayJoin(head bool) bool {
 }
 
 // enter asks the paper's lock.
-func (r *Request) enter() (granted bool) {
-	if r.Grant, granted = r.x.Lock(r.queue, r.sleeper.me); !granted {
+func (r *Request) enter() bool {
+	me, shared := r.sleeper.me, r.call.mode == Shared
+	if !r.x.Queue.Enter(r.queue, me) || !shared && r.Readers.Possible(r.m) && !r.excludeReaders() {
 		r.ready, r.queued = false, true
-	} else if !r.ready {
-		r.ready, r.queued = true, false
+		return false
 	}
-	return granted
+	if r.ready, r.queued = true, false; shared {
+		r.Grant = r.Readers.Join(r.m, me)
+	} else if r.Grant = r.x.Hold(r.m, me); r.Grant.Interrupted {
+		r.Broadcast(r.m) // that section may have owed a signal, and ours will erase the trace
+	}
+	return true
 }
 
 // yieldRequest must come before any sleep, so that a pause there stalls nobody.
@@ -276,8 +320,10 @@ func (r *Request) yield() {
 }
 
 func (r *Request) granted() Outcome {
-	// A successor that may be overdue too needs to be awake to claim its turn.
-	r.depart(r.policy.Strict || r.call.looked-r.call.began < patience)
+	c := &r.call
+	waited, passages := c.looked-c.began, time.Duration(c.sequence-c.beganAt+1)
+	slow := !r.policy.Strict && waited >= patience && waited/slowPassage >= passages
+	r.depart(c.mode == Exclusive && !slow)
 	return Granted
 }
 
@@ -329,13 +375,16 @@ func (r *Request) look() (granted, again bool) {
 	case r.policy.TakeOverAfter > 0 && (due || was != 0):
 		r.takeOver()
 	}
+	if due && r.draining {
+		r.liveReader()
+	}
 	if r.advance(s.head) {
 		return true, false
 	}
 	if r.driving && r.queued || r.flags()&detained != s.mine&detained {
 		return false, true // it has stopped at another wait
 	}
-	if deep || c.barred {
+	if deep || c.barred || r.draining {
 		r.Nap.For = min(r.Nap.For, s.nextTick())
 	}
 	if left := r.watch.takeOverIn; left > 0 {
@@ -385,8 +434,10 @@ func (r *Request) stepTry() Outcome {
 	if r.watch.unanswered != 0 {
 		limit += 2 * grace
 	}
-	if another() || r.x.Sequence(r.m) != r.call.sequence || now-r.call.began > limit {
-		if r.stop.bell = (mem.Bell{}); r.queued {
+	taken := another() || r.watch.summons.answered || r.call.mode == Exclusive && r.liveReader()
+	if taken || r.x.Sequence(r.m) != r.call.beganAt || now-r.call.began > limit {
+		if r.queued {
+			r.withdraw()
 			r.x.WakeHead(r.m)
 		}
 		return Busy

@@ -2,23 +2,43 @@ package wait
 
 import (
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/readers"
 )
 
-// The words that each slot has for waiting, among the lock's spare ones.
+// Each slot's words, from the first of the lock's spare ones.
 const (
-	placeWord mem.Addr = 1 // hint: its place in the lobby
+	conditionBellWord  mem.Addr = iota // hint
+	placeWord                          // hint
+	markWord                           // package readers'
+	conditionPlaceWord                 // hint
 )
 
-// Room is the position of a mutex and its lobby in memory.
+// The shared words, at the end of level 2's line, which is seldom written or flushed.
+const (
+	summaryWord       = adaptive.SpareWord + iota // package readers'
+	unsettledWord                                 // package readers'
+	conditionDoorWord                             // hint
+)
+
+// Room is the position in memory of a mutex and of all who wait for it or read.
 type Room struct {
-	x     *mutex.Mutex
-	lobby lobby
+	Readers readers.Set
+
+	x                *mutex.Mutex
+	lobby, condition lobby
 }
 
-// Around returns the Room of a mutex.
+// Around returns the Room of a mutex, which must have two levels or more.
 func Around(x *mutex.Mutex) Room {
-	return Room{x: x, lobby: lobby{door: x.Door(), places: x.Queue.Spare.Field(placeWord), bells: x.Bells()}}
+	shared, own := x.Queue.Levels[1].Filter.Tail, x.Queue.Spare
+	return Room{
+		Readers:   readers.Set{Mutex: x, Summary: shared + summaryWord, Unsettled: shared + unsettledWord, Marks: own.Field(markWord)},
+		x:         x,
+		lobby:     lobby{door: x.Door(), places: own.Field(placeWord), bells: x.Bells()},
+		condition: lobby{door: shared + conditionDoorWord, places: own.Field(conditionPlaceWord), bells: own.Field(conditionBellWord)},
+	}
 }
 
 // Waiting reports whether slot i has a place in the lobby. All sleepers have one,
@@ -57,6 +77,8 @@ func (room *Room) Inherit(m *mem.Mem, i mem.ID) Legacy {
 	if room.Waiting(m, i) {
 		room.lobby.leave(m, i, false)
 	}
+	room.vacateCondition(m, i)
+	room.Readers.Wipe(m, i)
 	switch x := room.x; {
 	case x.Record(m).Holder() == i:
 		return Hold

@@ -12,6 +12,9 @@ type sleeper struct {
 	lobby
 	me     mem.ID
 	system System
+	// callsWake says that a call is not answered, but ends the stay: show leaves the
+	// place as it is, and clears mine.
+	callsWake bool
 
 	mine place // what we last showed; 0 outside the lobby
 	head bool
@@ -27,15 +30,19 @@ type sleeper struct {
 // show publishes the place, finds out who is the head, and returns how long to sleep.
 // The caller has listened. wary asks for an early look at the head.
 func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
-	presence, nap := dozing, doze
-	if s.mine == 0 {
+	was := s.mine
+	if was == 0 {
 		s.mine = s.takeTicket(m)
-	} else if s.tick != 0 && s.lobby.head(m) != s.me {
-		presence, nap = s.depth(m, wary)
 	}
+	presence, nap := s.depth(m, wary)
 	looks := place(uint8(s.mine>>lookShift)+1) << lookShift
 	s.mine = s.mine&^(oneTicket-1) | looks | flags | presence
-	m.Store(s.places.At(s.me), uint64(s.mine))
+	if was == 0 || !s.callsWake {
+		m.Store(s.places.At(s.me), uint64(s.mine))
+	} else if !m.CAS(s.places.At(s.me), uint64(was), uint64(s.mine)) {
+		s.mine = 0
+		return 0
+	}
 
 	wasHead := s.head
 	if s.head = s.appoint(m, s.me, false) == s.me; !s.head {
@@ -50,13 +57,18 @@ func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
 // nextTick is how long to sleep for whoever must notice a death.
 func (s *sleeper) nextTick() time.Duration { return min(max(2*s.tick, firstTick), lastTick) }
 
-// depth says how long a sleeper that is not the head may sleep.
+// depth says how long to sleep if we are not the head.
 func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duration) {
-	head := s.lobby.head(m)
-	if wary || head == 0 || s.ahead(m, s.mine, 2) < 2 {
+	behind := int32(0)
+	if head := s.lobby.head(m); head != 0 && head != s.me {
+		behind = int32(s.mine.ticket() - s.place(m, head).ticket())
+	}
+	switch {
+	case s.tick == 0 && behind <= shortLine:
+		return near, doze
+	case wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
 		return near, nearLook
 	}
-	behind := max(int32(s.mine.ticket()-s.place(m, head).ticket()), 2)
 	nap = min(time.Duration(behind)*farLook, rarestLook)
 	if s.mine.presence() != far {
 		// Those that arrived together must not look together.

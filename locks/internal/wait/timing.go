@@ -20,6 +20,10 @@ const (
 	pollPeriod   = 50 * time.Microsecond
 )
 
+// A mutex that changes hands less often than once in slowPassage loses little by a
+// wake-up. A new head is then woken at once, to claim its turn if that is overdue.
+const slowPassage = 100 * time.Microsecond
+
 // The head looks for deaths after firstTick, and then ever less often. lastTick
 // bounds both the delay that a death causes and the CPU that a long wait takes.
 const (
@@ -27,12 +31,13 @@ const (
 	lastTick  = 24 * time.Millisecond
 )
 
-// The others look at the head: once after doze, and then every nearLook if they are
-// next. The rest look every farLook for each place ahead of them, up to rarestLook,
-// so that a thousand sleepers wake some hundreds of times a second in all.
+// The others look at the head: once after doze if the line is short, and then every
+// nearLook if they are next. The rest look every farLook for each place ahead of them,
+// up to rarestLook, so that a thousand sleepers wake some hundreds of times a second.
 const (
-	doze       = 4 * time.Millisecond
-	nearLook   = 40 * time.Millisecond
+	shortLine  = 64
+	doze       = 10 * time.Millisecond
+	nearLook   = 30 * time.Millisecond
 	farLook    = 50 * time.Millisecond
 	rarestLook = 4 * time.Second
 )

@@ -29,6 +29,7 @@ type summons struct {
 	slot       mem.ID
 	since      time.Duration
 	rollCalled bool
+	answered   bool // it is awake, and has had to wait again
 }
 
 func (w *watch) note(sequence uint64, now time.Duration) {
@@ -80,7 +81,7 @@ func (r *Request) summon(now time.Duration) {
 	switch {
 	case s.slot != slot || r.lobby.place(r.m, slot).present():
 		r.lobby.call(r.m, slot)
-		*s = summons{slot: slot, since: now}
+		*s = summons{slot: slot, since: now, answered: s.slot == slot}
 	case !s.rollCalled && now-s.since >= first:
 		r.lobby.callRoll(r.m, r.sleeper.me)
 		s.since, s.rollCalled = now, true
