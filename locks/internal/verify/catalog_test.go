@@ -49,6 +49,8 @@ func entries() catalog {
 	c.layers()
 	c.pools()
 	c.journals()
+	c.waiting()
+	c.sharing()
 	return c
 }
 

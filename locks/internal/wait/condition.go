@@ -79,6 +79,7 @@ func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System) {
 func (c *Condition) Join() Round {
 	s := &c.sleeper
 	if c.asleep != 0 && s.place(c.m, s.me) != s.mine {
+		s.disturb(c.m, s.me)
 		c.wake()
 	}
 	if c.asleep++; c.asleep == 1 {
@@ -104,6 +105,9 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 		}
 	}
 	if c.nap = s.show(c.m, 0, false); s.mine == 0 {
+		if c.asleep > 1 {
+			s.disturb(c.m, s.me)
+		}
 		c.wake()
 		return mem.Nap{}, false
 	}
@@ -119,7 +123,7 @@ func (c *Condition) Leave(round Round, holds bool) {
 	s := &c.sleeper
 	if round == c.round {
 		if c.asleep--; c.asleep == 0 {
-			s.mine, s.head, s.tick = 0, false, 0
+			s.forget()
 		}
 	}
 	switch {
@@ -135,14 +139,17 @@ func (c *Condition) Leave(round Round, holds bool) {
 // NudgeCondition makes the slot's waiters Step again. Any goroutine may call it.
 func (room *Room) NudgeCondition(m *mem.Mem, i mem.ID) { room.condition.disturb(m, i) }
 
+// EvictCondition ends the waits of slot i's participant, which will Step no more.
+func (room *Room) EvictCondition(m *mem.Mem, i mem.ID) {
+	room.vacateCondition(m, i)
+	room.NudgeCondition(m, i)
+}
+
 // wake ends the round.
 func (c *Condition) wake() {
-	s := &c.sleeper
-	if c.asleep > 1 {
-		s.disturb(c.m, s.me)
-	}
 	c.round++
-	c.asleep, c.nap, s.mine, s.head, s.tick = 0, 0, 0, false, 0
+	c.asleep, c.nap = 0, 0
+	c.sleeper.forget()
 }
 
 // disturb is Nudge for a bell with several listeners. It changes the ticket, or one

@@ -103,5 +103,7 @@ func (s *sleeper) depart(m *mem.Mem, quiet bool) {
 		_, deputy := s.oldest(m, 0)
 		s.promote(m, deputy)
 	}
-	s.mine, s.head, s.tick = 0, false, 0
+	s.forget()
 }
+
+func (s *sleeper) forget() { s.mine, s.head, s.tick = 0, false, 0 }

@@ -1,0 +1,101 @@
+//go:build sim
+
+package verify
+
+var waitingFaults = []logicFault{
+	{
+		"leave the lobby without a successor", "wait/lobby.go",
+		"l.appoint(m, i, quiet)", "if !FAULT { TEXT }",
+		"deadlock",
+	},
+	{
+		"let a new head sleep on", "wait/lobby.go",
+		"if head != me && (!quiet", "if !FAULT && head != me && (!quiet",
+		"deadlock",
+	},
+	{
+		"listen only after looking", "wait/request.go",
+		"r.Nap.Expect = m.Listen(r.Nap.Bell)\n\twasHead", "if FAULT { defer func() { r.Nap.Expect = m.Listen(r.Nap.Bell) }() } else { r.Nap.Expect = m.Listen(r.Nap.Bell) }\n\twasHead",
+		"deadlock",
+	},
+	{
+		"give up without telling the head", "wait/request.go",
+		"if wasQueued {", "if wasQueued && !FAULT {",
+		"deadlock",
+	},
+	{
+		"never claim a turn", "wait/request.go",
+		"r.lobby.claim(m, s.me)", "if !FAULT { TEXT }",
+		"claims nothing",
+	},
+	{
+		"pass a head that claims", "wait/request.go",
+		"r.m.Load(r.lobby.door)&(claimed|detaining) != 0", "TEXT && !FAULT",
+		"overtook",
+	},
+	{
+		"take a stranger's place in the queue", "wait/request.go",
+		"true, !returning", "TEXT && !FAULT",
+		"overtook",
+	},
+	{
+		"pass a request that a stranger's detains", "wait/request.go",
+		"return !r.behindDetained()", "TEXT || FAULT",
+		"overtook",
+	},
+	{
+		"sleep with the right to drive", "wait/request.go",
+		"r.sleeper.system.Yield(!r.dormant)\n\tr.driving = false", "if FAULT && !r.dormant { return }; TEXT",
+		"deadlock|livelock|starvation",
+	},
+	{
+		"trust a silent head", "wait/sleeper.go",
+		"now-s.watchedSince >= silence ||", "now-s.watchedSince >= silence && !FAULT ||",
+		"starvation",
+	},
+	{
+		"wait for ever for a sleeper to answer its turn", "wait/watch.go",
+		"r.lobby.markAbsent(r.m)", "if !FAULT { TEXT }",
+		"starvation",
+	},
+	{
+		"write beside readers", "wait/request.go",
+		"!shared && r.Readers.Possible(r.m)", "TEXT && !FAULT",
+		"mutual exclusion",
+	},
+	{
+		"clear the summary before the scan", "readers/readers.go",
+		"m.Store(s.Summary, draining)", "if FAULT { m.Store(s.Summary, nobody) } else { TEXT }",
+		"mutual exclusion",
+	},
+	{
+		"leave without waking the writer", "readers/readers.go",
+		"if m.Add(s.Marks.At(i), -1) == 0 {", "if m.Add(s.Marks.At(i), -1) == 0 && !FAULT {",
+		"deadlock",
+	},
+	{
+		"read before the rollback", "readers/readers.go",
+		"x.RollBack(m)", "if !FAULT { TEXT }",
+		"all or nothing",
+	},
+	{
+		"read a commit that is not durable", "readers/readers.go",
+		"&& m.Load(s.Unsettled) == 0", "&& (FAULT || m.Load(s.Unsettled) == 0)",
+		"all or nothing",
+	},
+	{
+		"keep a signal on giving up", "wait/condition.go",
+		"if p&signalled != 0 {", "if p&signalled != 0 && !FAULT {",
+		"deadlock",
+	},
+	{
+		"leave a signal with a paused waiter", "wait/condition.go",
+		"c.takeSignal(i, p)", "if !FAULT { TEXT }",
+		"starvation",
+	},
+	{
+		"take an interrupted section without waking the waiters", "wait/request.go",
+		"r.Broadcast(r.m)", "if !FAULT { TEXT }",
+		"starvation",
+	},
+}

@@ -1,0 +1,271 @@
+//go:build sim
+
+package verify
+
+import (
+	"time"
+
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/sim"
+	"github.com/pmlock/pmlock/locks/internal/wait"
+)
+
+// visitor makes the calls that package locks makes for a participant of a crowd,
+// from Attach to its end.
+type visitor struct {
+	*crowdRun
+	p *sim.Proc
+	m *mem.Mem
+
+	rooms      []wait.Room
+	requests   []wait.Request
+	conditions []wait.Condition
+	deaths     []death
+	now        time.Duration
+	holds      int  // mutexes, in either mode
+	helping    bool // it has another slot's right to drive
+	dormant    []bool
+	stranger bool // the request in its slot is an earlier participant's
+	unclaimed int // naps in a row as a head with no claim
+	counted bool // this passage is counted already
+}
+
+// The bits of the door, as docs/format.md has them.
+const doorClaim = 1 << 11
+
+func newVisitor(r *crowdRun, p *sim.Proc) *visitor {
+	n := r.crowd.mutexes
+	return &visitor{
+		crowdRun: r, p: p, m: p.Impatient.WithFutexes(), rooms: make([]wait.Room, n), requests: make([]wait.Request, n),
+		conditions: make([]wait.Condition, n), deaths: make([]death, n), dormant: make([]bool, n),
+	}
+}
+
+func (v *visitor) is(mask uint64) bool { return mask&bit(v.p.ID) != 0 }
+
+func (v *visitor) oneIn(n uint64) bool { return v.p.Choose(n) == n-1 }
+
+func (v *visitor) live() {
+	me := v.p.ID
+	left := v.p.Idle(goesOn, func(w *sim.World) bool { return w.Get(v.left.Of(me)) != 0 },
+		func(w *sim.World) uint64 { return w.Get(v.left.Of(me)) })
+	if v.is(v.mortal) && left < v.passages && v.oneIn(2) {
+		v.p.Note("never comes back", func(w *sim.World) uint64 {
+			w.Set(v.left.Of(me), 0)
+			return 0
+		})
+		return
+	}
+	v.open()
+	v.attach(!v.is(v.anonymous))
+	for n, dormant := range v.dormant {
+		if dormant {
+			v.write(n, false)
+		}
+	}
+	for ; left > 0; left-- {
+		if v.habit(); v.counted {
+			v.counted = false
+			continue
+		}
+		v.p.Note("has made a passage", func(w *sim.World) uint64 {
+			w.Set(v.left.Of(me), w.Get(v.left.Of(me))-1)
+			return 0
+		})
+	}
+}
+
+// open rebuilds the pool, if we are the first since power loss.
+func (v *visitor) open() {
+	if v.budget.PowerLosses == 0 {
+		return
+	}
+	me := v.p.ID
+	boot := v.p.When("enters the gate", func(w *sim.World) bool { return w.Get(v.gate)>>32 == 0 }, func(w *sim.World) uint64 {
+		if w.Get(v.gate) == w.Get(v.boot) || v.persistence == format.EveryStep {
+			return 0
+		}
+		w.Set(v.gate, w.Get(v.gate)|uint64(me)<<32)
+		return w.Get(v.boot)
+	})
+	if boot != 0 {
+		v.state.Start(v.m, format.Session{File: 1, Boot: 1 + boot})
+		v.call(v.p, "has opened the pool", func(w *sim.World) uint64 {
+			w.Set(v.gate, boot)
+			return 0
+		})
+	}
+}
+
+func (v *visitor) attach(returning bool) {
+	me, k := v.p.ID, &v.kernel
+	v.p.When("takes its slot", func(w *sim.World) bool {
+		for n := range k.mutexes {
+			if driver := w.Get(k.of(k.driver, n, me)); driver != 0 && driver != uint64(me) {
+				return false
+			}
+		}
+		return true
+	}, func(w *sim.World) uint64 {
+		for n := range k.mutexes {
+			w.Set(k.of(k.driver, n, me), uint64(me))
+			w.Set(k.of(k.alive, n, me), 1)
+		}
+		return 0
+	})
+	for n := range k.mutexes {
+		x := v.state.Mutex(n)
+		if v.is(v.anonymous) && x.Record(v.m).Holder() == me { // as state.Seat does
+			x.Queue.Recover(v.m, me)
+			x.Abandon(v.m, me)
+		}
+		v.rooms[n] = wait.Around(x)
+		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, v.policy(me))
+		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n})
+		legacy := v.rooms[n].Inherit(v.m, me)
+		if v.dormant[n] = legacy == wait.Hold; legacy != wait.Nothing {
+			v.requests[n].Bequeath(legacy, returning)
+		}
+	}
+}
+
+// acquire asks for mutex n until it has it.
+func (v *visitor) acquire(n int, mode wait.Mode) {
+	// It is impatient once, so that a search ends.
+	if v.is(v.impatient) && !v.dormant[n] && v.oneIn(2) {
+		if v.ask(n, mode, v.oneIn(2), true) {
+			return
+		}
+		if v.mayPause(); v.holds == 0 && v.oneIn(2) {
+			v.attach(false)
+			v.stranger = true
+		}
+	}
+	v.ask(n, mode, false, false)
+	v.stranger = false
+}
+
+// ask is one call.
+func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) (granted bool) {
+	r := &v.requests[n]
+	v.arrive(try)
+	if mode == wait.Shared && !v.dormant[n] {
+		if r.Grant, granted = v.rooms[n].Read(v.m, v.p.ID); granted {
+			return true
+		}
+	} else if mode == wait.Exclusive && r.Fast() {
+		return true
+	}
+	r.Begin(mode, try)
+	for naps := 0; ; naps++ {
+		switch r.Step() {
+		case wait.Granted:
+			v.dormant[n] = false
+			return true
+		case wait.Busy:
+			return false
+		case wait.Asleep:
+		}
+		if hasty && v.oneIn(2) {
+			v.p.Note("gives up", func(w *sim.World) uint64 {
+				v.stopWaiting(w, v.p.ID)
+				return 0
+			})
+			r.GiveUp()
+			return false
+		}
+		v.nap(r.Nap, try, naps)
+	}
+}
+
+// arrive notes who must be served before this call: under StrictFIFO all who sleep
+// already, and otherwise a head that claims the next turn.
+func (v *visitor) arrive(try bool) {
+	if !v.orderly() || try {
+		return
+	}
+	me, x, stranger := v.p.ID, v.state.Mutex(0), v.stranger
+	v.p.Note("arrives", func(w *sim.World) uint64 {
+		switch door := w.Word(x.Door()); {
+		case x.Queue.Pending(w.View(), me) && !stranger: // it takes its own place back
+		case v.strict != 0:
+			w.Set(v.ahead.Of(me), w.Get(v.waiting))
+		case door&doorClaim != 0:
+			w.Set(v.ahead.Of(me), w.Get(v.waiting)&bit(mem.ID(door&mem.IDMask)))
+		}
+		return 0
+	})
+}
+
+func (v *visitor) nap(nap mem.Nap, try bool, naps int) {
+	me, x, poll := v.p.ID, v.state.Mutex(0), try || nap.Expect&1 == 0
+	if v.orderly() && !try {
+		headNaps := v.p.Note("waits", func(w *sim.World) uint64 {
+			setBit(w, v.waiting, me)
+			door := w.Word(x.Door())
+			return truthOf(mem.ID(door&mem.IDMask) == me && door&doorClaim == 0 && !x.Queue.Pending(w.View(), me))
+		})
+		// It may have been made the head since its last look, and needs one more to claim.
+		if v.unclaimed = (v.unclaimed + 1) * int(headNaps); v.pace >= time.Millisecond && v.strict == 0 && min(v.unclaimed, naps+1) > 2 {
+			v.p.Failf("fairness: the head is overdue, and claims nothing")
+		}
+	}
+	v.mayScramble()
+	v.mayPause()
+	v.sleep(v.p, nap, poll)
+	v.mayPause()
+}
+
+func truthOf(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// mayPause is SIGSTOP, anywhere but in a critical section or while running a request.
+func (v *visitor) mayPause() {
+	if v.pauses == 0 || v.holds != 0 || v.helping || v.budget.Crashes != 0 && !v.oneIn(8) || !v.oneIn(4) {
+		return
+	}
+	me, k := v.p.ID, &v.kernel
+	v.call(v.p, "is stopped", func(w *sim.World) uint64 {
+		for n := range k.mutexes {
+			x := v.state.Mutex(n)
+			if w.Get(k.of(k.driver, n, me)) == uint64(me) && x.Queue.Pending(w.View(), me) || x.Record(w.View()).Holder() == me {
+				return 0
+			}
+		}
+		if w.Get(v.pausesLeft) != 0 {
+			w.Set(v.pausesLeft, w.Get(v.pausesLeft)-1)
+			w.Set(v.stalled, 0)
+			setBit(w, k.paused, me)
+		}
+		return 0
+	})
+	v.p.When("resumes", func(w *sim.World) bool { return !hasBit(w, k.paused, me) }, func(*sim.World) uint64 { return 0 })
+}
+
+// mayScramble overwrites a hint with something that is nearly right, or with noise.
+func (v *visitor) mayScramble() {
+	if v.scrambles == 0 || !v.oneIn(3) {
+		return
+	}
+	allowed := v.p.Note("may scramble a hint", func(w *sim.World) uint64 {
+		left := w.Get(v.mess)
+		if left != 0 {
+			w.Set(v.mess, left-1)
+			w.Set(v.stalled, 0)
+		}
+		return left
+	})
+	if allowed == 0 {
+		return
+	}
+	word := v.p.Choose(8) | v.p.Choose(8)<<3 | v.p.Choose(4)<<11 | v.p.Choose(4)<<32
+	if v.oneIn(4) {
+		word = v.p.Choose(1<<20) * 0x9e3779b97f4a7c15
+	}
+	v.m.Store(v.hints[v.p.Choose(uint64(len(v.hints)))], word)
+}
