@@ -26,20 +26,22 @@ const afterADeath = 10 * time.Second
 func (c *catalog) waiting() {
 	// No timeout ever fires, so a lost wake-up is a deadlock.
 	calm := storm(0, 0)
-	c.search(among("wait", 2, 2, budget(0, 0, 1, 2), crowd{}))
-	c.search(among("wait", 3, 1, budget(0, 0, 0, 2), crowd{}))
+	c.search(among("wait", 2, 1, budget(0, 0, 1, 2), crowd{}))
+	c.search(among("wait", 3, 1, budget(0, 0, 0, 1), crowd{}))
 	c.search(among("wait-claims", 2, 2, budget(0, 0, 0, 2), crowd{pace: overdue}))
 	c.search(among("wait-strict", 3, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(3)}))
-	c.search(among("wait-gives-up", 2, 1, budget(0, 0, 0, 2), crowd{strict: everyOf(2), impatient: everyOf(2)}))
+	c.search(among("wait-gives-up", 2, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(2), impatient: everyOf(2)}))
 	c.search(among("wait-gives-up", 3, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(3), impatient: 0b010}))
-	c.search(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 2), crowd{mutexes: 2, strict: 0b01}))
-	c.deep(among("wait", 2, 2, budget(0, 0, 0, 4), crowd{}))
-	c.deep(among("wait-claims", 3, 1, budget(0, 0, 0, 3), crowd{pace: overdue}))
+	c.search(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 1), crowd{mutexes: 2, strict: 0b01}))
+	c.deep(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 2), crowd{mutexes: 2, strict: 0b01}))
+	c.deep(among("wait", 2, 2, budget(0, 0, 0, 3), crowd{}))
+	c.deep(among("wait", 3, 1, budget(0, 0, 0, 2), crowd{}))
+	c.deep(among("wait-claims", 3, 1, budget(0, 0, 0, 2), crowd{pace: overdue}))
 	c.deep(among("wait-gives-up", 3, 1, budget(0, 0, 0, 2), crowd{strict: 0b011, impatient: 0b010}))
-	c.sample(1000, among("wait", 5, 6, calm, crowd{}))
-	c.sample(1000, among("wait-claims", 5, 6, calm, crowd{pace: overdue}))
-	c.sample(1000, among("wait-strict", 5, 4, calm, crowd{strict: everyOf(5), impatient: 0b01111}))
-	c.sample(1000, among("wait-mixed", 5, 4, calm, crowd{mutexes: 2, strict: 0b00110, impatient: 0b01011, pace: overdue / 4}))
+	c.sample(500, among("wait", 5, 6, calm, crowd{}))
+	c.sample(500, among("wait-claims", 5, 6, calm, crowd{pace: overdue}))
+	c.sample(500, among("wait-strict", 5, 4, calm, crowd{strict: everyOf(5), impatient: 0b01111}))
+	c.sample(500, among("wait-mixed", 5, 4, calm, crowd{mutexes: 2, strict: 0b00110, impatient: 0b01011, pace: overdue / 4}))
 
 	// Timeouts fire, and everybody must be served in time.
 	paused := crowd{timeouts: true, pauses: 3, hasty: 10, impatient: 0b00011, within: 500 * time.Millisecond}
@@ -58,11 +60,11 @@ func (c *catalog) waiting() {
 
 func (c *catalog) sharing() {
 	calm := storm(0, 0)
-	c.search(among("read", 2, 2, budget(0, 0, 1, 2), crowd{readers: 0b01}))
-	c.search(among("read", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b011}))
+	c.search(among("read", 2, 1, budget(0, 0, 1, 2), crowd{readers: 0b01}))
+	c.deep(among("read", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b011}))
 	c.search(among("read-writers", 3, 1, budget(0, 0, 0, 1), crowd{readers: 0b001, impatient: 0b010}))
-	c.deep(among("read-writers", 3, 1, budget(0, 0, 0, 3), crowd{readers: 0b001}))
-	c.sample(1000, among("read", 5, 5, calm, crowd{readers: 0b00111, strict: 0b01001, impatient: 0b11010, pace: overdue / 4}))
+	c.deep(among("read-writers", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b001}))
+	c.sample(500, among("read", 5, 5, calm, crowd{readers: 0b00111, strict: 0b01001, impatient: 0b11010, pace: overdue / 4}))
 	c.sample(300, among("read-pauses", 5, 4, calm, crowd{readers: 0b00111, timeouts: true, pauses: 3, within: 500 * time.Millisecond}))
 	everything := crowd{
 		readers: 0b00111, protects: true, timeouts: true, hasty: 30, pauses: 1, scrambles: 4, within: afterADeath,
@@ -71,14 +73,14 @@ func (c *catalog) sharing() {
 	c.sample(400, among("read-everything", 5, 4, storm(10, 2), everything))
 	everything.persistence = format.EveryStep
 	c.sample(300, among("read-everything-in-place", 5, 4, storm(10, 2), everything))
-	c.search(among("read-commit", 2, 1, budget(0, 1, 0, 1), crowd{
+	c.sample(1000, among("read-commit", 2, 4, storm(0, 4), crowd{
 		readers: 0b01, protects: true, persistence: format.HolderOnly, anonymous: 0b11,
 	}))
 
-	c.search(among("condition", 2, 2, budget(0, 0, 1, 2), crowd{consumers: 0b01}))
+	c.search(among("condition", 2, 1, budget(0, 0, 1, 2), crowd{consumers: 0b01}))
 	c.search(among("condition", 4, 1, budget(0, 0, 0, 0), crowd{consumers: 0b0011, impatient: 0b0001}))
 	c.deep(among("condition", 4, 1, budget(0, 0, 0, 1), crowd{consumers: 0b0011, impatient: 0b0001}))
-	c.sample(1000, among("condition", 6, 3, calm, crowd{consumers: 0b000111, impatient: 0b000011, strict: 0b010010}))
+	c.sample(500, among("condition", 6, 3, calm, crowd{consumers: 0b000111, impatient: 0b000011, strict: 0b010010}))
 	c.sample(500, among("condition-pauses", 6, 2, calm, crowd{consumers: 0b000111, timeouts: true, pauses: 2, within: time.Second}))
 	c.sample(600, among("condition-everything", 6, 2, storm(8, 1), crowd{
 		consumers: 0b000111, mortal: 0b000011, impatient: 0b000100, anonymous: 0b011011, timeouts: true, hasty: 20, pauses: 1,

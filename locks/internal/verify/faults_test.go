@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,7 +25,9 @@ type logicFault struct {
 	symptom     string // a pattern for what the checks must say
 }
 
-var logicFaults = []logicFault{
+var logicFaults = slices.Concat(layerFaults, waitingFaults)
+
+var layerFaults = []logicFault{
 	{
 		"retire before the state is Free", "filter/filter.go",
 		"m.StoreRelease(me+state, uint64(Free))", "if FAULT { reclaim.Retire(m, me+next) }; TEXT",

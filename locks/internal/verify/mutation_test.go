@@ -89,6 +89,8 @@ var users = map[string][]string{
 	"mutex":      {"lock", "give-up", "help", "rebuild", "everything", "journal"},
 	"journal":    {"journal"},
 	"state":      {"slots", "repair", "rebuild", "create", "everything-"},
+	"wait":       {"wait", "read", "condition"},
+	"readers":    {"read"},
 	"roster":     {"slots"},
 	"format":     {"create", "upgrade"},
 }

@@ -26,9 +26,9 @@ type visitor struct {
 	holds      int  // mutexes, in either mode
 	helping    bool // it has another slot's right to drive
 	dormant    []bool
-	stranger bool // the request in its slot is an earlier participant's
-	unclaimed int // naps in a row as a head with no claim
-	counted bool // this passage is counted already
+	stranger   bool // the request in its slot is an earlier participant's
+	unclaimed  int  // naps in a row as a head with no claim
+	counted    bool // this passage is counted already
 }
 
 // The bits of the door, as docs/format.md has them.
@@ -48,7 +48,10 @@ func (v *visitor) oneIn(n uint64) bool { return v.p.Choose(n) == n-1 }
 
 func (v *visitor) live() {
 	me := v.p.ID
-	left := v.p.Idle(goesOn, func(w *sim.World) bool { return w.Get(v.left.Of(me)) != 0 },
+	owes := func(w *sim.World) bool { // a consumer's passage counts before its Unlock
+		return !v.is(v.anonymous|v.mortal) && v.state.Mutex(0).Record(w.View()).Holder() == me
+	}
+	left := v.p.Idle(goesOn, func(w *sim.World) bool { return w.Get(v.left.Of(me)) != 0 || owes(w) },
 		func(w *sim.World) uint64 { return w.Get(v.left.Of(me)) })
 	if v.is(v.mortal) && left < v.passages && v.oneIn(2) {
 		v.p.Note("never comes back", func(w *sim.World) uint64 {

@@ -58,8 +58,7 @@ type Condition struct {
 
 	round  Round
 	asleep int // waiters in this round
-	lookAt time.Duration
-	nap    time.Duration
+	alarm  alarm
 
 	// Another slot's signal, and since when it could have been spent.
 	owed      mem.ID
@@ -83,7 +82,8 @@ func (c *Condition) Join() Round {
 		c.wake()
 	}
 	if c.asleep++; c.asleep == 1 {
-		c.lookAt = s.system.Now() + s.show(c.m, 0, false)
+		c.alarm = alarm{}
+		c.alarm.until(s.system.Now(), s.show(c.m, 0, false))
 	}
 	return c.round
 }
@@ -97,24 +97,22 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 	s, now := &c.sleeper, c.sleeper.system.Now()
 	nap := mem.Nap{Bell: s.bells.At(s.me)}
 	nap.Expect = c.m.Listen(nap.Bell)
-	if now >= c.lookAt {
-		s.tick = max(s.tick, c.nap, firstTick)
+	if c.alarm.due(now) {
+		s.tick = max(s.tick, c.alarm.period)
 		s.checkHead(c.m, now)
 		if s.head {
 			c.oversee(now)
 		}
 	}
-	if c.nap = s.show(c.m, 0, false); s.mine == 0 {
+	period := s.show(c.m, 0, false)
+	if s.mine == 0 {
 		if c.asleep > 1 {
 			s.disturb(c.m, s.me)
 		}
 		c.wake()
 		return mem.Nap{}, false
 	}
-	if now >= c.lookAt || now+c.nap < c.lookAt {
-		c.lookAt = now + c.nap
-	}
-	nap.For = c.lookAt - now
+	nap.For = c.alarm.until(now, period)
 	return nap, true
 }
 
@@ -148,7 +146,7 @@ func (room *Room) EvictCondition(m *mem.Mem, i mem.ID) {
 // wake ends the round.
 func (c *Condition) wake() {
 	c.round++
-	c.asleep, c.nap = 0, 0
+	c.asleep = 0
 	c.sleeper.forget()
 }
 

@@ -1,8 +1,8 @@
 package wait
 
 // A StrictFIFO request cannot join the queue while a stranger's request is in its
-// slot. It is then detained, and later ones line up behind it in the lobby, so that
-// it does not lose its turn to them.
+// slot, or a helper is clearing its last one away. It is then detained, and later ones
+// line up behind it in the lobby, so that it does not lose its turn to them.
 
 // behindDetained reports whether an earlier request is waiting to join the queue.
 func (r *Request) behindDetained() bool {

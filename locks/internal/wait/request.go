@@ -82,12 +82,12 @@ type call struct {
 	began        time.Duration
 	beganAt      uint64 // the sequence then
 	headSince    time.Duration
-	lookAt       time.Duration // when the nap runs out
-	claimed      bool
-	claimedAt    uint64 // the sequence then
-	sequence     uint64 // at the last look
-	looked       time.Duration
-	barred       bool // a helper has the right to drive
+	alarm
+	claimed   bool
+	claimedAt uint64 // the sequence then
+	sequence  uint64 // at the last look
+	looked    time.Duration
+	barred    bool // a helper has the right to drive
 }
 
 // spinner is how a request waits inside the queue.
@@ -337,9 +337,9 @@ func (r *Request) depart(quiet bool) {
 func (r *Request) look() (granted, again bool) {
 	s, c, m := &r.sleeper, &r.call, r.m
 	now := s.system.Now()
-	due, brisk := s.mine != 0 && now >= c.lookAt, r.brisk(now)
+	due, brisk := c.due(now), r.brisk(now)
 	if due {
-		s.tick = max(r.Nap.For, s.tick)
+		s.tick = max(c.period, s.tick)
 	}
 	if due && !s.head {
 		s.checkHead(m, now)
@@ -366,7 +366,7 @@ func (r *Request) look() (granted, again bool) {
 	}
 	if s.head && brisk && !c.claimed && !r.queued {
 		r.Nap.Expect, r.Nap.For = m.Ignore(r.Nap.Bell), pollPeriod
-		c.lookAt = now + firstTick
+		c.alarm = alarm{}
 		return false, false
 	}
 	switch {
@@ -390,7 +390,7 @@ func (r *Request) look() (granted, again bool) {
 	if left := r.watch.takeOverIn; left > 0 {
 		r.Nap.For = min(r.Nap.For, left)
 	}
-	c.lookAt = now + r.Nap.For
+	r.Nap.For = c.until(now, r.Nap.For)
 	return false, false
 }
 
@@ -408,7 +408,7 @@ func (r *Request) flags() place {
 	if r.policy.TakeOverAfter > 0 {
 		flags |= takesOver
 	}
-	if r.policy.Strict && (!r.queued || r.stranger) {
+	if r.policy.Strict && (!r.queued || r.stranger || r.call.barred) {
 		flags |= detained
 	}
 	return flags

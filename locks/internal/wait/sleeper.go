@@ -107,3 +107,16 @@ func (s *sleeper) depart(m *mem.Mem, quiet bool) {
 }
 
 func (s *sleeper) forget() { s.mine, s.head, s.tick = 0, false, 0 }
+
+// alarm is when a sleeper next looks for deaths. Being woken does not put that off.
+type alarm struct{ at, period time.Duration }
+
+func (a *alarm) due(now time.Duration) bool { return a.period != 0 && now >= a.at }
+
+// until returns how long to sleep, which is at most period.
+func (a *alarm) until(now, period time.Duration) time.Duration {
+	if a.period == 0 || now >= a.at || now+period < a.at {
+		a.at, a.period = now+period, period
+	}
+	return a.at - now
+}

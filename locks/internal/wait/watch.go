@@ -14,6 +14,7 @@ type watch struct {
 	since    time.Duration // when that was first seen
 	seen     bool
 	still    bool          // the last look found it unchanged
+	helped   bool          // a thorough look has cleared the way since
 	verified time.Duration // when the mutex was last searched for damage
 
 	thorough   bool          // this look asks the kernel whether sleepers are alive
@@ -47,17 +48,20 @@ func (r *Request) oversee(now time.Duration, thorough bool) {
 	w, m := &r.watch, r.m
 	w.note(r.x.Sequence(m), now)
 	w.unanswered, w.thorough = 0, thorough
-	// While one holder stays, no waiter can be in the way.
-	if r.x.Record(m).Holder() != 0 && (!thorough || !r.takeOver()) || r.free(m) {
+	switch holder := r.x.Record(m).Holder(); {
+	case !thorough && (holder != 0 || r.free(m)):
 		return
+	case holder != 0 && w.helped && !r.takeOver():
+		return // while one holder stays, no more waiters can come into the way
 	}
+	w.helped = thorough
 	if r.help(); !thorough || r.x.Record(m).Holder() != 0 {
 		return
 	}
-	if w.unanswered != 0 {
+	if w.unanswered != 0 && now-w.since >= firstTick {
 		r.summon(now)
 	}
-	if now-max(w.since, w.verified) >= Stall {
+	if now-max(w.since, w.verified) >= Stall && (r.queued || !r.free(m)) {
 		// Somebody is paused, or the state is damaged. Damage is raised here, or was
 		// only a lost ring, which asking again makes good.
 		r.x.Check(m)
@@ -99,14 +103,18 @@ type helper struct{ r *Request }
 // Drive leaves alone the request of a sleeper that may yet answer its turn.
 func (h helper) Drive(i mem.ID, f func()) {
 	r, system := h.r, h.r.sleeper.system
-	if r.lobby.place(r.m, i).presence() > absent && (!r.watch.thorough || system.Alive(i)) {
+	seen := r.lobby.place(r.m, i)
+	if seen.presence() > absent && (!r.watch.thorough || system.Alive(i)) {
 		r.watch.unanswered = i
 		return
 	}
 	drove := false
 	system.Drive(i, func() {
+		// Its participant may have taken the request back since we looked.
 		drove = true
-		f()
+		if now := r.lobby.place(r.m, i); now == seen || !now.present() {
+			f()
+		}
 	})
 	if !drove {
 		return
