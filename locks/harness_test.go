@@ -207,12 +207,18 @@ type call struct {
 // block starts a Lock, and returns once it has to wait.
 func block(t testing.TB, mu *Mutex) *call {
 	t.Helper()
+	return blockIn(t, mu.Lock)
+}
+
+// blockIn is block for any call that waits for a grant.
+func blockIn(t testing.TB, ask func(context.Context) (Grant, error)) *call {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), hang)
 	t.Cleanup(cancel)
 	c, blocked := &call{cancel: cancel, done: make(chan struct{})}, make(chan struct{})
 	go func() {
 		defer close(c.done)
-		c.grant, c.err = mu.Lock(blocking{ctx, sync.OnceFunc(func() { close(blocked) })})
+		c.grant, c.err = ask(blocking{ctx, sync.OnceFunc(func() { close(blocked) })})
 	}()
 	select {
 	case <-blocked:

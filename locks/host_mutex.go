@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
 type mutexHatch = host.Hatch[host.Mutex[Grant]]
@@ -16,7 +17,7 @@ func (h hostMutex) Begin(try bool) host.Progress[Grant] {
 	if !h.mu.turn.tryEnter() {
 		return host.Progress[Grant]{Err: h.mu.refusal(ErrBusy)}
 	}
-	return h.progress(h.mu.begin(context.Background(), try))
+	return h.progress(h.mu.begin(context.Background(), wait.Exclusive, try))
 }
 
 func (h hostMutex) Resume() host.Progress[Grant] {

@@ -146,9 +146,10 @@ func (mu *Mutex) leave(end outcome) {
 	switch end {
 	case commit:
 		if s.Active() {
-			mu.shared.Commit(m, &s.Section)
+			mu.room.Readers.Commit(m, mu.me.slot, &s.Section)
+		} else {
+			mu.shared.Unlock(m, mu.me.slot)
 		}
-		mu.shared.Unlock(m, mu.me.slot)
 	case abandon:
 		s.Reset()
 		mu.shared.Abandon(m, mu.me.slot)

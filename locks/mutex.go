@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
@@ -23,18 +24,21 @@ import (
 // lock. It keeps the others that it holds, and is closed once it has unlocked them.
 type Mutex struct {
 	mutexHatch
-	me     *Participant
-	index  int
-	shared *mutex.Mutex
-	room   wait.Room
-	turn   turn
+	me       *Participant
+	index    int
+	shared   *mutex.Mutex
+	room     wait.Room
+	turn     turn
+	visits   visits
+	sharable bool // the pool's format has shared mode and conditions
 	// dormant says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	dormant atomic.Bool
 	nudging sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
 
-	request wait.Request // guarded by turn
-	section sectionState
+	request   wait.Request // guarded by turn
+	section   sectionState
+	condition condition
 }
 
 // Grant describes an entry to the critical section.
@@ -58,6 +62,7 @@ func newMutex(me *Participant, index int) *Mutex {
 	mu := &Mutex{me: me, index: index}
 	mu.mutexHatch = host.Hide[host.Mutex[Grant]](hostMutex{mu})
 	mu.turn.state.Store(turnShut)
+	mu.visits.word.Store(visitsBarred)
 	return mu
 }
 
@@ -68,6 +73,9 @@ func (mu *Mutex) open() {
 	mu.room = wait.Around(mu.shared)
 	policy := wait.Policy{Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
 	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, policy)
+	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu})
+	mu.sharable = p.file.Header.Version >= format.Journaled
+	mu.visits.word.Store(0)
 	mu.turn.init()
 }
 
@@ -77,26 +85,32 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 	if ctx == nil {
 		return Grant{}, errNilContext
 	}
-	if !mu.turn.tryEnter() && (mu.turn.state.Load() == turnShut || !mu.turn.enter(ctx, mu.me.life)) {
-		return Grant{}, mu.refusal(ctx.Err())
-	}
-	return mu.lock(ctx, false)
+	return mu.lockInTurn(ctx, wait.Exclusive)
 }
 
 // TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
 // first clear away dead waiters, and a dead holder that may be taken over. While
 // the mutex is only changing hands it waits for that: for about 10 ms, or 0.1 s if
 // it must pass over a StrictFIFO waiter that is paused.
-func (mu *Mutex) TryLock() (Grant, error) {
+func (mu *Mutex) TryLock() (Grant, error) { return mu.tryInTurn(wait.Exclusive) }
+
+func (mu *Mutex) lockInTurn(ctx context.Context, mode wait.Mode) (Grant, error) {
+	if !mu.turn.tryEnter() && (mu.turn.state.Load() == turnShut || !mu.turn.enter(ctx, mu.me.life)) {
+		return Grant{}, mu.refusal(ctx.Err())
+	}
+	return mu.lock(ctx, mode, false)
+}
+
+func (mu *Mutex) tryInTurn(mode wait.Mode) (Grant, error) {
 	if !mu.turn.tryEnter() {
 		return Grant{}, mu.refusal(ErrBusy)
 	}
-	return mu.lock(context.Background(), true)
+	return mu.lock(context.Background(), mode, true)
 }
 
 // lock runs in the caller's turn.
-func (mu *Mutex) lock(ctx context.Context, try bool) (Grant, error) {
-	e := mu.begin(ctx, try)
+func (mu *Mutex) lock(ctx context.Context, mode wait.Mode, try bool) (Grant, error) {
+	e := mu.begin(ctx, mode, try)
 	if e.asleep() {
 		e = mu.sleep(ctx)
 	}
@@ -114,7 +128,12 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 	}
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
-	mu.turn.hold()
+	if mu.request.Mode() == wait.Exclusive {
+		mu.turn.hold()
+	} else {
+		mu.visits.addRead()
+		mu.turn.leave()
+	}
 	return grant, nil
 }
 
@@ -153,7 +172,11 @@ func (mu *Mutex) release(end outcome) (err error) {
 func (mu *Mutex) fail(err error) error {
 	me := mu.me
 	me.fail(err)
-	err = errors.Join(err, me.fd.Unlock(poolfile.Own(me.slot, mu.index, 1)))
+	rights := poolfile.Own(me.slot, mu.index, 1)
+	if !mu.shutVisits(true) {
+		rights = poolfile.Drive(me.slot, mu.index) // its readers are still inside
+	}
+	err = errors.Join(err, me.fd.Unlock(rights))
 	mu.turn.state.Store(turnShut)
 	return about(me.pool.path, errors.Join(err, me.closeUnlessHolding()))
 }
@@ -166,7 +189,8 @@ func (mu *Mutex) shut(spareHolder bool) bool {
 		mu.nudge()
 	}
 	defer raceRelease(mu)
-	return mu.turn.shut(spareHolder)
+	free := mu.turn.shut(spareHolder)
+	return mu.shutVisits(spareHolder) && free
 }
 
 // refusal explains why a call did nothing.

@@ -25,6 +25,9 @@ func withoutProcesses(s Status) Status {
 		if m.Holder != nil {
 			forget(m.Holder)
 		}
+		for n := range m.Readers {
+			forget(&m.Readers[n])
+		}
 		for n := range m.Waiters {
 			forget(&m.Waiters[n])
 		}

@@ -20,13 +20,13 @@ var errAsleep = errors.New("asleep")
 func (e ending) asleep() bool { return e.stop == errAsleep } //nolint:errorlint // it is never wrapped
 
 // begin starts a call, whose turn it is, and takes it as far as it goes.
-func (mu *Mutex) begin(ctx context.Context, try bool) (e ending) {
+func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) (e ending) {
 	defer fault.Catch(fault.Trap(), &e.fatal)
 	stop := ctx.Err()
-	if stop == nil && mu.request.Fast() {
+	if stop == nil && mode == wait.Exclusive && mu.request.Fast() {
 		return e
 	}
-	if mu.request.Begin(wait.Exclusive, try); stop != nil {
+	if mu.request.Begin(mode, try); stop != nil {
 		mu.request.GiveUp()
 		return ending{stop: stop}
 	}

@@ -50,8 +50,11 @@ type MutexStatus struct {
 	Interrupted bool   `json:"interrupted"`
 	Previous    string `json:"previous"`
 	Sequence    uint64 `json:"sequence"` // of the latest grant
-	// Waiters is all other unfinished requests, by slot and not in queue order.
+	// Waiters is those who wait for it, by slot and not in order of arrival. One that
+	// has died is listed until it has been passed.
 	Waiters []ParticipantStatus `json:"waiters"`
+	// Readers is the live participants that hold it in shared mode, by slot.
+	Readers []ParticipantStatus `json:"readers,omitempty"`
 	// DeepestLevel is the highest Level of any request since the queues were built.
 	DeepestLevel int `json:"deepest_level"`
 }
@@ -154,6 +157,7 @@ func (p *Pool) mutexStatus(index int) MutexStatus {
 		Interrupted:  record.Abandoned(),
 		Sequence:     x.Sequence(p.mem),
 		Waiters:      []ParticipantStatus{},
+		Readers:      p.readers(index),
 		DeepestLevel: x.Queue.Deepest(p.mem),
 	}
 	for i := mem.ID(1); i <= p.state.Slots(); i++ {
@@ -203,12 +207,9 @@ func (p *Pool) describeHolder(index int) string {
 	record, name, alive := p.holder(index, p.alive)
 	holder := record.Holder()
 	if holder == 0 {
-		return "it has no holder at present"
+		return p.describeReaders(index)
 	}
-	who := fmt.Sprintf("%q", name)
-	if name == "" {
-		who = fmt.Sprintf("an anonymous participant in slot %d", holder-1)
-	}
+	who := describeOccupant(name, int(holder-1))
 	if alive {
 		process := p.identifyHolder(p.identify(ParticipantStatus{Slot: int(holder - 1), Alive: true}), index)
 		return fmt.Sprintf("it is held by %s, which is alive%s", who, aside(process))

@@ -87,7 +87,7 @@ func (x *Mutex) Latest(m *mem.Mem) Grant {
 	if r.Holder() != 0 {
 		fault.Damaged("the lock was granted while another slot is its holder", uint64(r))
 	}
-	return Grant{Interrupted: r != clean, Previous: name, Sequence: x.Sequence(m)}
+	return Grant{Interrupted: r != clean, Previous: name, Sequence: x.Sequence(m), RolledBack: r.RolledBack()}
 }
 
 // Unlock ends i's critical section.

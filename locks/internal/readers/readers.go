@@ -17,6 +17,7 @@ package readers
 
 import (
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 )
 
@@ -128,13 +129,12 @@ func (s *Set) Drain(m *mem.Mem, spins int) bool {
 	return true
 }
 
-// Unsettle must come before the Unlock that commits a journal, since that hands over
-// before its barrier. It sends readers to Join until Settle, with its result, follows.
-func (s *Set) Unsettle(m *mem.Mem) uint64 {
+// Commit ends i's section, which has protected something. Unlock hands over before its
+// barrier, and a reader has none of its own, so until then readers are sent to Join.
+func (s *Set) Commit(m *mem.Mem, i mem.ID, section *journal.Section) {
 	sequence := s.Mutex.Sequence(m)
 	m.StoreRelease(s.Unsettled, sequence)
-	return sequence
+	s.Mutex.Commit(m, section)
+	s.Mutex.Unlock(m, i)
+	m.CAS(s.Unsettled, sequence, 0)
 }
-
-// Settle follows that Unlock.
-func (s *Set) Settle(m *mem.Mem, sequence uint64) { m.CAS(s.Unsettled, sequence, 0) }

@@ -32,6 +32,7 @@ func (c *catalog) waiting() {
 	c.search(among("wait-strict", 3, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(3)}))
 	c.search(among("wait-gives-up", 2, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(2), impatient: everyOf(2)}))
 	c.search(among("wait-gives-up", 3, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(3), impatient: 0b010}))
+	c.search(among("wait-gives-up-mixed", 3, 1, budget(0, 0, 0, 1), crowd{strict: 0b010, impatient: 0b010}))
 	c.search(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 1), crowd{mutexes: 2, strict: 0b01}))
 	c.deep(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 2), crowd{mutexes: 2, strict: 0b01}))
 	c.deep(among("wait", 2, 2, budget(0, 0, 0, 3), crowd{}))

@@ -164,9 +164,20 @@ func (r *crowdRun) passTime(p *sim.Proc) {
 // servable reports whether somebody who is not paused has work that could be done.
 func (r *crowdRun) servable(w *sim.World) (some bool) {
 	r.everyUser(func(p mem.ID) {
-		some = some || w.Get(r.left.Of(p)) != 0 && !hasBit(w, r.paused, p) && (r.consumers&bit(p) == 0 || w.Get(r.items) != 0)
+		could := r.demand(w)
+		if r.consumers&bit(p) != 0 {
+			could = w.Get(r.items) != 0
+		}
+		some = some || could && w.Get(r.left.Of(p)) != 0 && !hasBit(w, r.paused, p)
 	})
 	return some
+}
+
+// demand reports whether there is no item, or nobody to want it.
+func (r *crowdRun) demand(w *sim.World) bool {
+	wanted := false
+	r.everyUser(func(p mem.ID) { wanted = wanted || r.consumers&bit(p) != 0 && w.Get(r.left.Of(p)) != 0 })
+	return w.Get(r.items) == 0 || !wanted
 }
 
 func (r *crowdRun) onOp(w *sim.World, p mem.ID, op mem.Op, _ uint64) {

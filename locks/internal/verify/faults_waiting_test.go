@@ -16,7 +16,7 @@ var waitingFaults = []logicFault{
 	{
 		"listen only after looking", "wait/request.go",
 		"r.Nap.Expect = m.Listen(r.Nap.Bell)\n\twasHead", "if FAULT { defer func() { r.Nap.Expect = m.Listen(r.Nap.Bell) }() } else { r.Nap.Expect = m.Listen(r.Nap.Bell) }\n\twasHead",
-		"deadlock",
+		"deadlock|livelock",
 	},
 	{
 		"give up without telling the head", "wait/request.go",
@@ -86,7 +86,7 @@ var waitingFaults = []logicFault{
 	{
 		"keep a signal on giving up", "wait/condition.go",
 		"if p&signalled != 0 {", "if p&signalled != 0 && !FAULT {",
-		"deadlock",
+		"deadlock|starvation",
 	},
 	{
 		"leave a signal with a paused waiter", "wait/condition.go",

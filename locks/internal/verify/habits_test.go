@@ -22,6 +22,8 @@ func (v *visitor) habit() {
 	switch {
 	case v.is(v.consumers):
 		v.consume()
+	case v.consumers != 0:
+		v.produce()
 	case v.is(v.readers) && (!v.timeouts || !v.oneIn(4)):
 		v.readLocked(n)
 	default:
@@ -29,8 +31,10 @@ func (v *visitor) habit() {
 	}
 }
 
-func (v *visitor) lock(n int) {
-	v.acquire(n, wait.Exclusive)
+func (v *visitor) lock(n int) bool {
+	if !v.acquire(n, wait.Exclusive) {
+		return false
+	}
 	me, grant := v.p.ID, v.requests[n].Grant
 	v.holds++
 	v.p.Note(enters, func(w *sim.World) uint64 {
@@ -45,6 +49,7 @@ func (v *visitor) lock(n int) {
 		w.Set(v.stalled, 0)
 		return 0
 	})
+	return true
 }
 
 func (v *visitor) unlock(n int, section *journal.Section) {
@@ -54,10 +59,7 @@ func (v *visitor) unlock(n int, section *journal.Section) {
 		return 0
 	})
 	if section != nil {
-		x.Commit(v.m, section)
-		sequence := readers.Unsettle(v.m)
-		x.Unlock(v.m, me)
-		readers.Settle(v.m, sequence)
+		readers.Commit(v.m, me, section)
 	} else {
 		x.Unlock(v.m, me)
 	}
@@ -79,24 +81,15 @@ func (v *visitor) dwell() {
 }
 
 func (v *visitor) write(n int, nested bool) {
-	v.lock(n)
+	if !v.lock(n) {
+		return
+	}
 	var section *journal.Section
 	if v.protects {
 		section = v.count()
 	}
 	if v.dwell(); nested {
 		v.write(n+1, false)
-	}
-	if v.consumers != 0 && !v.is(v.consumers) {
-		v.p.Note("produces", func(w *sim.World) uint64 {
-			w.Set(v.items, w.Get(v.items)+1)
-			return 0
-		})
-		if v.timeouts && v.oneIn(4) {
-			v.rooms[n].Broadcast(v.m)
-		} else {
-			v.rooms[n].Signal(v.m)
-		}
 	}
 	v.unlock(n, section)
 }
@@ -134,7 +127,9 @@ func (v *visitor) count() *journal.Section {
 }
 
 func (v *visitor) readLocked(n int) {
-	v.acquire(n, wait.Shared)
+	if !v.acquire(n, wait.Shared) {
+		return
+	}
 	me, o, grant, reading := v.p.ID, v.oracles[n], v.requests[n].Grant, v.reading+sim.Ghost(n)
 	v.holds++
 	v.p.Note("starts to read", func(w *sim.World) uint64 {
@@ -184,13 +179,30 @@ func (v *visitor) consume() {
 		v.lock(0)
 		c.Leave(round, true)
 	}
+	v.trade("consumes", -1)
+	v.unlock(0, nil)
+}
+
+// produce adds an item once the last has gone, so that no signal makes up for another.
+func (v *visitor) produce() {
+	v.p.When("waits for demand", v.demand, func(*sim.World) uint64 { return 0 })
+	v.lock(0)
+	v.trade("produces", 1)
+	if v.dwell(); v.timeouts && v.oneIn(8) {
+		v.rooms[0].Broadcast(v.m)
+	} else {
+		v.rooms[0].Signal(v.m)
+	}
+	v.unlock(0, nil)
+}
+
+// trade counts the passage along with the item, so that a death repeats neither.
+func (v *visitor) trade(label string, items int) {
 	me := v.p.ID
-	v.p.Note("consumes", func(w *sim.World) uint64 {
-		// With its passage, or a death here would leave it wanting an item too many.
-		w.Set(v.items, w.Get(v.items)-1)
+	v.p.Note(label, func(w *sim.World) uint64 {
+		w.Set(v.items, w.Get(v.items)+uint64(items))
 		w.Set(v.left.Of(me), w.Get(v.left.Of(me))-1)
 		return 0
 	})
 	v.counted = true
-	v.unlock(0, nil)
 }

@@ -133,12 +133,15 @@ func (v *visitor) attach(returning bool) {
 	}
 }
 
-// acquire asks for mutex n until it has it.
-func (v *visitor) acquire(n int, mode wait.Mode) {
+// acquire asks for mutex n. It returns false if it has lost interest.
+func (v *visitor) acquire(n int, mode wait.Mode) bool {
 	// It is impatient once, so that a search ends.
 	if v.is(v.impatient) && !v.dormant[n] && v.oneIn(2) {
 		if v.ask(n, mode, v.oneIn(2), true) {
-			return
+			return true
+		}
+		if v.consumers == 0 && v.oneIn(2) {
+			return false
 		}
 		if v.mayPause(); v.holds == 0 && v.oneIn(2) {
 			v.attach(false)
@@ -147,6 +150,7 @@ func (v *visitor) acquire(n int, mode wait.Mode) {
 	}
 	v.ask(n, mode, false, false)
 	v.stranger = false
+	return true
 }
 
 // ask is one call.

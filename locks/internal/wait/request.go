@@ -131,6 +131,9 @@ func (r *Request) Fast() bool {
 	return r.enter()
 }
 
+// Mode returns that of the latest call.
+func (r *Request) Mode() Mode { return r.call.mode }
+
 // Unsettle says that the slot's driver began a request outside r, and stopped.
 func (r *Request) Unsettle() { r.ready, r.queued, r.stop.bell = false, true, mem.Bell{} }
 

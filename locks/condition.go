@@ -1,0 +1,126 @@
+package locks
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/wait"
+)
+
+// condition is the goroutines that wait on one Mutex.
+type condition struct {
+	mu      sync.Mutex
+	shared  wait.Condition
+	latest  round
+	evicted sync.Once
+}
+
+// round is the waiters that will wake together.
+type round struct {
+	id      wait.Round
+	sleeper chan struct{} // full while one of them sleeps on the futex; the rest need no thread
+}
+
+// Wait ends the critical section as Unlock does, sleeps until a Signal or Broadcast,
+// and returns with a new grant. It may wake for no reason, so call it in a loop. An
+// interrupted section wakes all waiters, since its holder may have owed them a signal.
+//
+// If Wait returns an error, the mutex is not held. A pool of format 1 gives
+// ErrOldFormat.
+func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
+	if mu.turn.state.Load() != turnHeld {
+		return Grant{}, mu.refusal(ErrNotHeld)
+	}
+	if ctx == nil {
+		return Grant{}, errors.Join(errNilContext, mu.Unlock())
+	}
+	r, err := mu.joinCondition()
+	if err != nil {
+		return Grant{}, errors.Join(err, mu.Unlock())
+	}
+	var grant Grant
+	if err = mu.Unlock(); err == nil {
+		err = mu.awaitSignal(ctx, r)
+	}
+	if err == nil {
+		grant, err = mu.Lock(ctx)
+	}
+	mu.leaveCondition(r.id, err == nil)
+	return grant, err
+}
+
+// Signal wakes at least one of the mutex's waiters, in any process, if there is one.
+// Should that one die, be paused or give up before it holds the mutex again, another
+// is woken. Signal never blocks. Call it before Unlock: a holder that dies between
+// Unlock and Signal has interrupted nothing, and nobody is woken.
+func (mu *Mutex) Signal() error { return mu.signal((*wait.Room).Signal) }
+
+// Broadcast is Signal for all waiters.
+func (mu *Mutex) Broadcast() error { return mu.signal((*wait.Room).Broadcast) }
+
+func (mu *Mutex) signal(wake func(*wait.Room, *mem.Mem)) error {
+	if err := mu.needSharing("a condition"); err != nil {
+		return err
+	}
+	return mu.visit(func() { wake(&mu.room, mu.me.pool.mem) })
+}
+
+// withCondition runs f with the slot's side of the condition to itself.
+func (mu *Mutex) withCondition(f func(*condition)) error {
+	return mu.visit(func() {
+		mu.condition.mu.Lock()
+		defer mu.condition.mu.Unlock()
+		f(&mu.condition)
+	})
+}
+
+func (mu *Mutex) joinCondition() (r round, err error) {
+	if err := mu.needSharing("a condition"); err != nil {
+		return r, err
+	}
+	err = mu.withCondition(func(c *condition) {
+		if id := c.shared.Join(); id != c.latest.id || c.latest.sleeper == nil {
+			c.latest = round{id: id, sleeper: make(chan struct{}, 1)}
+		}
+		r = c.latest
+	})
+	return r, err
+}
+
+func (mu *Mutex) stepCondition(id wait.Round) (nap mem.Nap, asleep bool, err error) {
+	err = mu.withCondition(func(c *condition) { nap, asleep = c.shared.Step(id) })
+	return nap, asleep && err == nil, err
+}
+
+// leaveCondition has nothing to report. After an error, the next call has it, and
+// others deal with the place as with that of the dead.
+func (mu *Mutex) leaveCondition(id wait.Round, holds bool) {
+	_ = mu.withCondition(func(c *condition) { c.shared.Leave(id, holds) })
+}
+
+func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
+	select {
+	case r.sleeper <- struct{}{}:
+		defer func() { <-r.sleeper }()
+	case <-ctx.Done():
+		return mu.refusal(ctx.Err())
+	}
+	if ctx.Done() != nil {
+		defer whenDone(ctx, func() { _ = mu.visit(mu.nudgeCondition) })() // the sleeper meets the same error
+	}
+	for {
+		nap, asleep, err := mu.stepCondition(r.id)
+		switch {
+		case !asleep:
+			return err
+		case ctx.Err() != nil:
+			return mu.refusal(ctx.Err())
+		}
+		// Close may unmap the pool meanwhile, which only makes the system call fail.
+		mu.me.pool.mem.Sleep(nap)
+	}
+}
+
+func (mu *Mutex) nudgeCondition() { mu.room.NudgeCondition(mu.me.pool.mem, mu.me.slot) }
