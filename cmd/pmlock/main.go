@@ -17,7 +17,7 @@ import (
 var version = "0.1.0"
 
 func main() {
-	root, parsed := rootCommand(), false
+	root, parsed := rootCommand(os.Args[1:]), false
 	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
 	root.SetArgs(markCommand(os.Args[1:]))
 	cmd, err := root.ExecuteC()
@@ -41,7 +41,7 @@ func main() {
 
 func complain(err error) { fmt.Fprintf(os.Stderr, "pmlock: %s\n", printable(err.Error())) }
 
-func rootCommand() *cobra.Command {
+func rootCommand(args []string) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "pmlock",
 		Short: "A lock between processes that survives kill -9 and power loss",
@@ -56,6 +56,11 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 		SilenceErrors:              true,
 		SilenceUsage:               true,
 		SuggestionsMinimumDistance: 2,
+	}
+	if len(args) > 0 && args[0] == runName { // which scripts start often, so spare it the other commands
+		root.CompletionOptions.DisableDefaultCmd = true
+		root.AddCommand(runCommand())
+		return root
 	}
 	root.SetVersionTemplate("pmlock {{.Version}}\n")
 	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(), upgradeCommand(),
