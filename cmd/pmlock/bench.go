@@ -24,6 +24,9 @@ Parts, for --only:
                  compute, io
   crowds         looping-20, looping-1000, idle-1000, stopped-waiter, deadline
   commands       pmlock run beside flock(1): run-once, run-200, run-one-name
+  journal        failure-atomic sections: transfer, protect
+  shared         readers and conditions: read-1, read-2, mixed-2, mixed-8,
+                 mixed-32, round-trip
   tight          loops with no pause, for each of --processes and --sections
   probes         allocations, the CPU of a blocked waiter, re-entry after a crash,
                  and the delay from a dead waiter. Their ordinary file is made in
@@ -46,7 +49,9 @@ Locks:
   mutex-holder   the same with a holder word persisted on entry and exit
   flock          flock(2), or flock(1) among the commands
   pmemmutex      PMEMmutex, if libpmemobj is found (1 process)
-  barrier        no lock: one store, flushed and fenced (1 process)`
+  barrier        no lock: one store, flushed and fenced (1 process)
+  pmemobj-tx     a libpmemobj transaction with a PMEMmutex, if found (journal)
+  rwlock, cond   a process-shared pthread_rwlock or pthread_cond (shared)`
 
 func benchCommand() *cobra.Command {
 	config, asJSON, asWorker := bench.Default(), false, false

@@ -59,8 +59,8 @@ func (r *benchReport) render(o *output) error {
 	o.put(performancePage, "loads", o.plot("loads", "Rate, waits and CPU under each load", r.loadsFigure())+r.loadsTable())
 	o.put(performancePage, "uncontended", r.uncontended())
 	o.put(performancePage, "tight", o.plot("tight", "Rate and worst wait against the number of processes", r.tightFigure()))
-	for _, part := range []string{"crowds", "commands", "probes"} {
-		o.put(performancePage, part, targetTable(r.targets(func(t target) bool { return t.Part == part })))
+	for _, part := range []string{"crowds", "commands", "journal", "shared", "probes"} {
+		o.put(performancePage, part, r.times(part)+targetTable(r.targets(func(t target) bool { return t.Part == part })))
 	}
 	return nil
 }
@@ -132,6 +132,22 @@ func (r *benchReport) uncontended() string {
 		}
 	}
 	return t.Render(1)
+}
+
+// times gives the figures behind some of a part's ratios.
+func (r *benchReport) times(part string) (text string) {
+	for _, name := range map[string][]string{"commands": {"run-once"}, "journal": {"transfer"}, "shared": {"read-1", "round-trip"}}[part] {
+		var each []string
+		for _, c := range r.Cases {
+			if c.Case == name {
+				each = append(each, fmt.Sprintf("`%s` %s", c.Lock, duration(c.Figures["time_ns"].Median)))
+			}
+		}
+		if each != nil {
+			text += fmt.Sprintf("Times in `%s`: %s.\n\n", name, strings.Join(each, ", "))
+		}
+	}
+	return text
 }
 
 func duration(ns float64) string { return figure(ns, " ns", " µs", " ms", " s") }

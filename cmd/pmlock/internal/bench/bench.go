@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
 )
@@ -89,9 +90,11 @@ func (r *run) measure(lock, conditions string, f func(into samples) error) error
 		r.samples[name] = samples{}
 	}
 	switch err := f(r.samples[name]); {
+	case errors.Is(err, loop.ErrMissing) && strings.Contains(err.Error(), "undefined symbol"): // the library serves other uses
+		r.skipped[name] = err.Error()
 	case errors.Is(err, loop.ErrMissing):
 		r.skipped[lock] = err.Error()
-	case errors.Is(err, errNoProgram):
+	case errors.Is(err, errLacking):
 		r.skipped[name] = err.Error()
 	case errors.Is(err, errCutOff):
 		r.cutOff[name] = true

@@ -123,15 +123,23 @@ func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
 	}
 }
 
-func TestEachCrowdGivesItsFigures(t *testing.T) {
-	c := brief(t, nameMutexHolder)
-	c.Only = []string{caseIdle, caseStopped, caseDeadline}
-	report, err := Run(t.Context(), c)
-	require.NoError(t, err)
-	require.Len(t, report.Cases, len(c.Only))
-	for i, s := range c.scenarios() {
-		for _, column := range s.figures {
-			assert.Contains(t, report.Cases[i].Figures, column.figure, s.name)
+func TestEachCaseGivesItsFigures(t *testing.T) {
+	for lock, names := range map[string][]string{
+		nameMutexHolder: {caseIdle, caseStopped, caseDeadline},
+		nameHolderOnly:  {caseStopped, caseDeadline, caseTransfer, caseProtect},
+		nameNone:        {caseRead1, caseMixed2, caseRoundTrip},
+		nameRWLock:      {caseRead1, caseMixed2},
+		nameCond:        {caseRoundTrip},
+	} {
+		c := brief(t, lock)
+		c.Only, c.Duration = names, 20*time.Millisecond
+		report, err := Run(t.Context(), c)
+		require.NoError(t, err)
+		require.Len(t, report.Cases, len(names), lock)
+		for i, s := range c.scenarios() {
+			for _, column := range s.figures {
+				assert.Contains(t, report.Cases[i].Figures, column.figure, "%s, %s", lock, s.name)
+			}
 		}
 	}
 }
@@ -142,7 +150,7 @@ func TestPinnedProcessesTakeTheCPUsInTurn(t *testing.T) {
 	c := brief(t)
 	c.Pin = true
 	require.NoError(t, c.withCrew(t.Context(), c.MemoryDir, 0, func(crew *crew) error {
-		return crew.withTeam(nameMutex, []int{1, 1, 1}, func(team team) error {
+		return crew.withTeam(order{Name: nameMutex}, []int{1, 1, 1}, func(team team) error {
 			for _, pid := range team.pids() {
 				require.NoError(t, unix.SchedGetaffinity(pid, &theirs))
 				assert.Equal(t, 1, theirs.Count())

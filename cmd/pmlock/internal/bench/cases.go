@@ -1,6 +1,12 @@
 package bench
 
-import "slices"
+import (
+	"errors"
+	"slices"
+)
+
+// errLacking means that a case cannot run here.
+var errLacking = errors.New("it needs")
 
 // scenario is a case: a measurement with steps and figures of its own, made for
 // several locks.
@@ -19,12 +25,20 @@ type column struct {
 
 // The cases, and their figures other than a trial's.
 const (
-	caseIdle     = "idle-1000"
-	caseStopped  = "stopped-waiter"
-	caseDeadline = "deadline"
-	caseRunOnce  = "run-once"
-	caseRunCrowd = "run-200"
-	caseRunName  = "run-one-name"
+	caseIdle      = "idle-1000"
+	caseStopped   = "stopped-waiter"
+	caseDeadline  = "deadline"
+	caseRunOnce   = "run-once"
+	caseRunCrowd  = "run-200"
+	caseRunName   = "run-one-name"
+	caseTransfer  = "transfer"
+	caseProtect   = "protect"
+	caseRead1     = "read-1"
+	caseRead2     = "read-2"
+	caseMixed2    = "mixed-2"
+	caseMixed8    = "mixed-8"
+	caseMixed32   = "mixed-32"
+	caseRoundTrip = "round-trip"
 
 	figureServed  = "all_served_ns"
 	figureResumed = "served_once_resumed_ns"
@@ -36,6 +50,9 @@ var (
 	idleColumns  = []column{{figureCores, "CPU while they wait", percent}, {figureServed, "from the unlock until all are served", nanoseconds}}
 	waitingLocks = []string{nameHolderOnly, nameHolderOnly + suffixFIFO, nameMutexHolder}
 	commandLocks = []string{nameRun, nameFlock}
+	readingLocks = []string{nameNone, nameNone + suffixC, nameRWLock}
+	timeColumn   = []column{{figureTime, "time", nanoseconds}}
+	rateColumn   = []column{{figureRate, "M passages/s", millions}}
 )
 
 var cases = []scenario{
@@ -54,7 +71,7 @@ var cases = []scenario{
 	},
 	{
 		caseRunOnce, suiteCommands, "pmlock run or flock(1) runs true",
-		commandLocks, []column{{figureTime, "time", nanoseconds}}, runOnce,
+		commandLocks, timeColumn, runOnce,
 	},
 	{
 		caseRunCrowd, suiteCommands, "200 of them start at once, and each runs sleep 0.01",
@@ -63,5 +80,22 @@ var cases = []scenario{
 	{
 		caseRunName, suiteCommands, "40 of them wait for one that runs, all under one name",
 		commandLocks, idleColumns, runUnderOneName,
+	},
+	{
+		caseTransfer, suiteJournal, "one process makes a failure-atomic transfer between two cache lines",
+		[]string{nameEveryStep, nameHolderOnly, nameHolderOnly + suffixC, nameTx}, timeColumn, timeOf(1, changing, 1),
+	},
+	{
+		caseProtect, suiteJournal, "one process protects that much, changes each line of it, and commits",
+		[]string{nameHolderOnly, nameTx}, sizeColumns(), timeBySize,
+	},
+	{caseRead1, suiteShared, "one process only reads", readingLocks, timeColumn, timeOf(1, sharing, 1)},
+	{caseRead2, suiteShared, "2 processes only read", readingLocks, rateColumn, readRate(2, 0)},
+	{caseMixed2, suiteShared, "2 processes, 95% reads", readingLocks, rateColumn, readRate(2, 20)},
+	{caseMixed8, suiteShared, "8 processes, 95% reads", readingLocks, rateColumn, readRate(8, 20)},
+	{caseMixed32, suiteShared, "32 processes, 95% reads", readingLocks, rateColumn, readRate(32, 20)},
+	{
+		caseRoundTrip, suiteShared, "two processes wake each other through a condition",
+		[]string{nameNone, nameNone + suffixC, nameCond}, timeColumn, timeOf(2, signalling, 2),
 	},
 }

@@ -13,9 +13,6 @@ import (
 	"time"
 )
 
-// errNoProgram means that a case cannot run here.
-var errNoProgram = errors.New("missing program")
-
 // wrapped returns the command line that runs job under the lock: pmlock run, with
 // flags, or flock(1).
 func (c *crew) wrapped(lock string, flags []string, job ...string) ([]string, error) {
@@ -26,7 +23,7 @@ func (c *crew) wrapped(lock string, flags []string, job ...string) ([]string, er
 	for _, program := range []*string{&line[0], &job[0]} {
 		found, err := exec.LookPath(*program)
 		if err != nil {
-			return nil, fmt.Errorf("%w: %q", errNoProgram, *program)
+			return nil, fmt.Errorf("%w the program %q", errLacking, *program)
 		}
 		*program = found
 	}

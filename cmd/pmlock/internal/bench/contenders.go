@@ -17,14 +17,17 @@ const (
 	alone            // one process, here and elsewhere
 	aloneEmpty       // one process and an empty section
 	contended        // several processes
+	casesOnly        // none, nor any load
 )
 
 // place is where a worker's participants meet the others.
 type place struct {
-	arena *loop.Arena
-	path  string      // of the lock's file
-	slots int         // that a pool needs at least
-	pool  *locks.Pool // which the worker's participants share, once one has opened it
+	arena    *loop.Arena
+	path     string // of the lock's file
+	use      use
+	dataSize int
+	slots    int         // that a pool needs at least
+	pool     *locks.Pool // which the worker's participants share, once one has opened it
 }
 
 // opener gives participant number index its handle.
@@ -45,6 +48,9 @@ const (
 	nameMutex       = "mutex"
 	nameMutexHolder = "mutex-holder"
 	nameFlock       = "flock"
+	nameTx          = "pmemobj-tx"
+	nameRWLock      = "rwlock"
+	nameCond        = "cond"
 	nameRun         = "run" // the command, which is no contender
 	suffixFIFO      = "-fifo"
 	suffixWide      = "-640"
@@ -72,7 +78,10 @@ var contenders = func() (all []contender) {
 		contender{nameMutexHolder, everywhere, peer(loop.MutexHolder)},
 		contender{nameFlock, everywhere, peer(loop.Flock)},
 		contender{"pmemmutex", alone, peer(loop.PMEMmutex)},
-		contender{"barrier", alone, peer(loop.Barrier)})
+		contender{"barrier", alone, peer(loop.Barrier)},
+		contender{nameTx, casesOnly, peer(loop.PmemobjTx)},
+		contender{nameRWLock, casesOnly, peer(loop.RWLock)},
+		contender{nameCond, casesOnly, peer(loop.Cond)})
 }()
 
 // Locks returns the names of the locks that can be measured.
@@ -106,7 +115,7 @@ func (c contender) runs(processes int, empty bool) bool {
 	case contended:
 		return processes > 1
 	default:
-		return true
+		return c.reach == everywhere
 	}
 }
 
@@ -116,6 +125,10 @@ func emulated(setting locks.Persistence, slots int, fifo bool) locks.Options {
 
 func (at *place) openPool(options locks.Options) (*locks.Pool, error) {
 	options.Slots = max(options.Slots, at.slots)
+	options.DataSize = at.dataSize
+	if at.dataSize > loop.TransferSize {
+		options.JournalSize = at.dataSize
+	}
 	return locks.Open(at.path, options)
 }
 
@@ -130,7 +143,16 @@ func fromGo(options locks.Options) opener {
 		if err != nil {
 			return nil, err
 		}
-		return loop.Pmlock(at.arena, me.Mutex(0)), nil
+		switch mu := me.Mutex(0); at.use {
+		case changing:
+			return loop.Changer(at.arena, mu, at.pool.Data()), nil
+		case sharing:
+			return loop.Sharer(at.arena, mu), nil
+		case signalling:
+			return loop.Partner(at.arena, mu, index), nil
+		default:
+			return loop.Pmlock(at.arena, mu), nil
+		}
 	}
 }
 
@@ -143,12 +165,14 @@ func fromC(options locks.Options) opener {
 		if err := pool.Close(); err != nil {
 			return nil, err
 		}
-		return loop.Libpmlock.Open(at.arena, at.path, index)
+		return peer([]loop.Peer{
+			excluding: loop.Libpmlock, changing: loop.LibpmlockJournal, sharing: loop.LibpmlockShared, signalling: loop.LibpmlockCond,
+		}[at.use])(at, index)
 	}
 }
 
 func peer(p loop.Peer) opener {
-	return func(at *place, index int) (loop.Handle, error) { return p.Open(at.arena, at.path, index) }
+	return func(at *place, index int) (loop.Handle, error) { return p.Open(at.arena, at.path, index, at.dataSize) }
 }
 
 // join opens a pool and attaches to it.

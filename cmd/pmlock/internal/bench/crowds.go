@@ -42,7 +42,7 @@ func (c *crew) noteIdleCPU(pids []int, into samples) error {
 }
 
 func idleCrowd(c *crew, lock string, into samples) error {
-	return c.withTeam(lock, append([]int{1}, slices.Repeat([]int{crowdEach}, crowdProcesses)...), func(t team) error {
+	return c.withTeam(order{Name: lock}, append([]int{1}, slices.Repeat([]int{crowdEach}, crowdProcesses)...), func(t team) error {
 		holder, waiters, err := t.queueUp()
 		if err != nil {
 			return err
@@ -63,7 +63,7 @@ func idleCrowd(c *crew, lock string, into samples) error {
 
 func stoppedWaiter(c *crew, lock string, into samples) error {
 	const settle = 30 * time.Millisecond
-	return c.withTeam(lock, slices.Repeat([]int{1}, 5), func(t team) error {
+	return c.withTeam(order{Name: lock}, slices.Repeat([]int{1}, 5), func(t team) error {
 		holder, waiters, err := t.queueUp()
 		if err != nil {
 			return err
@@ -96,7 +96,7 @@ func stoppedWaiter(c *crew, lock string, into samples) error {
 func shortDeadline(c *crew, lock string, into samples) error {
 	const busy, deadline = 4, 3 * time.Millisecond
 	tries := int(c.config.Duration / time.Millisecond)
-	return c.withTeam(lock, slices.Repeat([]int{1}, busy+1), func(t team) error {
+	return c.withTeam(order{Name: lock}, slices.Repeat([]int{1}, busy+1), func(t team) error {
 		pass := loop.Pass{Section: loop.SpellOf(300*µs, false), Pause: loop.SpellOf(3*µs, false)}
 		if err := t.part(0, busy).tell(order{Verb: runPass, Pass: pass}); err != nil {
 			return err

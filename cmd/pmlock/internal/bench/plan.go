@@ -10,13 +10,15 @@ const (
 	suiteLoads    = "loads"
 	suiteCrowds   = "crowds"
 	suiteCommands = "commands"
+	suiteJournal  = "journal"
+	suiteShared   = "shared"
 	SuiteTight    = "tight"
 	SuiteProbes   = "probes"
 )
 
 // Parts returns what Config.Only can name: the suites, and the loads and cases in them.
 func Parts() []string {
-	names := []string{suiteLoads, suiteCrowds, suiteCommands, SuiteTight, SuiteProbes}
+	names := []string{suiteLoads, suiteCrowds, suiteCommands, suiteJournal, suiteShared, SuiteTight, SuiteProbes}
 	for _, l := range loads {
 		names = append(names, l.Name)
 	}
@@ -54,7 +56,7 @@ func (c Config) groups() (groups [][]Trial) {
 	}
 	addLoad := func(l Load, usual []string) {
 		add(l, func(lock contender) bool {
-			return slices.Contains(usual, lock.name) || len(c.Locks) > 0 && (lock.reach != alone || l.participants() == 1)
+			return slices.Contains(usual, lock.name) || len(c.Locks) > 0 && lock.reach != casesOnly && (lock.reach != alone || l.participants() == 1)
 		})
 	}
 	for _, l := range loads {

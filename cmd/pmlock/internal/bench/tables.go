@@ -91,9 +91,9 @@ func (r *Report) tables() string {
 }
 
 func (l Load) columns() []column {
-	rate := column{figureRate, "M passages/s", func(v float64) string { return number(v / 1e6) }}
+	rate := column{figureRate, "M passages/s", millions}
 	if l.Pause != 0 {
-		rate = column{figureRate, "k passages/s", func(v float64) string { return number(v / 1e3) }}
+		rate = column{figureRate, "k passages/s", thousands}
 	}
 	// One process has all the passages, so the time of each says more than its share.
 	second := column{figureShare, "least share", hundredths}

@@ -44,6 +44,8 @@ func (r *Report) judge() {
 		{suiteLoads, r.loadTargets()},
 		{suiteCrowds, r.crowdTargets()},
 		{suiteCommands, r.commandTargets()},
+		{suiteJournal, r.journalTargets()},
+		{suiteShared, r.sharedTargets()},
 		{SuiteTight, append(r.uncontendedTargets(), r.tightTargets()...)},
 		{SuiteProbes, r.probeTargets()},
 	} {
@@ -130,10 +132,37 @@ func (r *Report) crowdTargets() (targets []target) {
 
 func (r *Report) commandTargets() []target {
 	return []target{
-		{caseRunOnce + ", time: run / flock", r.ratio(nameRun, nameFlock, caseRunOnce, figureTime), atMost, 2, times},
-		{caseRunCrowd + ", time: run / flock", r.ratio(nameRun, nameFlock, caseRunCrowd, figureServed), atMost, 2, times},
+		r.against(caseRunOnce, "time", figureTime, nameRun, nameFlock, atMost, 2),
+		r.against(caseRunCrowd, "time", figureServed, nameRun, nameFlock, atMost, 2),
 		{caseRunName + ", CPU: run", r.read(nameRun, caseRunName, figureCores), atMost, 0.05, percent},
 	}
+}
+
+// against is a target on a lock's figure in a case, as a ratio to a peer's.
+func (r *Report) against(name, what, figure, lock, peer string, rel relation, limit float64) target {
+	return target{fmt.Sprintf("%s, %s: %s / %s", name, what, lock, peer), r.ratio(lock, peer, name, figure), rel, limit, times}
+}
+
+func (r *Report) journalTargets() []target {
+	const small, large = 64 << 10, 64 << 20
+	growth := r.read(nameHolderOnly, caseProtect, sizeFigure(large)).over(r.read(nameHolderOnly, caseProtect, sizeFigure(small)))
+	growth.value /= large / small
+	return []target{
+		r.against(caseTransfer, "time", figureTime, nameHolderOnly, nameTx, atMost, 0.9),
+		r.against(caseTransfer, "time", figureTime, nameHolderOnly+suffixC, nameTx, atMost, 0.9),
+		{caseProtect + ", time per byte: 64 MiB / 64 KiB, " + nameHolderOnly, growth, atMost, 2, times},
+	}
+}
+
+func (r *Report) sharedTargets() (targets []target) {
+	for _, lock := range []string{nameNone, nameNone + suffixC} {
+		targets = append(targets, r.against(caseRead1, "time", figureTime, lock, nameRWLock, atMost, 2))
+		for _, name := range []string{caseRead2, caseMixed2, caseMixed8, caseMixed32} {
+			targets = append(targets, r.against(name, "rate", figureRate, lock, nameRWLock, atLeast, 1))
+		}
+		targets = append(targets, r.against(caseRoundTrip, "time", figureTime, lock, nameCond, atMost, 2))
+	}
+	return targets
 }
 
 func (r *Report) uncontendedTargets() []target {

@@ -17,8 +17,9 @@ type team struct {
 	members []*process
 }
 
-// withTeam starts a process for each size, with that many participants, and calls f.
-func (c *crew) withTeam(lock string, sizes []int, f func(team) error) (err error) {
+// withTeam starts a process for each size, with that many participants, has each open
+// the lock, and calls f.
+func (c *crew) withTeam(open order, sizes []int, f func(team) error) (err error) {
 	arena, err := loop.CreateArena(c.arenaPath())
 	if err != nil {
 		return err
@@ -30,7 +31,8 @@ func (c *crew) withTeam(lock string, sizes []int, f func(team) error) (err error
 		if err != nil {
 			return err
 		}
-		p.send(order{Verb: openLock, Name: lock, Index: first, Count: size, Slots: sum(sizes)})
+		open.Verb, open.Index, open.Count, open.Slots = openLock, first, size, sum(sizes)
+		p.send(open)
 		t.members, first = append(t.members, p), first+size
 	}
 	if _, err := t.receive(); err != nil {

@@ -35,20 +35,20 @@ func (c Config) trial(ctx context.Context, t Trial, into samples) error {
 		length *= loadFactor
 	}
 	return c.withCrew(ctx, c.MemoryDir, 3*length, func(crew *crew) error {
-		return crew.withTeam(t.Lock, slices.Repeat([]int{max(1, t.Each)}, t.Processes), func(team team) error {
+		return crew.withTeam(order{Name: t.Lock}, slices.Repeat([]int{max(1, t.Each)}, t.Processes), func(team team) error {
 			pass.Timed = t.Pause != 0
-			tally, least, err := team.pass(pass, length, into)
+			o, err := team.pass(pass, length, into)
 			if err != nil {
 				return err
 			}
-			into.note(figureShare, share(least, tally.Passages[loop.Measure], t.participants()))
+			into.note(figureShare, share(o.least, o.total.Passages[loop.Measure], t.participants()))
 			if !pass.Timed {
 				pass.Timed = true
-				if tally, _, err = team.pass(pass, length, samples{}); err != nil {
+				if o, err = team.pass(pass, length, samples{}); err != nil {
 					return err
 				}
 			}
-			into.noteWaits(&tally.Waits, tick.Nanoseconds())
+			into.noteWaits(&o.total.Waits, tick.Nanoseconds())
 			return nil
 		})
 	})
@@ -67,28 +67,38 @@ func (s samples) noteWaits(waits *loop.Waits, nsPerTick float64) {
 	}
 }
 
+// outcome is what all participants saw in one pass.
+type outcome struct {
+	total   *loop.Tally
+	least   uint64 // the fewest passages of any
+	elapsed time.Duration
+}
+
 // pass takes the loops through their phases. It notes the rate and the CPU before it
 // waits for them to stop, which a collapsed lock may not do in time.
-func (t team) pass(pass loop.Pass, length time.Duration, into samples) (total *loop.Tally, least uint64, err error) {
+func (t team) pass(pass loop.Pass, length time.Duration, into samples) (o outcome, err error) {
 	t.arena.Enter(loop.WarmUp)
 	if err := t.tell(order{Verb: runPass, Pass: pass}); err != nil {
-		return nil, 0, err
+		return o, err
 	}
 	if err := t.crew.sleep(length / 8); err != nil {
-		return nil, 0, err
+		return o, err
 	}
 	t.arena.Enter(loop.Measure)
 	start, before := time.Now(), t.arena.Count()
 	cores, err := t.crew.coresUsed(t.pids(), length)
 	if err != nil {
-		return nil, 0, err
+		return o, err
 	}
-	into.note(figureRate, float64(t.arena.Count()-before)/time.Since(start).Seconds())
+	passages := t.arena.Count() - before
 	t.arena.Enter(loop.Stop)
+	o.elapsed = time.Since(start)
+	into.note(figureRate, float64(passages)/o.elapsed.Seconds())
 	into.note(figureCores, cores)
 	// Nobody reports until all have stopped, or that work would lengthen the last waits.
 	if _, err := t.await(); err != nil {
-		return nil, 0, err
+		return o, err
 	}
-	return t.collect()
+	o.total, o.least, err = t.collect()
+	return o, err
 }

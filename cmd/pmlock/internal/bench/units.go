@@ -14,6 +14,8 @@ func number(v float64) string {
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
+func thousands(v float64) string  { return number(v / 1e3) }
+func millions(v float64) string   { return number(v / 1e6) }
 func times(v float64) string      { return number(v) + " ×" }
 func hundredths(v float64) string { return strconv.FormatFloat(v, 'f', 2, 64) }
 func percent(v float64) string    { return number(100*v) + " %" }

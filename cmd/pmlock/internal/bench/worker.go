@@ -26,6 +26,7 @@ const (
 	hold                        // take the open lock
 	letGo                       // release it
 	tryFor                      // ask for the open lock Count times, each with Timeout
+	repeat                      // time passes, which end at once in phase Stop, for Timeout
 	acquire                     // Open with Options, Attach as Name, Lock, and keep the lock
 	countAllocs                 // Open with Options, and lock and unlock many times
 )
@@ -37,6 +38,8 @@ type order struct {
 	LockPath, ArenaPath []byte // which need not be UTF-8
 	Name                string
 	Index, Count, Slots int
+	Use                 use
+	DataSize            int
 	Timeout             time.Duration
 	Pass                loop.Pass
 	Options             locks.Options
@@ -47,6 +50,7 @@ type reply struct {
 	Missing        string      // the text that follows loop.ErrMissing
 	Tally          *loop.Tally // of all participants
 	Least          uint64      // the fewest passages of any, in phase Measure
+	Each           time.Duration
 	Grants         int
 	Began, Granted time.Duration // on CLOCK_MONOTONIC
 	Interrupted    bool
@@ -95,12 +99,12 @@ func (w *worker) obey(o order) (reply, error) {
 		if len(w.handles) == 0 {
 			return reply{}, fmt.Errorf("order %d, with no lock open", o.Verb)
 		}
-		return w.use(o)
+		return w.useLock(o)
 	}
 }
 
-// use obeys the orders that need an open lock.
-func (w *worker) use(o order) (reply, error) {
+// useLock obeys the orders that need an open lock.
+func (w *worker) useLock(o order) (reply, error) {
 	switch o.Verb {
 	case runPass:
 		return reply{}, w.run(o.Pass)
@@ -113,6 +117,8 @@ func (w *worker) use(o order) (reply, error) {
 		return reply{}, w.handles[0].Unlock()
 	case tryFor:
 		return w.try(o)
+	case repeat:
+		return w.repeat(o)
 	default:
 		return reply{}, fmt.Errorf("unexpected order %d", o.Verb)
 	}
@@ -127,7 +133,7 @@ func (w *worker) open(o order) error {
 	if err != nil {
 		return err
 	}
-	w.place = place{arena: arena, path: string(o.LockPath), slots: o.Slots}
+	w.place = place{arena: arena, path: string(o.LockPath), slots: o.Slots, use: o.Use, dataSize: o.DataSize}
 	for i := range o.Count {
 		handle, err := lock.open(&w.place, o.Index+i)
 		if err != nil {
@@ -180,6 +186,18 @@ func (w *worker) try(o order) (r reply, err error) {
 		}
 	}
 	return r, nil
+}
+
+func (w *worker) repeat(o order) (reply, error) {
+	var tally loop.Tally
+	err := w.handles[0].Run(o.Pass, &tally) // which takes the page faults
+	for n, start := time.Duration(1), time.Now(); err == nil; n++ {
+		err = w.handles[0].Run(o.Pass, &tally)
+		if took := time.Since(start); took >= o.Timeout {
+			return reply{Each: took / n}, err
+		}
+	}
+	return reply{}, err
 }
 
 func (w *worker) acquire(o order) (r reply, err error) {

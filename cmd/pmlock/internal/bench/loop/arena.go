@@ -23,7 +23,7 @@ const (
 )
 
 // Arena is the memory that the processes of one trial share: the phase, the
-// counter that the lock guards, and the pthread mutex.
+// counter that the lock guards, and the pthread locks.
 type Arena struct {
 	mapping []byte
 	shared  *C.loop_arena
@@ -39,7 +39,7 @@ func CreateArena(path string) (*Arena, error) {
 		return nil, err
 	}
 	if err := errno(C.loop_init(a.shared)); err != nil {
-		return nil, errors.Join(os.NewSyscallError("pthread_mutex_init", err), a.Close())
+		return nil, errors.Join(os.NewSyscallError("initialising pthread locks", err), a.Close())
 	}
 	return a, nil
 }
@@ -68,7 +68,11 @@ func (a *Arena) Enter(phase Phase) { atomic.StoreUint32(a.phase(), uint32(phase)
 func (a *Arena) Count() uint64 { return atomic.LoadUint64(a.counter()) }
 
 // TakeCount returns the counter and clears it. No loop may be running.
-func (a *Arena) TakeCount() uint64 { return atomic.SwapUint64(a.counter(), 0) }
+func (a *Arena) TakeCount() uint64 {
+	*a.echo() = 0
+	return atomic.SwapUint64(a.counter(), 0)
+}
 
 func (a *Arena) phase() *uint32   { return (*uint32)(&a.shared.phase) }
 func (a *Arena) counter() *uint64 { return (*uint64)(&a.shared.counter) }
+func (a *Arena) echo() *uint64    { return (*uint64)(&a.shared.echo) }

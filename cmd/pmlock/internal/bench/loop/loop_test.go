@@ -59,7 +59,7 @@ func TestBothLoopsRecordAGrantAfterTheEnd(t *testing.T) {
 	defer func() { require.NoError(t, pool.Close()) }()
 	me, err := pool.Attach("me")
 	require.NoError(t, err)
-	inC, err := Flock.Open(arena, filepath.Join(dir, "flock"), 0)
+	inC, err := Flock.Open(arena, filepath.Join(dir, "flock"), 0, 0)
 	require.NoError(t, err)
 
 	arena.Enter(Stop)

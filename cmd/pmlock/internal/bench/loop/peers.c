@@ -8,16 +8,22 @@
 
 #include "passages.h"
 
+// On Linux, attributes with these values cannot be refused, and own nothing to destroy.
 int loop_init(loop_arena *arena) {
-	pthread_mutexattr_t attr;
-	int err = pthread_mutexattr_init(&attr);
-	if (err != 0)
-		return err;
-	if ((err = pthread_mutexattr_setpshared(&attr, PTHREAD_PROCESS_SHARED)) == 0 &&
-	    (err = pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST)) == 0)
-		err = pthread_mutex_init(&arena->mutex, &attr);
-	pthread_mutexattr_destroy(&attr);
-	return err;
+	pthread_mutexattr_t mutex;
+	pthread_mutexattr_init(&mutex);
+	pthread_mutexattr_setpshared(&mutex, PTHREAD_PROCESS_SHARED);
+	pthread_mutexattr_setrobust(&mutex, PTHREAD_MUTEX_ROBUST);
+	pthread_rwlockattr_t rwlock;
+	pthread_rwlockattr_init(&rwlock);
+	pthread_rwlockattr_setpshared(&rwlock, PTHREAD_PROCESS_SHARED);
+	pthread_condattr_t cond;
+	pthread_condattr_init(&cond);
+	pthread_condattr_setpshared(&cond, PTHREAD_PROCESS_SHARED);
+	int err = pthread_mutex_init(&arena->mutex, &mutex);
+	if (err == 0)
+		err = pthread_rwlock_init(&arena->rwlock, &rwlock);
+	return err != 0 ? err : pthread_cond_init(&arena->cond, &cond);
 }
 
 int loop_run(loop_peer *p, loop_pass pass, loop_tally *tally) { return p->run(p, pass, tally); }
@@ -40,8 +46,7 @@ void loop_read_clock(int times) {
 		now();
 }
 
-// find loads a function at run time, so that the command starts without its library.
-static void *find(loop_peer *p, const char *library, const char *name) {
+void *loop_find(loop_peer *p, const char *library, const char *name) {
 	void *handle = dlopen(library, RTLD_NOW);
 	void *function = handle != NULL ? dlsym(handle, name) : NULL;
 	if (function == NULL)
@@ -79,7 +84,7 @@ LOOP(barrier)
 
 int loop_open_barrier(loop_peer *p, const char *path) {
 	barrier_use(p);
-	p->persist = find(p, "libpmem.so.1", "pmem_persist");
+	p->persist = loop_find(p, "libpmem.so.1", "pmem_persist");
 	return p->missing[0] ? ELIBACC : 0;
 }
 
@@ -133,20 +138,21 @@ static int obj_unlock(loop_peer *p) { return p->obj_unlock(p->pool, p->handle); 
 LOOP(obj)
 
 int loop_open_pmemmutex(loop_peer *p, const char *path) {
-	enum { smallest_pool = 8 << 20, mutex_size = 64 };
+	enum { overhead = 16 << 20, mutex_size = 64 };
 	typedef struct { uint64_t pool, offset; } oid;
-	const char *library = "libpmemobj.so.1";
-	void *(*create)(const char *, const char *, size_t, mode_t) = find(p, library, "pmemobj_create");
-	oid (*root)(void *, size_t) = find(p, library, "pmemobj_root");
-	void *(*direct)(oid) = find(p, library, "pmemobj_direct");
-	p->obj_lock = find(p, library, "pmemobj_mutex_lock");
-	p->obj_unlock = find(p, library, "pmemobj_mutex_unlock");
+	const char *library = LOOP_LIBPMEMOBJ;
+	void *(*create)(const char *, const char *, size_t, mode_t) = loop_find(p, library, "pmemobj_create");
+	oid (*root)(void *, size_t) = loop_find(p, library, "pmemobj_root");
+	void *(*direct)(oid) = loop_find(p, library, "pmemobj_direct");
+	p->obj_lock = loop_find(p, library, "pmemobj_mutex_lock");
+	p->obj_unlock = loop_find(p, library, "pmemobj_mutex_unlock");
 	obj_use(p);
 	if (p->missing[0])
 		return ELIBACC;
-	if ((p->pool = create(path, "bench", smallest_pool, 0600)) == NULL)
+	if ((p->pool = create(path, "bench", overhead + 3 * p->data_size, 0600)) == NULL)
 		return errno;
-	p->handle = direct(root(p->pool, mutex_size)); // zeros are an unlocked mutex
+	p->handle = direct(root(p->pool, mutex_size + LOOP_LINE + p->data_size)); // zeros are an unlocked mutex
+	p->data = (unsigned char *)(((uintptr_t)p->handle + mutex_size + LOOP_LINE - 1) / LOOP_LINE * LOOP_LINE);
 	return p->handle == NULL ? errno : 0;
 }
 
@@ -161,12 +167,12 @@ static int lib_until(loop_peer *p, const struct timespec *deadline) {
 }
 
 int loop_open_libpmlock(loop_peer *p, const char *path) {
-	const char *library = "libpmlock.so.0";
-	int (*open_pool)(const char *, const void *, void **) = find(p, library, "pmlock_open");
-	int (*attach)(void *, const char *, void **) = find(p, library, "pmlock_attach");
-	p->lib_lock = find(p, library, "pmlock_lock");
-	p->lib_unlock = find(p, library, "pmlock_unlock");
-	p->lib_timedlock = find(p, library, "pmlock_timedlock");
+	const char *library = LOOP_LIBPMLOCK;
+	int (*open_pool)(const char *, const void *, void **) = loop_find(p, library, "pmlock_open");
+	int (*attach)(void *, const char *, void **) = loop_find(p, library, "pmlock_attach");
+	p->lib_lock = loop_find(p, library, "pmlock_lock");
+	p->lib_unlock = loop_find(p, library, "pmlock_unlock");
+	p->lib_timedlock = loop_find(p, library, "pmlock_timedlock");
 	lib_use(p);
 	p->lock_until = lib_until;
 	if (p->missing[0])

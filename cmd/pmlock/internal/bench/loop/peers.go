@@ -40,12 +40,22 @@ var (
 	Libpmlock   = Peer{C.loop_open_libpmlock}
 )
 
+// The twins of Changer, Sharer and Partner, in journal.c and shared.c.
+var (
+	PmemobjTx        = Peer{C.loop_open_pmemobj_tx}
+	LibpmlockJournal = Peer{C.loop_open_libpmlock_journal}
+	RWLock           = Peer{C.loop_open_rwlock}
+	LibpmlockShared  = Peer{C.loop_open_libpmlock_shared}
+	Cond             = Peer{C.loop_open_cond}
+	LibpmlockCond    = Peer{C.loop_open_libpmlock_cond}
+)
+
 // Open readies participant number index for the rest of this process's life. If the
-// peer needs a file, it is at path.
-func (p Peer) Open(arena *Arena, path string, index int) (Handle, error) {
+// peer needs a file, it is at path, with room for dataSize bytes.
+func (p Peer) Open(arena *Arena, path string, index, dataSize int) (Handle, error) {
 	cpath := C.CString(path)
 	defer C.free(unsafe.Pointer(cpath))
-	peer := &C.loop_peer{arena: arena.shared, id: C.uint64_t(index + 1)}
+	peer := &C.loop_peer{arena: arena.shared, id: C.uint64_t(index + 1), data_size: C.size_t(dataSize)}
 	if err := errno(C.loop_open(p.open, peer, cpath)); peer.missing[0] != 0 {
 		return nil, fmt.Errorf("%w: %s", ErrMissing, C.GoString(&peer.missing[0]))
 	} else if err != nil {
@@ -58,7 +68,10 @@ type inC struct{ peer *C.loop_peer }
 
 func (h inC) Run(pass Pass, tally *Tally) error {
 	pauses := (*C.int64_t)(unsafe.Pointer(pass.Pause.exponential(pass.Seed)))
-	twin := C.loop_pass{section: C.int64_t(pass.Section), pauses: pauses, timed: C.bool(pass.Timed)}
+	twin := C.loop_pass{
+		section: C.int64_t(pass.Section), pauses: pauses, timed: C.bool(pass.Timed),
+		bytes: C.size_t(pass.Bytes), write_every: C.int64_t(pass.WriteEvery),
+	}
 	return errno(C.loop_run(h.peer, twin, (*C.loop_tally)(unsafe.Pointer(tally))))
 }
 

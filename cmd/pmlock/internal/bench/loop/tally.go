@@ -16,6 +16,7 @@ const bucketBits = C.LOOP_BITS
 // Tally is what one participant saw in one pass. It has the layout of loop_tally.
 type Tally struct {
 	Passages [Stop + 1]uint64 // by the phase in which they were granted
+	Reads    [Stop + 1]uint64 // the same in shared mode
 	Waits    Waits
 }
 
@@ -25,6 +26,7 @@ var _ [C.sizeof_loop_tally]byte = [unsafe.Sizeof(Tally{})]byte{}
 func (t *Tally) Add(other *Tally) {
 	for phase, n := range other.Passages {
 		t.Passages[phase] += n
+		t.Reads[phase] += other.Reads[phase]
 	}
 	t.Waits.Add(&other.Waits)
 }
