@@ -51,8 +51,9 @@ lose_power() {
 
 # fill leaves no room on disk/.
 fill() {
-	for block in 1M 64k 4k 4k; do
-		dd if=/dev/zero of="$(mktemp -u -p disk)" bs="$block" 2>/dev/null || true
+	# Each sync may give back what was set aside for earlier writes.
+	for block in 1M 64k 4k 4k 4k 4k 4k 4k; do
+		dd if=/dev/zero of=disk/filler bs="$block" oflag=append conv=notrunc 2>/dev/null || true
 		sync -f disk
 	done
 	[ "$(stat -f -c %a disk)" -lt 256 ]

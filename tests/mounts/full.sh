@@ -46,7 +46,7 @@ says_full() {
 	same "${code-0}" 74
 	grep "disk is full" error
 	pmlock check disk/pool
-	rm disk/tmp.*
+	rm disk/filler
 	sync -f disk
 	pmlock release disk/pool || true
 	passages disk/pool

@@ -42,12 +42,14 @@ for type in ext4 xfs btrfs; do
 done
 given "loop ext4" "ext4: so does a copy that was only repaired" repaired
 
-# The default pool has its names in page 1, its holder record in page 5, and its data last.
-# with_data [BYTES]
+# The default pool has its names in page 1, and its holder record in page 5.
+# with_data [BYTES] sets data_page to the page that scribe writes.
 with_data() {
 	new_disk ext4
 	pmlock create --data-size "${1-4096}" disk/pool >/dev/null
-	last_page=$(($(stat -c %s disk/pool) / 4096 - 1))
+	pmlock create --data-size "${1-4096}" twin >/dev/null
+	scribe twin persist=here
+	data_page=$(($(grep -abo here twin | cut -d : -f 1) / 4096))
 }
 
 # after_a_failed_write PAGE STEP RETRY: the second try comes from another process, or from the same.
@@ -71,13 +73,13 @@ after_a_failed_write() {
 for who in another "the same"; do
 	given "loop ext4" "a name is durable once $who process has attached again" after_a_failed_write 1 hold=holder "$who"
 	given "loop ext4" "a holder is durable once $who process has locked again" after_a_failed_write 5 hold=holder "$who"
-	given "loop ext4" "data is durable once $who process has persisted it again" after_a_failed_write last_page persist=text "$who"
+	given "loop ext4" "data is durable once $who process has persisted it again" after_a_failed_write data_page persist=text "$who"
 done
 
 # Creation has not written this far, and ext4 takes no second write to such a block.
 far_into_a_large_pool() {
 	with_data $((20 << 20))
-	break_page disk/pool "$last_page"
+	break_page disk/pool "$data_page"
 	refused "durable" scribe disk/pool persist=text
 	mend
 	if ! scribe disk/pool persist 2>error; then
