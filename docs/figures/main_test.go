@@ -33,6 +33,7 @@ func TestFillsThePerformancePage(t *testing.T) {
 	for _, want := range []string{
 		"an abacus", "| busy | mutex-holder | 12.3 k | 500 ns | 250 µs | 2 ms | 1.50 |", "| flock | 2 µs |", "(img/loads.svg)",
 		"met 1 of the 2 targets", "| too slow | **3 ×** | ≤ 2 × |", "Cut off at the time limit: something.", "`pmemobj-tx` 1.1 µs",
+		"| pmemobj-tx | - | 9 µs | - | - |",
 	} {
 		assert.Contains(t, page, want)
 	}

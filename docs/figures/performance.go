@@ -57,6 +57,7 @@ func (r *benchReport) render(o *output) error {
 	o.put(performancePage, "setup", r.setup())
 	o.put(performancePage, "score", r.score())
 	o.put(performancePage, "loads", o.plot("loads", "Rate, waits and CPU under each load", r.loadsFigure())+r.loadsTable())
+	o.put(performancePage, "sizes", r.sizes())
 	o.put(performancePage, "uncontended", r.uncontended())
 	o.put(performancePage, "tight", o.plot("tight", "Rate and worst wait against the number of processes", r.tightFigure()))
 	for _, part := range []string{"crowds", "commands", "journal", "shared", "probes"} {
@@ -148,6 +149,18 @@ func (r *benchReport) times(part string) (text string) {
 		}
 	}
 	return text
+}
+
+// sizes is the time of a section against the bytes that it protects.
+func (r *benchReport) sizes() string {
+	t := markdown.Table{{"lock", "4 KiB", "64 KiB", "1 MiB", "64 MiB"}}
+	for _, c := range r.Cases {
+		if c.Case == "protect" {
+			at := func(bytes int) string { return duration(c.Figures[fmt.Sprintf("time_%d_bytes_ns", bytes)].Median) }
+			t.Add(c.Lock, at(4<<10), at(64<<10), at(1<<20), at(64<<20))
+		}
+	}
+	return t.Render(1)
 }
 
 func duration(ns float64) string { return figure(ns, " ns", " µs", " ms", " s") }

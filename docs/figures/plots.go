@@ -39,7 +39,7 @@ func (r *benchReport) loadsFigure() (f chart.Figure) {
 		y     chart.Axis
 		value func(result) float64
 	}{
-		{"Rate", chart.Axis{Label: "× mutex-holder's (higher is better)"}, func(l result) float64 { return l.Rate.Median / peerRate[l.Load] }},
+		{"Rate", chart.Axis{Label: "× mutex-holder's"}, func(l result) float64 { return l.Rate.Median / peerRate[l.Load] }},
 		{"CPU", chart.Axis{Label: "cores"}, func(l result) float64 { return l.Cores.Median }},
 		{"p99 wait", wait, func(l result) float64 { return l.P99.Median / 1e3 }},
 		{"p99.9 wait", wait, func(l result) float64 { return l.P999.Median / 1e3 }},

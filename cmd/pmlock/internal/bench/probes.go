@@ -64,11 +64,12 @@ func (r *run) probe(ctx context.Context, round int) error {
 				}
 				return err
 			})
-			if errors.Is(err, errNotADisk) {
+			switch {
+			case errors.Is(err, errNotADisk):
 				r.skipped[probe.name] = err.Error()
-			} else if errors.Is(err, errCutOff) {
+			case errors.Is(err, errCutOff):
 				r.cutOff[probe.name] = true
-			} else if err != nil {
+			case err != nil:
 				return fmt.Errorf("probe %s: %w", probe.name, err)
 			}
 		}

@@ -1,4 +1,4 @@
-// Package lazypmem, once imported, keeps the command from loading libpmem until it
+// Package lazypmem keeps the command that imports it from loading libpmem until it
 // meets persistent memory.
 //
 // libpmem brings eight more libraries with it, libcrypto among them, and loading those
