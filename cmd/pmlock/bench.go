@@ -21,7 +21,7 @@ nor is a measurement that is cut off at the time limit.
 
 Parts, for --only:
   loads          processes that pause between turns: light, busy, server,
-                 compute, io
+                 compute, io, sparse
   crowds         looping-20, looping-1000, idle-1000, stopped-waiter, deadline
   commands       pmlock run beside flock(1): run-once, run-200, run-one-name
   journal        failure-atomic sections: transfer, protect

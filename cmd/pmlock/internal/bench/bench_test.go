@@ -125,7 +125,7 @@ func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
 
 func TestEachCaseGivesItsFigures(t *testing.T) {
 	for lock, names := range map[string][]string{
-		nameMutexHolder: {caseIdle, caseStopped, caseDeadline},
+		nameMutexHolder: {caseSparse, caseIdle, caseStopped, caseDeadline},
 		nameHolderOnly:  {caseStopped, caseDeadline, caseTransfer, caseProtect},
 		nameNone:        {caseRead1, caseMixed2, caseRoundTrip},
 		nameRWLock:      {caseRead1, caseMixed2},

@@ -25,6 +25,7 @@ type column struct {
 
 // The cases, and their figures other than a trial's.
 const (
+	caseSparse    = "sparse"
 	caseIdle      = "idle-1000"
 	caseStopped   = "stopped-waiter"
 	caseDeadline  = "deadline"
@@ -43,6 +44,7 @@ const (
 	figureServed  = "all_served_ns"
 	figureResumed = "served_once_resumed_ns"
 	figureGranted = "granted"
+	figureWakes   = "wakes_per_passage"
 	figureTime    = "time_ns"
 )
 
@@ -56,6 +58,11 @@ var (
 )
 
 var cases = []scenario{
+	{
+		caseSparse, suiteLoads, "one process locks about once a millisecond",
+		[]string{nameHolderOnly + suffixC, nameMutexHolder},
+		[]column{{figureWakes, "other threads woken, per passage", hundredths}, {figureTime, "CPU per passage, with its pause", nanoseconds}}, sparseUse,
+	},
 	{
 		caseIdle, suiteCrowds, "1,000 participants in 20 processes wait behind a live holder",
 		waitingLocks, idleColumns, idleCrowd,

@@ -112,7 +112,9 @@ func (r *Report) loadTargets() (targets []target) {
 			}
 		}
 	}
-	return targets
+	fromC := nameHolderOnly + suffixC
+	// The Go runtime's monitor thread wakes now and then, whatever the program does.
+	return append(targets, target{caseSparse + ", other threads woken per passage: " + fromC, r.read(fromC, caseSparse, figureWakes), below, 0.01, number})
 }
 
 // shortWait is what any shorter wait counts as, in a ratio under a load.
