@@ -181,6 +181,8 @@ int loop_open_libpmlock(loop_peer *p, const char *path) {
 	char name[32];
 	snprintf(name, sizeof name, "worker-%llu", (unsigned long long)p->id);
 	int err = pool != NULL ? 0 : open_pool(path, NULL, &pool);
+	if (err == EPROTONOSUPPORT)
+		snprintf(p->missing, sizeof p->missing, "the %s that was found is older than this command", library);
 	p->pool = pool;
 	return err != 0 ? err : attach(pool, name, &p->handle);
 }

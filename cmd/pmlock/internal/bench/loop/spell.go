@@ -36,10 +36,18 @@ func (s Spell) Spend() {
 		}
 		return
 	}
-	left := unix.NsecToTimespec(int64(-s))
-	for errno := unix.EINTR; s < 0 && errno == unix.EINTR; {
-		_, _, errno = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&left)), uintptr(unsafe.Pointer(&left)), 0)
+	for left := unix.NsecToTimespec(int64(-s)); s < 0 && interrupted(&left); {
+		continue
 	}
+}
+
+// interrupted sleeps. A signal is mostly the runtime asking this goroutine to yield, which
+// it does on entry to the next function. That must be this one, and not a timed Lock.
+//
+//go:noinline
+func interrupted(left *unix.Timespec) bool {
+	_, _, errno := unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(left)), uintptr(unsafe.Pointer(left)), 0)
+	return errno == unix.EINTR
 }
 
 // pauses is what a loop cycles through between its passages.
