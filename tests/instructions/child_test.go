@@ -18,13 +18,17 @@ import (
 // The child raises startSignal before its first call, and makes the system call
 // marker after each.
 const (
-	poolVariable = "PMLOCK_TRACED_POOL"
-	startSignal  = unix.SIGWINCH
-	marker       = unix.SYS_GETPPID
+	poolVariable    = "PMLOCK_TRACED_POOL"
+	journalVariable = "PMLOCK_TRACED_JOURNAL" // if set, the child protects in place of persisting
+	startSignal     = unix.SIGWINCH
+	marker          = unix.SYS_GETPPID
 )
 
 // The part of the data area that the child fills and persists: it touches lines 0 to 3.
 const partStart, partEnd = 60, 200
+
+// With a journal it also changes one byte in another page.
+const farByte = 4096
 
 // A traced goroutine is so slow that the scheduler would preempt it, with system
 // calls of its own. Pinning prevents that.
@@ -60,17 +64,24 @@ func child(path string) error {
 		return err
 	}
 	mu, part, pid := me.Mutex(0), pool.Data()[partStart:partEnd], os.Getpid()
-	passage := func(fill byte) error {
+	far, protects := pool.Data()[farByte:][:1], os.Getenv(journalVariable) != ""
+	passage := func(fill byte) (dataErr error) {
 		_, lockErr := mu.Lock(context.Background())
 		unix.RawSyscallNoError(marker, 0, 0, 0)
+		if protects {
+			dataErr = mu.Protect(part, far)
+			far[0] = fill
+		}
 		for i := range part {
 			part[i] = fill
 		}
-		persistErr := pool.Persist(part)
+		if !protects {
+			dataErr = pool.Persist(part)
+		}
 		unix.RawSyscallNoError(marker, 0, 0, 0)
 		unlockErr := mu.Unlock()
 		unix.RawSyscallNoError(marker, 0, 0, 0)
-		return errors.Join(lockErr, persistErr, unlockErr)
+		return errors.Join(lockErr, dataErr, unlockErr)
 	}
 	// A participant's first call also recovers.
 	if err := passage(1); err != nil {

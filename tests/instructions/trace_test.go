@@ -50,7 +50,7 @@ type tracer struct {
 // trace makes a pool at path, and follows a child through one passage on it.
 func trace(t *testing.T, path string, options locks.Options, env ...string) passage {
 	t.Setenv("PMEM_IS_PMEM_FORCE", "")
-	options.Slots, options.DataSize = 2, 4096
+	options.Slots, options.DataSize = 2, 8192
 	pool, err := locks.Open(path, options)
 	require.NoError(t, err)
 	require.NoError(t, pool.Close())
