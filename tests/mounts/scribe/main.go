@@ -4,6 +4,8 @@
 //	hold=NAME     attach, and lock mutex 0
 //	persist=TEXT  store TEXT at the end of the data, and persist that
 //	persist       persist it again, without a store
+//	draft=TEXT    protect and store TEXT there, and stay inside
+//	commit=TEXT   the same, and unlock
 //	print         print it
 //	sh=COMMAND    run a command
 //	fail:STEP     take a step that must fail
@@ -51,6 +53,22 @@ func take(pool *locks.Pool, step string) error {
 	case "persist":
 		copy(text, argument)
 		return pool.Persist(text)
+	case "draft", "commit":
+		me, err := pool.Attach("editor")
+		if err != nil {
+			return err
+		}
+		mu := me.Mutex(0)
+		if _, err := mu.TryLock(); err != nil {
+			return err
+		}
+		if err := mu.Protect(pool.Data()[:1], text); err != nil {
+			return errors.Join(err, me.Close())
+		}
+		if copy(text, argument); verb == "commit" {
+			return mu.Unlock()
+		}
+		return nil
 	case "print":
 		_, err := fmt.Printf("%s\n", bytes.TrimRight(text, "\x00"))
 		return err
