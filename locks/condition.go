@@ -41,13 +41,16 @@ func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
 		return Grant{}, errors.Join(err, mu.Unlock())
 	}
 	var grant Grant
+	update := mu.section.update.Load()
 	if err = mu.Unlock(); err == nil {
 		err = mu.awaitSignal(ctx, r)
 	}
 	if err == nil {
 		grant, err = mu.Lock(ctx)
 	}
-	mu.leaveCondition(r.id, err == nil)
+	if mu.leaveCondition(r.id, err == nil); err == nil && update != 0 {
+		mu.giveToUpdate(update, grant)
+	}
 	return grant, err
 }
 

@@ -135,3 +135,21 @@ func TestGoroutinesTakeTurnsByTheCondition(t *testing.T) {
 	group.Wait()
 	assert.Equal(t, players*rounds, turn)
 }
+
+func TestWaitInsideUpdate(t *testing.T) {
+	p := newPool(t, Options{DataSize: 16})
+	mu, data, refused := attach(t, p, "me").Mutex(0), p.Data(), errors.New("refused")
+	waiting := blockIn(t, func(ctx context.Context) (Grant, error) {
+		return Grant{}, mu.Update(ctx, func(Grant) error {
+			before := mu.Protect(data[:8])
+			data[0] = 1
+			after := errors.Join(second(mu.Wait(ctx)), mu.Protect(data[8:]))
+			data[8] = 1
+			return errors.Join(before, after, refused)
+		})
+	})
+	require.NoError(t, mu.Signal())
+	require.EqualError(t, waiting.failure(t), "refused")
+	assert.False(t, pass(t, mu).Interrupted)
+	assert.Equal(t, []byte{1, 0}, []byte{data[0], data[8]}, "the Wait committed, and the error rolled back the rest")
+}

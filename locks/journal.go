@@ -33,7 +33,8 @@ type sectionState struct {
 // If f returns an error or panics, those parts are put back and the mutex is
 // released. The error is returned, or the panic goes on. The next grant is then
 // Interrupted only if this one was. f should not call Unlock or Abandon: Update
-// would have nothing to commit, and return ErrNotHeld.
+// would have nothing to commit, and return ErrNotHeld. It may call [Mutex.Wait],
+// which commits what has been protected so far.
 func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 	if f == nil {
 		return fmt.Errorf("%w: a nil function; pass the critical section", ErrInvalid)
@@ -45,11 +46,7 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 	if err != nil {
 		return err
 	}
-	mu.section.update.Store(grant.Sequence)
-	if grant.Previous != "" {
-		// Otherwise a newcomer might take that name's slot. An error will come again.
-		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.me.pool.mem, mu.me.slot) })
-	}
+	mu.giveToUpdate(grant.Sequence, grant)
 	end := undo
 	defer func() {
 		var endErr error
@@ -68,6 +65,16 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 		end = commit
 	}
 	return err
+}
+
+// giveToUpdate makes the section just granted that of the Update which began with
+// the grant of sequence.
+func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant) {
+	mu.section.update.Store(sequence)
+	if grant.Previous != "" {
+		// Otherwise a newcomer might take that name's slot. An error will come again.
+		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.me.pool.mem, mu.me.slot) })
+	}
 }
 
 // Protect says that the holder is about to change these parts of [Pool.Data]. If

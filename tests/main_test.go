@@ -18,7 +18,7 @@ import (
 var pmlock string
 
 // roles are what this program does when a test starts it as another process.
-var roles = map[string]func(args []string) error{"storm-worker": stormWorker, "parent": holdWithChild}
+var roles = map[string]func(args []string) error{"storm-worker": stormWorker, "parent": holdWithChild, "waiter": waitAndPass}
 
 func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && roles[os.Args[1]] != nil {

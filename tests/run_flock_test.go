@@ -84,6 +84,33 @@ func TestABusyLockEndsRunAsItEndsFlock(t *testing.T) {
 	}
 }
 
+func TestSharedRunsOverlapAsUnderFlock(t *testing.T) {
+	flock, run := bothTools(t)
+	for _, l := range []lockTool{flock, run} {
+		reader := l.hold("LOCK -s FILE -c 'echo in; exec cat'")
+		for flags, code := range map[string]int{"-s": 0, "--shared": 0, "-xs": 0, "-sx": 1, "-x": 1} {
+			assert.Equal(t, result{code: code}, l.start("LOCK -n "+flags+" FILE true").finish(), "%s %s", l.program, flags)
+		}
+		reader.killGroup()
+		writer := l.hold("LOCK FILE -c 'echo in; exec cat'")
+		assert.Equal(t, result{code: 1}, l.start("LOCK -sn FILE true").finish())
+		writer.finish()
+	}
+}
+
+func TestASharedRunIsShownAndLeavesAnInterruptionAsItIs(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	dieHolding(t, path)
+	reader := hold(t, path, "-s", "--as", "report")
+	assert.Regexp(t, `mutex 0: shared.*\n  reader: "report"`, succeeds(t, "status", path))
+	fails(t, exitBusy, `shared mode by "report"`, script(path, "", "--timeout", "0")...)
+	assert.Equal(t, "1 1 ", grant(t, path, "-s"))
+	reader.finish()
+	assert.Equal(t, "2 1 ", grant(t, path))
+	dieHolding(t, path, "-s", "--as", "report")
+	assert.Equal(t, "3 unset unset", grant(t, path))
+}
+
 func TestNonblockCoversNamesAndSlotsAndSpeaksUpAboutTheDead(t *testing.T) {
 	path := newPool(t, locks.Options{Slots: 2})
 	holder := hold(t, path, "--as", "job")

@@ -64,7 +64,7 @@ func TestStormFindsFaults(t *testing.T) {
 		t.Run(test.Fault, func(t *testing.T) {
 			s := newStorm(t, locks.Options{EmulatePmem: true}, test.habits)
 			for _, v := range test.want {
-				s.rageUntil(v.String(), func() bool { return s.witness.found[v].Load() > 0 })
+				s.rageUntil(v.String(), func() bool { return s.witness.count(v).Load() > 0 })
 			}
 			t.Logf("after %d kills: %v", s.kills, s.witness.verdict())
 		})

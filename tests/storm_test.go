@@ -39,25 +39,32 @@ func TestStorm(t *testing.T) {
 		{"journal, every-step", emulated(locks.EveryStep), habits{Journal: true}, 150},
 		{"journal, none and nested", emulated(locks.None), habits{Journal: true, Nested: true}, 150},
 		{"journal, anonymous and impatient", emulated(locks.HolderOnly), habits{Journal: true, Anonymous: true, Impatient: true}, 150},
+		{"readers", emulated(locks.EveryStep), habits{Journal: true, Readers: true}, 150},
+		{"readers, anonymous and impatient", emulated(locks.None), habits{Journal: true, Readers: true, Anonymous: true, Impatient: true}, 150},
 		{"journal on msync", locks.Options{Persistence: locks.HolderOnly}, habits{Journal: true}, 40},
 		{"anonymous, impatient and nested", emulated(locks.HolderOnly), habits{Anonymous: true, Impatient: true, Nested: true}, 80},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			t.Parallel()
-			s := newStorm(t, test.options, test.habits)
-			w := s.witness
-			s.rageUntil("enough kills, of holders too", func() bool {
-				require.Empty(t, w.verdict(), "after %d kills", s.kills)
-				return s.kills >= test.kills && int(w.interruptions.Load()) >= test.kills/20 && (!test.habits.Impatient || w.gaveUp.Load() > 0) &&
-					(!test.habits.Journal || int(w.rollbacks.Load()) >= test.kills/20)
-			})
-			s.calm()
-			assert.Empty(t, w.verdict())
-			passesCheck(t, s.path)
-			t.Logf("%d kills, %d passages, %d interrupted grants, %d requests given up, deepest level %d",
-				s.kills, w.passages(), w.interruptions.Load(), w.gaveUp.Load(), inspect(t, s.path).Mutexes[0].DeepestLevel)
+			weather(t, test.options, test.habits, test.kills)
 		})
 	}
+}
+
+// weather runs a storm that the lock must survive.
+func weather(t *testing.T, options locks.Options, h habits, kills int) {
+	s := newStorm(t, options, h)
+	w := s.witness
+	s.rageUntil("enough kills, of holders too", func() bool {
+		require.Empty(t, w.verdict(), "after %d kills", s.kills)
+		return s.kills >= kills && int(w.interruptions.Load()) >= kills/20 && (!h.Impatient || w.gaveUp.Load() > 0) &&
+			(!h.Journal || int(w.rollbacks.Load()) >= kills/20) && (!h.Readers || w.reads.Load() > 0)
+	})
+	s.calm()
+	assert.Empty(t, w.verdict())
+	passesCheck(t, s.path)
+	t.Logf("%d kills, %d passages, %d interrupted grants, %d requests given up, deepest level %d",
+		s.kills, w.passages(), w.interruptions.Load(), w.gaveUp.Load(), inspect(t, s.path).Mutexes[0].DeepestLevel)
 }
 
 type storm struct {
@@ -112,7 +119,11 @@ func newStorm(t *testing.T, options locks.Options, h habits) *storm {
 func (s *storm) start(l life) {
 	argument, err := json.Marshal(orders{habits: s.habits, Path: s.path, Life: l})
 	require.NoError(s.t, err)
-	p := stormProcess{life: l, cmd: exec.Command(os.Args[0], "storm-worker", string(argument)), exited: make(chan struct{}), stderr: &bytes.Buffer{}}
+	program := os.Args[0]
+	if s.habits.elder != "" && (int(l/stormWorkers)+l.worker())%2 == 0 {
+		program = s.habits.elder
+	}
+	p := stormProcess{life: l, cmd: exec.Command(program, "storm-worker", string(argument)), exited: make(chan struct{}), stderr: &bytes.Buffer{}}
 	p.cmd.Stderr, p.cmd.SysProcAttr = p.stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	require.NoError(s.t, p.cmd.Start())
 	s.workers[l.worker()] = p

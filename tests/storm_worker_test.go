@@ -18,9 +18,12 @@ type habits struct {
 	Anonymous bool // so a killed worker never returns
 	Impatient bool // TryLock and short timeouts
 	Nested    bool // several mutexes at once, in rising order
-	Strict    bool // no naps, so queues are long
+	Strict    bool // so queues are long
 	Journal   bool // transfers are protected, and nobody repairs
+	Readers   bool // most passages are in shared mode
 	Fault     string
+
+	elder string // a program of the first release, which is every other life of each worker
 }
 
 // orders is a worker's argument.
@@ -76,7 +79,12 @@ func stormWorker(args []string) error {
 	}
 	for last := false; !last; {
 		last = w.witness.closing.Load()
-		if err := w.pass(w.choose()); err != nil {
+		if w.Readers && w.random.IntN(4) != 0 {
+			err = w.read(me.Mutex(0))
+		} else {
+			err = w.pass(w.choose())
+		}
+		if err != nil {
 			return err
 		}
 		desk.passages.Add(1)
@@ -132,6 +140,25 @@ func (w *worker) pass(indexes []int) error {
 	asking.Store(false)
 	return nil
 }
+
+func (w *worker) read(mu *locks.Mutex) error {
+	g, err := w.lock(reader{mu})
+	if err != nil {
+		return err
+	}
+	w.witness.read(0, g, func() {
+		for range 50 { // long enough that kills land here
+			w.witness.expect(bank.New(w.witness.banks[0][:], nil).Total() == bank.Capital, unbalancedBooks)
+		}
+	})
+	return mu.RUnlock()
+}
+
+// reader is a locker in shared mode.
+type reader struct{ *locks.Mutex }
+
+func (r reader) Lock(ctx context.Context) (locks.Grant, error) { return r.RLock(ctx) }
+func (r reader) TryLock() (locks.Grant, error)                 { return r.TryRLock() }
 
 // stamp judges what became of the last section's stamp, and leaves its own.
 func (w *worker) stamp(index int, g locks.Grant, last, mine entry) error {

@@ -53,7 +53,6 @@ func (e entry) life() life                   { return life(e & (open - 1)) }
 // operations of its own, and never relies on it.
 type witness struct {
 	banks   [stormMutexes][bank.Size]byte
-	stamps  [stormMutexes][8]byte // protected: the entry of the last section that counts
 	mutexes [stormMutexes]struct {
 		last     atomic.Uint64 // an entry
 		finished atomic.Uint64 // the Sequence of a section whose Unlock has returned
@@ -64,15 +63,27 @@ type witness struct {
 		asking   [stormMutexes]atomic.Bool
 		passages atomic.Uint64
 	}
-	found                 [violations]atomic.Uint64
+	found                 [notAllOrNothing]atomic.Uint64
 	interruptions, gaveUp atomic.Uint64
-	rollbacks             atomic.Uint64
 	closing               atomic.Bool
+
+	// Workers of the first release know the fields up to here.
+
+	foundSince       [violations - notAllOrNothing]atomic.Uint64
+	stamps           [stormMutexes][8]byte // protected: the entry of the last section that counts
+	rollbacks, reads atomic.Uint64
+}
+
+func (w *witness) count(v violation) *atomic.Uint64 {
+	if v < notAllOrNothing {
+		return &w.found[v]
+	}
+	return &w.foundSince[v-notAllOrNothing]
 }
 
 func (w *witness) expect(ok bool, otherwise violation) {
 	if !ok {
-		w.found[otherwise].Add(1)
+		w.count(otherwise).Add(1)
 	}
 }
 
@@ -110,6 +121,21 @@ func (w *witness) enter(index int, me life, name string, mayReenter bool, g lock
 	return mine
 }
 
+// read judges a grant in shared mode, and the time that look takes.
+func (w *witness) read(index int, g locks.Grant, look func()) {
+	m := &w.mutexes[index]
+	last := entry(m.last.Load())
+	if last&open != 0 {
+		w.expect(uint32(last.life()) <= w.workers[last.life().worker()].doomed.Load(), twoHolders)
+		w.expect(g.Interrupted, missedInterruption)
+	}
+	w.expect(g.Sequence >= last.sequence(), wrongSequence)
+	w.expect(!g.Interrupted || m.finished.Load() != g.Sequence, falseInterruption)
+	look()
+	w.expect(entry(m.last.Load()) == last, twoHolders)
+	w.reads.Add(1)
+}
+
 func (w *witness) leave(index int, mine entry) {
 	w.expect(w.mutexes[index].last.CompareAndSwap(uint64(mine), uint64(mine&^open)), twoHolders)
 }
@@ -118,7 +144,7 @@ func (w *witness) leave(index int, mine entry) {
 func (w *witness) verdict() map[string]uint64 {
 	counts := map[string]uint64{}
 	for v := range violations {
-		if n := w.found[v].Load(); n > 0 {
+		if n := w.count(v).Load(); n > 0 {
 			counts[v.String()] = n
 		}
 	}

@@ -18,11 +18,11 @@ import (
 
 // flockFlags is what `pmlock run` takes so that it can stand in for flock(1).
 type flockFlags struct {
-	nonblock, verbose bool
-	wait              time.Duration
-	conflictCode      int
-	script            string
-	unlock, noFork    bool // refused, with a reason
+	nonblock, verbose, shared bool
+	wait                      time.Duration
+	conflictCode              int
+	script                    string
+	unlock, noFork            bool // refused, with a reason
 }
 
 func (f *flockFlags) define(cmd *cobra.Command) {
@@ -31,12 +31,13 @@ func (f *flockFlags) define(cmd *cobra.Command) {
 	flags.VarP((*seconds)(&f.wait), "wait", "w", "exit with 1 if it is still busy after so many `seconds`")
 	flags.VarP(bounded{&f.conflictCode, 0, 255}, "conflict-exit-code", "E", "exit with this `code` instead, after -n, -w or --timeout")
 	flags.StringVarP(&f.script, "command", "c", "", "run this `script` with $SHELL -c")
-	flags.BoolP("exclusive", "x", false, "hold the mutex alone, which is the default")
+	f.modeFlag(cmd, "shared", "s", true, "hold the mutex beside other readers; the command must change nothing")
+	f.modeFlag(cmd, "exclusive", "x", false, "hold the mutex alone, which is the default")
 	flags.BoolVar(&f.verbose, "verbose", false, "say how long the wait took, or why it failed")
 
 	flags.BoolVar(&f.nonblock, "nb", false, "")
 	flags.BoolVar(&f.nonblock, "nonblocking", false, "")
-	flags.BoolP("e", "e", false, "")
+	f.modeFlag(cmd, "e", "e", false, "")
 	flags.BoolVarP(&f.unlock, "unlock", "u", false, "")
 	flags.BoolVarP(&f.noFork, "no-fork", "F", false, "")
 	for _, name := range []string{"nb", "nonblocking", "e", "unlock", "no-fork"} {
@@ -44,10 +45,19 @@ func (f *flockFlags) define(cmd *cobra.Command) {
 	}
 }
 
+// modeFlag defines a flag that chooses the mode. The last one given counts.
+func (f *flockFlags) modeFlag(cmd *cobra.Command, name, short string, shared bool, usage string) {
+	cmd.Flags().BoolFuncP(name, short, usage, func(value string) error {
+		on, err := strconv.ParseBool(value)
+		f.shared = on == shared
+		return err
+	})
+}
+
 // apply adds the flags' meaning to a request. operands is what came before the command.
 func (f *flockFlags) apply(cmd *cobra.Command, r *run.Request, operands []string) error {
 	given := cmd.Flags().Changed
-	switch {
+	switch r.Shared = f.shared; {
 	case given("command") && len(r.Command) > 0:
 		return fmt.Errorf("unexpected argument %q; -c takes the whole script as one argument", r.Command[0])
 	case given("command"):

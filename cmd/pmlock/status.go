@@ -103,10 +103,15 @@ func describeUse(s locks.Status) string {
 		state := "free"
 		if m.Holder != nil {
 			state = "held"
+		} else if len(m.Readers) != 0 {
+			state = "shared"
 		}
 		fmt.Fprintf(&out, "mutex %d: %s, sequence %d, deepest level %d\n", m.Index, state, m.Sequence, m.DeepestLevel)
 		if m.Holder != nil {
 			fmt.Fprintf(&out, "  holder: %s\n", describeRequest(*m.Holder))
+		}
+		for _, p := range m.Readers {
+			fmt.Fprintf(&out, "  reader: %s, slot %d%s\n", describeName(p.Name), p.Slot, describeProcess(p))
 		}
 		if m.Interrupted {
 			fmt.Fprintf(&out, "  interrupted: %s did not finish; %s\n", describeName(m.Previous), describeWayOut(m))

@@ -80,6 +80,7 @@ func (c *catalog) sharing() {
 
 	c.search(among("condition", 2, 1, budget(0, 0, 1, 2), crowd{consumers: 0b01}))
 	c.search(among("condition", 4, 1, budget(0, 0, 0, 0), crowd{consumers: 0b0011, impatient: 0b0001}))
+	c.search(among("condition-death", 2, 1, budget(1, 0, 0, 0), crowd{consumers: 0b01, timeouts: true, within: time.Second}))
 	c.deep(among("condition", 4, 1, budget(0, 0, 0, 1), crowd{consumers: 0b0011, impatient: 0b0001}))
 	c.sample(500, among("condition", 6, 3, calm, crowd{consumers: 0b000111, impatient: 0b000011, strict: 0b010010}))
 	c.sample(500, among("condition-pauses", 6, 2, calm, crowd{consumers: 0b000111, timeouts: true, pauses: 2, within: time.Second}))

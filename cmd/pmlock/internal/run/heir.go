@@ -22,7 +22,8 @@ import (
 // that. The step has a copy of the liveness descriptor, so the run simply exits
 // without closing, and the holder is alive until the last copy has gone.
 //
-// An anonymous holder is then taken over. A name would keep the mutex, which it does
+// A reader then holds nothing, and an anonymous holder is taken over.
+// A name would keep the mutex, which it does
 // only if pmlock itself was killed. So the run leaves an heir: a process that waits
 // for the step's end, comes back under the name, and abandons the section.
 
@@ -52,7 +53,7 @@ func awaitHangUp(r io.Reader) { _, _ = io.Copy(io.Discard, r) } // an error ends
 // bequeath leaves the mutex to the processes on the tether, and reports whether it
 // did. If no heir can be started it waits for them itself.
 func (s *section) bequeath(t tether) bool {
-	if s.Name == "" {
+	if s.Name == "" || s.Shared {
 		return true
 	}
 	heir := exec.Command("/proc/self/exe")

@@ -37,6 +37,9 @@ func (r Request) obstacle() string {
 	if holder := status.Mutexes[r.Mutex].Holder; holder != nil {
 		return fmt.Sprintf("mutex %d, held by %s", r.Mutex, describe(*holder))
 	}
+	if readers := status.Mutexes[r.Mutex].Readers; len(readers) != 0 {
+		return fmt.Sprintf("mutex %d, held in shared mode by %d, among them %s", r.Mutex, len(readers), describe(readers[0]))
+	}
 	named := slices.IndexFunc(status.Attached, func(p locks.ParticipantStatus) bool { return p.Name == r.Name })
 	switch {
 	case len(status.Attaching) == 0:

@@ -15,6 +15,7 @@ import (
 type Request struct {
 	Path, Name string
 	Mutex      int
+	Shared     bool
 	Options    locks.Options
 	Limited    bool // by Timeout
 	Timeout    time.Duration

@@ -94,14 +94,18 @@ func (s *section) attach(ctx context.Context) (err error) {
 }
 
 func (s *section) lock(ctx context.Context) (err error) {
+	lock, try := s.mutex.Lock, s.mutex.TryLock
+	if s.Shared {
+		lock, try = s.mutex.RLock, s.mutex.TryRLock
+	}
 	// Lock comes first if it can, since TryLock does not wait its turn.
 	if ctx.Err() == nil {
-		s.grant, err = s.mutex.Lock(ctx)
+		s.grant, err = lock(ctx)
 	} else {
-		s.grant, err = s.mutex.TryLock()
+		s.grant, err = try()
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
-		if grant, lastErr := s.mutex.TryLock(); !errors.Is(lastErr, locks.ErrBusy) {
+		if grant, lastErr := try(); !errors.Is(lastErr, locks.ErrBusy) {
 			s.grant, err = grant, lastErr
 		}
 	}
@@ -134,6 +138,8 @@ func (s *section) leave(how outcome) error {
 	case s.pool == nil:
 		return nil
 	case s.since.IsZero():
+	case s.Shared:
+		err = s.mutex.RUnlock()
 	case how == neverStarted && s.reentry: // the name keeps the mutex, as we found it
 	case how == killed, how != succeeded && s.grant.Interrupted:
 		err = s.mutex.Abandon()
