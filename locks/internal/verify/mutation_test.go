@@ -78,25 +78,32 @@ func hunt(omit sim.Site, suits func(*sim.Scenario) bool) (sim.Result, bool) {
 	return sim.Result{}, false
 }
 
-// users says which scenarios are worth trying for a change to a package.
+// users says which scenarios are worth trying for a change to a package, or
+// to one file of it.
 var users = map[string][]string{
-	"filter":     {"filter", "adaptive", "lock"},
-	"reclaim":    {"filter", "core"},
-	"splitter":   {"splitter", "adaptive"},
-	"arbitrator": {"arbitrator"},
-	"core":       {"core", "tournament"},
-	"adaptive":   {"adaptive", "lock", "give-up", "help"},
-	"mutex":      {"lock", "give-up", "help", "rebuild", "everything", "journal"},
-	"journal":    {"journal"},
-	"state":      {"slots", "repair", "rebuild", "create", "everything-"},
-	"wait":       {"wait", "read", "condition"},
-	"readers":    {"read"},
-	"roster":     {"slots"},
-	"format":     {"create", "upgrade"},
+	"filter":            {"filter", "adaptive", "lock"},
+	"reclaim":           {"filter", "core"},
+	"splitter":          {"splitter", "adaptive"},
+	"arbitrator":        {"arbitrator"},
+	"core":              {"core", "tournament"},
+	"adaptive":          {"adaptive", "lock", "give-up", "help"},
+	"mutex":             {"lock", "give-up", "help", "rebuild", "everything", "journal-re-entry"},
+	"mutex/journal.go":  {"journal"},
+	"mutex/heritage.go": {"journal-slots"},
+	"journal":           {"journal"},
+	"state":             {"slots", "repair", "rebuild", "create", "everything-"},
+	"wait":              {"wait", "read", "condition"},
+	"readers":           {"read"},
+	"roster":            {"slots"},
+	"format":            {"create", "upgrade"},
 }
 
 func exercises(s *sim.Scenario, file string) bool {
-	return slices.ContainsFunc(users[filepath.Base(filepath.Dir(file))], func(prefix string) bool {
+	prefixes, ok := users[file]
+	if !ok {
+		prefixes = users[filepath.Base(filepath.Dir(file))]
+	}
+	return slices.ContainsFunc(prefixes, func(prefix string) bool {
 		return strings.HasPrefix(s.Name, prefix)
 	})
 }
