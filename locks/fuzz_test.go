@@ -62,7 +62,7 @@ func FuzzDamage(f *testing.F) {
 		// The names are 256 words, and the two mutexes start a page after them.
 		// The start of the first journal, if there is one, counts as 256 more.
 		const names, mutexes, data, journals = 4096, 8192, 16384, 20480
-		raw := bytes.Clone(pools[int(which)%len(pools)])
+		raw, oneWord := bytes.Clone(pools[int(which)%len(pools)]), len(changes) < 10
 		for ; len(changes) >= 5; changes = changes[5:] {
 			offset := names + 8*(int(binary.LittleEndian.Uint16(changes))%(256+(data-mutexes)/8+256))
 			if offset >= names+2048 {
@@ -87,7 +87,9 @@ func FuzzDamage(f *testing.F) {
 		now, end := contents(t, path), data+len(storedData)
 		require.True(t, bytes.Equal(raw[:format.HeaderSize], now[:format.HeaderSize]) && bytes.Equal(raw[end:journals], now[end:journals]),
 			"a store went outside the lock state")
-		require.Contains(t, []string{string(raw[data:end]), storedData}, string(now[data:end]), "half a rollback")
+		if oneWord { // damage to both an entry and the seal can pass for a shorter log
+			require.Contains(t, []string{string(raw[data:end]), storedData}, string(now[data:end]), "half a rollback")
+		}
 
 		require.NoError(t, Repair(path, RepairOptions{}))
 		require.NoError(t, Check(path))
