@@ -46,15 +46,15 @@ type Grant struct {
 	// Interrupted says that the last critical section did not finish, so what the
 	// mutex guards may need repair. Every grant says so until a holder calls Unlock.
 	Interrupted bool
+	// RolledBack says that what an interrupted section gave to [Mutex.Protect] has
+	// been put back. Like Interrupted, it stays until a holder calls Unlock.
+	RolledBack bool
 	// Previous is the name whose section that was: "" if it was anonymous, or if
 	// Interrupted is false.
 	Previous string
 	// Sequence is a fencing token. It rises with each new grant, across crashes
 	// and, unless Persistence is None, power loss. Re-entry gets the same value.
 	Sequence uint64
-	// RolledBack says that what an interrupted section gave to [Mutex.Protect] has
-	// been put back. Like Interrupted, it stays until a holder calls Unlock.
-	RolledBack bool
 }
 
 // newMutex returns a handle that refuses every call.
@@ -158,7 +158,7 @@ func (mu *Mutex) unlock(end outcome) error {
 		mu.turn.state.Store(turnShut)
 		return about(mu.me.pool.path, mu.me.closeUnlessHolding())
 	}
-	mu.turn.leave()
+	mu.turn.release()
 	return nil
 }
 

@@ -11,3 +11,6 @@ var raceWords [MaxMutexes]atomic.Uint32
 
 func raceAcquire(mu *Mutex) { raceWords[mu.index].Load() }
 func raceRelease(mu *Mutex) { raceWords[mu.index].Add(1) }
+
+// Nor does it know that a plain store is a release.
+func storeRelease(word *atomic.Uint32, v uint32) { word.Store(v) }

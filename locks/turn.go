@@ -10,7 +10,7 @@ import (
 // waits can be cancelled, and it knows a call in progress from a lock that is
 // held, so that Close can wait for the one and not for the other.
 //
-//	open --Lock--> busy --granted--> held --Unlock--> busy --> open
+//	open --Lock--> busy --granted--> held --Unlock--> resumed --> open
 //	open, held --Close--> shut
 type turn struct {
 	state   atomic.Uint32
@@ -24,7 +24,11 @@ const (
 	turnBusy
 	turnHeld
 	turnShut
+	turnResumed // busy, in a call that waits for no other process
 )
+
+// turnPoll is how often a goroutine looks at a turn that may end without telling it.
+const turnPoll = 50 * time.Microsecond
 
 func (t *turn) init() {
 	t.line, t.opened = make(chan struct{}, 1), make(chan struct{}, 1)
@@ -52,7 +56,12 @@ func (t *turn) enter(ctx, life context.Context) bool {
 		return false
 	}
 	for !t.state.CompareAndSwap(turnOpen, turnBusy) {
+		var poll <-chan time.Time
+		if s := t.state.Load(); s == turnResumed || s == turnOpen {
+			poll = time.After(turnPoll)
+		}
 		select {
+		case <-poll:
 		case <-t.opened:
 		case <-ctx.Done():
 			return false
@@ -63,13 +72,24 @@ func (t *turn) enter(ctx, life context.Context) bool {
 	return true
 }
 
-func (t *turn) hold() { t.state.Store(turnHeld) }
+func (t *turn) hold() { storeRelease(&t.state, turnHeld) }
 
 // resume claims a held turn for the call that will release it.
-func (t *turn) resume() bool { return t.state.CompareAndSwap(turnHeld, turnBusy) }
+func (t *turn) resume() bool { return t.state.CompareAndSwap(turnHeld, turnResumed) }
 
 func (t *turn) leave() {
 	t.state.Store(turnOpen)
+	t.announce()
+}
+
+// release is leave for a turn that was resumed. It saves a locked instruction, so it
+// may miss a goroutine that has begun to wait since resume. Those poll.
+func (t *turn) release() {
+	storeRelease(&t.state, turnOpen)
+	t.announce()
+}
+
+func (t *turn) announce() {
 	if t.waiters.Load() != 0 {
 		select {
 		case t.opened <- struct{}{}:
@@ -87,9 +107,9 @@ func (t *turn) shut(spareHolder bool) bool {
 		switch s := t.state.Load(); {
 		case s == turnHeld && spareHolder:
 			return false
-		case s != turnBusy && t.state.CompareAndSwap(s, turnShut):
+		case s != turnBusy && s != turnResumed && t.state.CompareAndSwap(s, turnShut):
 			return true
 		}
-		time.Sleep(50 * time.Microsecond)
+		time.Sleep(turnPoll)
 	}
 }

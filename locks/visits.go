@@ -55,7 +55,7 @@ func (v *visits) addRead() { v.word.Add(oneRead) }
 
 // shut is turn.shut for visits.
 func (v *visits) shut(spareReaders bool) bool {
-	for v.word.Or(visitsBarred); ; time.Sleep(50 * time.Microsecond) {
+	for v.word.Or(visitsBarred); ; time.Sleep(turnPoll) {
 		switch word := v.word.Load(); {
 		case word&visitsMask != 0:
 		case word&readsMask != 0 && word&visitsShut == 0 && spareReaders:

@@ -83,6 +83,15 @@ func (m *Mem) StoreRelease(a Addr, v uint64) {
 	}
 }
 
+// Release32 is StoreRelease for a word of the process's own memory.
+func Release32(word *atomic.Uint32, v uint32) {
+	if runtime.GOARCH == "amd64" {
+		*(*uint32)(unsafe.Pointer(word)) = v
+	} else {
+		word.Store(v)
+	}
+}
+
 // CAS replaces old by v and reports whether it did. It is a locked instruction.
 func (m *Mem) CAS(a Addr, old, v uint64) bool {
 	if simulated && m.sim.on() {

@@ -35,12 +35,13 @@ func New(at mem.Addr, shape adaptive.Shape, names roster.Roster, log *journal.Jo
 	return &Mutex{Queue: adaptive.New(at, shape), at: at, shape: shape, roster: names, journal: log}
 }
 
-// Grant is what a new holder learns.
+// Grant is what a new holder learns. In this order it is four words, which the
+// compiler keeps in registers.
 type Grant struct {
 	Interrupted bool
+	RolledBack  bool
 	Previous    string
 	Sequence    uint64
-	RolledBack  bool
 }
 
 // Lock makes i the holder, or returns false if a wait was stopped. Queue.Recover
