@@ -30,3 +30,14 @@ func BenchmarkUncontended(b *testing.B) {
 		}
 	}
 }
+
+func BenchmarkRead(b *testing.B) {
+	pool, done := scratch(locks.Options{Persistence: locks.None})
+	defer done()
+	mu, ctx := attached(pool, "me"), context.Background()
+	for b.Loop() {
+		_, err := mu.RLock(ctx)
+		check(err)
+		check(mu.RUnlock())
+	}
+}

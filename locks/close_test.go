@@ -107,6 +107,12 @@ func TestCloseRacesWithEveryCall(t *testing.T) {
 		calls := []func() error{
 			passage(a.Mutex(0), patient), passage(a.Mutex(0), hasty), passage(a.Mutex(1), (*Mutex).TryLock),
 			passage(b.Mutex(0), hasty), passage(b.Mutex(1), patient),
+			func() error {
+				if _, err := a.Mutex(1).TryRLock(); err != nil {
+					return err
+				}
+				return errors.Join(a.Mutex(1).Signal(), a.Mutex(1).RUnlock())
+			},
 			func() error { return second(p.Status()) },
 			func() error { a.Interrupted(); return p.Persist(data) },
 			func() error { return p.Release(0) },

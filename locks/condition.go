@@ -11,10 +11,9 @@ import (
 
 // condition is the goroutines that wait on one Mutex.
 type condition struct {
-	mu      sync.Mutex
-	shared  wait.Condition
-	latest  round
-	evicted sync.Once
+	mu     sync.Mutex
+	shared wait.Condition
+	latest round
 }
 
 // round is the waiters that will wake together.

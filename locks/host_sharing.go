@@ -11,13 +11,13 @@ var _ host.Sharing[Grant] = hostMutex{}
 
 func (h hostMutex) BeginRead(try bool) host.Progress[Grant] {
 	mu := h.mu
-	grant, ok, err := mu.read()
+	sequence, ok, err := mu.read()
 	if !ok && err == nil {
 		err = mu.mayRead()
 	}
 	switch {
 	case ok || err != nil:
-		return host.Progress[Grant]{Grant: Grant(grant), Err: err}
+		return host.Progress[Grant]{Grant: Grant{Sequence: sequence}, Err: err}
 	case !mu.turn.tryEnter():
 		return host.Progress[Grant]{Err: mu.refusal(ErrBusy)}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/readers"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -30,7 +32,9 @@ type Mutex struct {
 	room     wait.Room
 	turn     turn
 	visits   visits
-	sharable bool // the pool's format has shared mode and conditions
+	tag      readers.Tag
+	enrolled atomic.Bool // our mark may have the tag
+	sharable bool        // the pool's format has shared mode and conditions
 	// dormant says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	dormant atomic.Bool
@@ -62,7 +66,7 @@ func newMutex(me *Participant, index int) *Mutex {
 	mu := &Mutex{me: me, index: index}
 	mu.mutexHatch = host.Hide[host.Mutex[Grant]](hostMutex{mu})
 	mu.turn.state.Store(turnShut)
-	mu.visits.word.Store(visitsBarred)
+	mu.visits.barred.Store(true)
 	return mu
 }
 
@@ -71,11 +75,12 @@ func (mu *Mutex) open() {
 	p := mu.me.pool
 	mu.shared = p.state.Mutex(mu.index)
 	mu.room = wait.Around(mu.shared)
-	policy := wait.Policy{Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
+	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
+	policy := wait.Policy{Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
 	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, policy)
 	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu})
 	mu.sharable = p.file.Header.Version >= format.Journaled
-	mu.visits.word.Store(0)
+	mu.visits.barred.Store(false)
 	mu.turn.init()
 }
 
@@ -131,7 +136,7 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 	if mu.request.Mode() == wait.Exclusive {
 		mu.turn.hold()
 	} else {
-		mu.visits.addRead()
+		mu.enrolled.Store(true)
 		mu.turn.leave()
 	}
 	return grant, nil

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -26,8 +25,8 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 		return Grant{}, errNilContext
 	}
 	if ctx.Err() == nil {
-		if grant, ok, err := mu.read(); ok || err != nil {
-			return Grant(grant), err
+		if sequence, ok, err := mu.read(); ok || err != nil {
+			return Grant{Sequence: sequence}, err
 		}
 	}
 	if err := mu.mayRead(); err != nil {
@@ -38,8 +37,8 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 
 // TryRLock is RLock that returns ErrBusy and does not wait for a writer, as TryLock.
 func (mu *Mutex) TryRLock() (Grant, error) {
-	if grant, ok, err := mu.read(); ok || err != nil {
-		return Grant(grant), err
+	if sequence, ok, err := mu.read(); ok || err != nil {
+		return Grant{Sequence: sequence}, err
 	}
 	if err := mu.mayRead(); err != nil {
 		return Grant{}, err
@@ -49,43 +48,96 @@ func (mu *Mutex) TryRLock() (Grant, error) {
 
 // RUnlock gives up one of this Mutex's holds in shared mode.
 func (mu *Mutex) RUnlock() error {
-	if !mu.visits.beginRelease() {
-		return mu.refusal(ErrNotHeld)
-	}
 	raceRelease(mu)
-	err := mu.unread()
-	if mu.visits.end(); err != nil || mu.me.failed.Load() {
-		return mu.afterVisit(err)
+	held, wake, err := mu.unmark()
+	if held && !wake && !mu.me.failed.Load() {
+		return nil
+	}
+	return mu.afterUnmark(held, err)
+}
+
+func (mu *Mutex) afterUnmark(held bool, err error) error {
+	switch {
+	case err != nil:
+		return mu.lateFault(err)
+	case !held:
+		return mu.refusal(ErrNotHeld)
+	case mu.me.failed.Load(): // the writer looks again by itself
+		return mu.afterVisit(nil)
+	}
+	if err := mu.visit(func() { mu.room.Readers.WakeWriter(mu.me.pool.mem) }); !errors.Is(err, ErrClosed) {
+		return err
 	}
 	return nil
 }
 
-// read is the uncontended RLock.
-func (mu *Mutex) read() (grant mutex.Grant, ok bool, err error) {
-	if !mu.sharable || mu.dormant.Load() || !mu.visits.begin() {
-		return grant, false, nil
+// read is RLock where there is no writer.
+func (mu *Mutex) read() (sequence uint64, ok bool, err error) {
+	sequence, marked, ok, err := mu.mark()
+	if !ok {
+		sequence, ok, err = mu.confirm(marked, err)
 	}
-	if grant, ok, err = mu.mark(); ok {
-		raceAcquire(mu)
-		mu.visits.endReading()
-		return grant, true, nil
-	}
-	if mu.visits.end(); err != nil {
-		err = mu.afterVisit(err)
-	}
-	return grant, false, err
+	raceAcquire(mu)
+	return sequence, ok, err
 }
 
-func (mu *Mutex) mark() (grant mutex.Grant, ok bool, err error) {
+// mark and unmark take no guard against Close; see readers.Tag.
+func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
+	if !mu.enrolled.Load() {
+		return 0, false, false, nil
+	}
 	defer fault.Catch(fault.Trap(), &err)
-	grant, ok = mu.room.Read(mu.me.pool.mem, mu.me.slot)
-	return grant, ok, nil
+	s, m := &mu.room.Readers, mu.me.pool.mem
+	if marked = s.Mark(m, mu.me.slot, mu.tag); marked && s.Admitted(m) {
+		return mu.shared.Sequence(m), true, true, nil
+	}
+	return 0, marked, false, nil
 }
 
-func (mu *Mutex) unread() (err error) {
+func (mu *Mutex) unmark() (held, wake bool, err error) {
+	if !mu.enrolled.Load() {
+		return false, false, nil
+	}
 	defer fault.Catch(fault.Trap(), &err)
-	mu.room.Readers.Leave(mu.me.pool.mem, mu.me.slot)
-	return nil
+	s, m := &mu.room.Readers, mu.me.pool.mem
+	if !s.Unmark(m, mu.me.slot, mu.tag) {
+		return false, false, nil
+	}
+	return true, s.WriterWaits(m), nil
+}
+
+// confirm goes on where mark was not enough.
+func (mu *Mutex) confirm(marked bool, markErr error) (sequence uint64, ok bool, err error) {
+	if markErr != nil {
+		return 0, false, mu.lateFault(markErr)
+	}
+	if !marked && (!mu.sharable || mu.dormant.Load()) {
+		return 0, false, nil
+	}
+	s, m, slot := &mu.room.Readers, mu.me.pool.mem, mu.me.slot
+	err = mu.visit(func() {
+		if marked {
+			ok = s.Confirm(m, slot, mu.tag)
+		} else {
+			mu.enrolled.Store(true)
+			ok = s.TryEnter(m, slot, mu.tag)
+		}
+		if ok {
+			sequence = mu.shared.Sequence(m)
+		}
+	})
+	if marked && errors.Is(err, ErrClosed) {
+		_ = mu.RUnlock() // Close may have cleared the mark already
+	}
+	return sequence, ok && err == nil, err
+}
+
+// lateFault is afterVisit for a fault in mark or unmark, which Close can cause too.
+func (mu *Mutex) lateFault(err error) error {
+	if mu.me.life.Err() != nil && !mu.me.failed.Load() {
+		return mu.refusal(nil)
+	}
+	return mu.afterVisit(err)
 }
 
 // mayRead refuses a reader whom no wait would help.
@@ -110,34 +162,4 @@ func (mu *Mutex) needSharing(what string) error {
 		return mu.me.pool.needFormat2(what)
 	}
 	return nil
-}
-
-// visit runs f on the slot, outside the turn. An error in it is fatal.
-func (mu *Mutex) visit(f func()) error {
-	if !mu.visits.begin() {
-		return mu.refusal(nil)
-	}
-	err := fault.Try(f)
-	if mu.visits.end(); err != nil {
-		return mu.afterVisit(err)
-	}
-	return nil
-}
-
-// shutVisits ends all waits on the condition, and is otherwise visits.shut.
-func (mu *Mutex) shutVisits(spareReaders bool) bool {
-	free := mu.visits.shut(spareReaders)
-	if mu.sharable {
-		// If the page has vanished, the sleeper's nap runs out.
-		mu.condition.evicted.Do(func() { _ = fault.Try(func() { mu.room.EvictCondition(mu.me.pool.mem, mu.me.slot) }) })
-	}
-	return free
-}
-
-// afterVisit follows a visit that met a fatal error, or that followed one.
-func (mu *Mutex) afterVisit(err error) error {
-	if err != nil {
-		mu.me.fail(err)
-	}
-	return about(mu.me.pool.path, errors.Join(err, mu.me.closeUnlessHolding()))
 }

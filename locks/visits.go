@@ -1,67 +1,82 @@
 package locks
 
 import (
+	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/pmlock/pmlock/internal/fault"
 )
 
 // visits counts the uses of a Mutex's slot that need no turn, so that Close can wait
-// for them, and the read locks that it holds. One word does for both:
-//
-//	bit  63      shut: no read lock is held any more
-//	bit  62      barred: none may be taken
-//	bits 61..32  read locks
-//	bits 31..0   visits in progress
-type visits struct{ word atomic.Uint64 }
+// for them.
+type visits struct {
+	count  atomic.Int32
+	barred atomic.Bool
 
-const (
-	oneVisit     = 1
-	oneRead      = 1 << 32
-	visitsBarred = 1 << 62
-	visitsShut   = 1 << 63
-	visitsMask   = oneRead - 1
-	readsMask    = visitsBarred - oneRead
-)
+	shutting sync.Mutex
+	over     bool // the slot may be another's by now
+}
 
 // begin starts a visit, or returns false.
 func (v *visits) begin() bool {
-	if v.word.Add(oneVisit)&visitsBarred != 0 {
+	if v.count.Add(1); v.barred.Load() {
 		v.end()
 		return false
 	}
 	return true
 }
 
-func (v *visits) end() { v.word.Add(^uint64(oneVisit - 1)) }
+func (v *visits) end() { v.count.Add(-1) }
 
-// endReading is end for a visit that took a read lock.
-func (v *visits) endReading() { v.word.Add(oneRead - oneVisit) }
-
-// beginRelease starts a visit in place of a read lock, or returns false if there is none.
-func (v *visits) beginRelease() bool {
-	for {
-		word := v.word.Load()
-		if word&readsMask == 0 || word&visitsShut != 0 {
-			return false
-		}
-		if v.word.CompareAndSwap(word, word-oneRead+oneVisit) {
-			return true
-		}
+// bar returns once the last visit is over.
+func (v *visits) bar() {
+	for v.barred.Store(true); v.count.Load() != 0; {
+		time.Sleep(turnPoll)
 	}
 }
 
-// addRead counts a read lock that was taken in the turn.
-func (v *visits) addRead() { v.word.Add(oneRead) }
-
-// shut is turn.shut for visits.
-func (v *visits) shut(spareReaders bool) bool {
-	for v.word.Or(visitsBarred); ; time.Sleep(turnPoll) {
-		switch word := v.word.Load(); {
-		case word&visitsMask != 0:
-		case word&readsMask != 0 && word&visitsShut == 0 && spareReaders:
-			return false
-		case v.word.CompareAndSwap(word, word|visitsShut):
-			return true
-		}
+// visit runs f on the slot, outside the turn. An error in it is fatal.
+func (mu *Mutex) visit(f func()) error {
+	if !mu.visits.begin() {
+		return mu.refusal(nil)
 	}
+	err := fault.Try(f)
+	if mu.visits.end(); err != nil {
+		return mu.afterVisit(err)
+	}
+	return nil
+}
+
+// shutVisits ends all visits and waits on the condition, and bars new readers. Unless
+// spareReaders is set it also ends those that are inside. It reports whether none are.
+func (mu *Mutex) shutVisits(spareReaders bool) bool {
+	v := &mu.visits
+	v.bar()
+	v.shutting.Lock()
+	defer v.shutting.Unlock()
+	if v.over || !mu.sharable {
+		return true
+	}
+	m, slot, reading := mu.me.pool.mem, mu.me.slot, false
+	// If the page has vanished so have the readers, and a sleeper's nap runs out.
+	_ = fault.Try(func() {
+		mu.room.EvictCondition(m, slot)
+		if reading = mu.room.Readers.Bar(m, slot, mu.tag) && spareReaders; !reading {
+			mu.room.Readers.Wipe(m, slot)
+		}
+	})
+	if v.over = !reading; v.over {
+		mu.enrolled.Store(false)
+	}
+	return v.over
+}
+
+// afterVisit follows a visit that met a fatal error, or that followed one.
+func (mu *Mutex) afterVisit(err error) error {
+	if err != nil {
+		mu.me.fail(err)
+	}
+	return about(mu.me.pool.path, errors.Join(err, mu.me.closeUnlessHolding()))
 }

@@ -108,14 +108,6 @@ func (m *Mem) Swap(a Addr, v uint64) uint64 {
 	return atomic.SwapUint64(&m.words[a], v)
 }
 
-// Add adds delta to a word and returns the sum. It is a locked instruction.
-func (m *Mem) Add(a Addr, delta int64) uint64 {
-	if simulated && m.sim.on() {
-		return m.sim.do(Op{Kind: OpAdd, Addr: a, New: uint64(delta)})
-	}
-	return atomic.AddUint64(&m.words[a], uint64(delta))
-}
-
 // Flush starts to make a's line durable, whoever stored to it. The next Fence
 // completes it. A failure is raised.
 func (m *Mem) Flush(c Class, a Addr) {

@@ -22,6 +22,5 @@ const (
 	OpArm
 	OpRing
 	OpAwait
-	OpAdd
 	OpWake // of a futex
 )

@@ -130,9 +130,6 @@ func (w *World) locked(op mem.Op) uint64 {
 	case mem.OpSwap:
 		w.store(op.Addr, op.New)
 		return old
-	case mem.OpAdd:
-		w.store(op.Addr, old+op.New)
-		return old + op.New
 	case mem.OpCAS:
 		if old == op.Old {
 			w.store(op.Addr, op.New)

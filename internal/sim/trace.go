@@ -155,8 +155,6 @@ func (w *World) describe(a *action) string {
 		return fmt.Sprintf("flushes line %d (%s)", lineOf(a.op.Addr), word)
 	case mem.OpFence:
 		return "fences"
-	case mem.OpAdd:
-		return fmt.Sprintf("adds %d to %s", int64(a.op.New), word)
 	case mem.OpWake:
 		return "wakes " + word
 	case mem.OpArm:

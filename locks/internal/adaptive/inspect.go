@@ -3,7 +3,6 @@ package adaptive
 import (
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/arbitrator"
 	"github.com/pmlock/pmlock/locks/internal/filter"
 	"github.com/pmlock/pmlock/locks/internal/splitter"
 )
@@ -12,19 +11,6 @@ import (
 func (l *Lock) Pending(m *mem.Mem, i mem.ID) bool {
 	first := &l.Levels[0]
 	return first.Filter.State(m, i) != filter.Free || l.load(m, i) != start || first.Splitter.Owns(m, i)
-}
-
-// Finalists returns the processes at level 1's arbitrator. The holder is one of them.
-func (l *Lock) Finalists(m *mem.Mem) (left, right mem.ID) {
-	last := &l.Levels[0].Arbitrator
-	return last.User(m, arbitrator.Left), last.User(m, arbitrator.Right)
-}
-
-// Vacant reports that nobody holds the lock, or is queued for it. Whoever holds it
-// next has a locked instruction to go before that.
-func (l *Lock) Vacant(m *mem.Mem) bool {
-	left, right := l.Finalists(m)
-	return left|right == 0 && !l.Contended(m)
 }
 
 // Depth returns the deepest level of i's request. One more than the number of

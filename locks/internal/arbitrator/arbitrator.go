@@ -94,6 +94,10 @@ func (l *Lock) Exit(m *mem.Mem, s Side) {
 	l.wakeRival(m, s)
 }
 
+// Wants returns the words whose low bits name each side's process. Both are 0 if
+// there is none, and whoever comes next has a locked instruction to go before it holds.
+func (l *Lock) Wants() (left, right mem.Addr) { return l.want(Left), l.want(Right) }
+
 // User returns the process on side s, or 0.
 func (l *Lock) User(m *mem.Mem, s Side) mem.ID { return mem.ID(m.Load(l.want(s)) & mem.IDMask) }
 

@@ -79,8 +79,9 @@ func (x *Mutex) Record(m *mem.Mem) Record {
 	return r
 }
 
-// Clean reports whether the mutex has no holder, and its last section finished.
-func (x *Mutex) Clean(m *mem.Mem) bool { return Record(m.Load(x.at+holderWord)) == clean }
+// HolderWord returns the address of the Record, which is 0 if there is no holder and
+// the last section finished.
+func (x *Mutex) HolderWord() mem.Addr { return x.at + holderWord }
 
 // Sequence reads the latest fencing token.
 func (x *Mutex) Sequence(m *mem.Mem) uint64 { return m.Load(x.at + sequenceWord) }

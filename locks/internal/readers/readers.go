@@ -16,6 +16,7 @@
 package readers
 
 import (
+	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
@@ -30,84 +31,175 @@ const (
 
 // Set is the position of one mutex's readers in memory. It starts as zeros.
 type Set struct {
-	Mutex   *mutex.Mutex
-	Summary mem.Addr
-	// Unsettled is the sequence of a section whose commit may not be durable yet, or 0.
-	Unsettled mem.Addr
-	Marks     mem.Array // how many readers each slot has
+	x       *mutex.Mutex
+	summary mem.Addr
+	// unsettled is the sequence of a section whose commit may not be durable yet, or 0.
+	unsettled mem.Addr
+	marks     mem.Array
+	// Where a writer shows: at the last arbitrator, in the first filter, in the record.
+	left, right, tail, holder mem.Addr
 }
 
-// TryEnter adds a reader to slot i, unless there is a writer or work for Join.
-func (s *Set) TryEnter(m *mem.Mem, i mem.ID) bool {
-	m.Add(s.Marks.At(i), 1) // locked: pairs with a writer's arbitrator
-	if m.Load(s.Summary) != somebody {
-		m.Store(s.Summary, somebody)
+// New returns the readers of x. They take two words at shared, and one for each slot.
+func New(x *mutex.Mutex, shared mem.Addr, marks mem.Array) Set {
+	first := &x.Queue.Levels[0]
+	s := Set{x: x, summary: shared, unsettled: shared + 1, marks: marks, tail: first.Filter.Tail, holder: x.HolderWord()}
+	s.left, s.right = first.Arbitrator.Wants()
+	return s
+}
+
+// A mark:
+//
+//	bits 63..32  the Tag of the slot's participant, or 0
+//	bit  31      barred: no reader may be added
+//	bits 30..0   how many readers it has
+const (
+	barred    = 1 << 31
+	countMask = barred - 1
+	tagShift  = 32
+)
+
+// Tag tells a participant's mark from that of the slot's next one. Mark, Admitted,
+// Unmark and WriterWaits store to no word that lacks it. So they may race with Close,
+// and a read passage needs no guard but its own two locked instructions.
+type Tag uint32
+
+func (t Tag) word() uint64 { return uint64(t) << tagShift }
+
+// Mark counts one more reader in slot i, unless the mark is not ready for that. The
+// reader is inside once Admitted or Confirm says so.
+func (s *Set) Mark(m *mem.Mem, i mem.ID, tag Tag) bool {
+	for at := s.marks.At(i); ; {
+		word := m.Load(at)
+		if word-tag.word() >= countMask {
+			return false
+		}
+		if m.CAS(at, word, word+1) { // pairs with a writer's arbitrator
+			return true
+		}
+	}
+}
+
+// Admitted follows Mark. If it returns false, Confirm or Unmark must follow.
+func (s *Set) Admitted(m *mem.Mem) bool { return m.Load(s.summary) == somebody && s.Open(m) }
+
+// Confirm follows Mark, and undoes it if there is a writer, or work for Join.
+func (s *Set) Confirm(m *mem.Mem, i mem.ID, tag Tag) bool {
+	if m.Load(s.summary) != somebody {
+		m.Store(s.summary, somebody)
 	}
 	if s.Open(m) {
 		return true
 	}
-	s.Leave(m, i)
+	s.Leave(m, i, tag)
 	return false
 }
 
-// Open reports whether TryEnter would succeed.
+// TryEnter is Mark and Confirm, for a participant that is alive on this mutex.
+func (s *Set) TryEnter(m *mem.Mem, i mem.ID, tag Tag) bool {
+	s.enrol(m, i, tag)
+	return s.Mark(m, i, tag) && s.Confirm(m, i, tag)
+}
+
+func (s *Set) enrol(m *mem.Mem, i mem.ID, tag Tag) {
+	if word := m.Load(s.marks.At(i)); Tag(word>>tagShift) != tag {
+		m.CAS(s.marks.At(i), word, tag.word()) // if it fails, another goroutine has done it
+	}
+}
+
+// Open reports whether a reader could enter now.
 func (s *Set) Open(m *mem.Mem) bool {
-	return s.Mutex.Queue.Vacant(m) && s.Mutex.Clean(m) && m.Load(s.Unsettled) == 0
+	// In this order: a writer leaves the arbitrator after its last store to the others.
+	return m.Load(s.left)|m.Load(s.right)|m.Load(s.tail)|m.Load(s.holder)|m.Load(s.unsettled) == 0
 }
 
 // Join adds a reader to slot i, which holds the paper's lock and is not the recorded
 // holder, and releases that lock.
-func (s *Set) Join(m *mem.Mem, i mem.ID) mutex.Grant {
-	x := s.Mutex
+func (s *Set) Join(m *mem.Mem, i mem.ID, tag Tag) mutex.Grant {
+	x := s.x
 	x.RollBack(m)
 	grant := x.Latest(m)
-	if m.Load(s.Unsettled) != 0 {
+	if m.Load(s.unsettled) != 0 {
 		// Without these, power loss could roll back a commit that we have read.
 		m.Flush(mem.Record, x.Door())
 		m.Fence(mem.Record)
-		m.Store(s.Unsettled, 0)
+		m.Store(s.unsettled, 0)
 	}
-	m.Add(s.Marks.At(i), 1)
-	m.Store(s.Summary, somebody)
+	if s.enrol(m, i, tag); !s.Mark(m, i, tag) {
+		fault.Damaged("a slot's readers cannot be counted", m.Load(s.marks.At(i)))
+	}
+	m.Store(s.summary, somebody)
 	x.Queue.Exit(m, i)
 	x.WakeHead(m)
 	return grant
 }
 
-// Leave takes a reader from slot i, which must have one.
-func (s *Set) Leave(m *mem.Mem, i mem.ID) {
-	if m.Add(s.Marks.At(i), -1) == 0 {
-		s.wakeWriter(m)
-	}
-}
-
-// Wipe clears the mark of a slot whose participant is gone. The caller has the right
-// to drive it.
-func (s *Set) Wipe(m *mem.Mem, i mem.ID) {
-	if s.Reads(m, i) {
-		m.Store(s.Marks.At(i), 0)
-		s.wakeWriter(m)
-	}
-}
-
-func (s *Set) wakeWriter(m *mem.Mem) {
-	left, right := s.Mutex.Queue.Finalists(m)
-	for _, i := range [...]mem.ID{left, right} {
-		if i-1 < s.Marks.Len {
-			m.Nudge(s.Mutex.Bells().At(i))
+// Unmark counts one reader less in slot i, or returns false if it has none. If
+// WriterWaits, WakeWriter must follow.
+func (s *Set) Unmark(m *mem.Mem, i mem.ID, tag Tag) bool {
+	for at := s.marks.At(i); ; {
+		word := m.Load(at)
+		if Tag(word>>tagShift) != tag || word&countMask == 0 {
+			return false
+		}
+		if m.CAS(at, word, word-1) { // pairs with the writer's Listen
+			return true
 		}
 	}
 }
 
-// Reads reports whether slot i has a mark.
-func (s *Set) Reads(m *mem.Mem, i mem.ID) bool { return m.Load(s.Marks.At(i)) != 0 }
+// WriterWaits reports whether a writer may be waiting for readers to leave.
+func (s *Set) WriterWaits(m *mem.Mem) bool {
+	return m.Load(s.left)|m.Load(s.right) != 0
+}
+
+// Leave is Unmark and what must follow.
+func (s *Set) Leave(m *mem.Mem, i mem.ID, tag Tag) {
+	if s.Unmark(m, i, tag) {
+		s.WakeWriter(m)
+	}
+}
+
+// Bar lets slot i have no more readers, and reports whether it has any now.
+func (s *Set) Bar(m *mem.Mem, i mem.ID, tag Tag) (reading bool) {
+	for at := s.marks.At(i); ; {
+		word := m.Load(at)
+		if Tag(word>>tagShift) != tag {
+			return false
+		}
+		if m.CAS(at, word, word|barred) {
+			return word&countMask != 0
+		}
+	}
+}
+
+// Wipe clears the mark of a slot whose participant is gone, or is closing. No other
+// can have taken the slot.
+func (s *Set) Wipe(m *mem.Mem, i mem.ID) {
+	if m.Load(s.marks.At(i)) != 0 {
+		m.Store(s.marks.At(i), 0)
+		s.WakeWriter(m)
+	}
+}
+
+// WakeWriter makes a writer look at the marks again.
+func (s *Set) WakeWriter(m *mem.Mem) {
+	for _, want := range [...]mem.Addr{s.left, s.right} {
+		if i := mem.ID(m.Load(want) & mem.IDMask); i-1 < s.marks.Len {
+			m.Nudge(s.x.Bells().At(i))
+		}
+	}
+}
+
+// Reads reports whether slot i has a reader.
+func (s *Set) Reads(m *mem.Mem, i mem.ID) bool { return m.Load(s.marks.At(i))&countMask != 0 }
 
 // Possible reports whether there may be a reader.
-func (s *Set) Possible(m *mem.Mem) bool { return m.Load(s.Summary) != nobody }
+func (s *Set) Possible(m *mem.Mem) bool { return m.Load(s.summary) != nobody }
 
-// After returns the first slot after i that has a mark, or 0.
+// After returns the first slot after i that has a reader, or 0.
 func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID {
-	for i++; i <= s.Marks.Len; i++ {
+	for i++; i <= s.marks.Len; i++ {
 		if s.Reads(m, i) {
 			return i
 		}
@@ -118,23 +210,23 @@ func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID {
 // Drain is for the holder of the paper's lock. It reports whether all readers have
 // left, for which it polls up to spins times.
 func (s *Set) Drain(m *mem.Mem, spins int) bool {
-	m.Store(s.Summary, draining)
+	m.Store(s.summary, draining)
 	for i := s.After(m, 0); i != 0; i = s.After(m, i-1) {
 		if spins--; spins < 0 {
 			return false
 		}
 		mem.Pause()
 	}
-	m.CAS(s.Summary, draining, nobody) // if it fails, a reader is about to see us
+	m.CAS(s.summary, draining, nobody) // if it fails, a reader is about to see us
 	return true
 }
 
 // Commit ends i's section, which has protected something. Unlock hands over before its
 // barrier, and a reader has none of its own, so until then readers are sent to Join.
 func (s *Set) Commit(m *mem.Mem, i mem.ID, section *journal.Section) {
-	sequence := s.Mutex.Sequence(m)
-	m.StoreRelease(s.Unsettled, sequence)
-	s.Mutex.Commit(m, section)
-	s.Mutex.Unlock(m, i)
-	m.CAS(s.Unsettled, sequence, 0)
+	sequence := s.x.Sequence(m)
+	m.StoreRelease(s.unsettled, sequence)
+	s.x.Commit(m, section)
+	s.x.Unlock(m, i)
+	m.CAS(s.unsettled, sequence, 0)
 }

@@ -43,7 +43,10 @@ type crowd struct {
 	within time.Duration
 }
 
-const takeOverAfter = 50 * time.Millisecond
+const (
+	takeOverAfter = 50 * time.Millisecond
+	tag           = 1 // no call here outlives its participant
+)
 
 type crowdRun struct {
 	crowd
@@ -185,7 +188,7 @@ func (r *crowdRun) onOp(w *sim.World, p mem.ID, op mem.Op, _ uint64) {
 		r.wakeAll(w, op.Addr)
 	}
 	for n, o := range r.oracles {
-		if op.Kind == mem.OpStoreRelease && op.Addr == r.state.Mutex(n).Door()-2 && mutex.Record(op.New).Holder() == p {
+		if op.Kind == mem.OpStoreRelease && op.Addr == r.state.Mutex(n).HolderWord() && mutex.Record(op.New).Holder() == p {
 			setBit(w, o.doubt, p)
 		}
 	}
@@ -233,6 +236,7 @@ func (r *crowdRun) atEnd(w *sim.World) {
 }
 
 func (r *crowdRun) policy(p mem.ID) (policy wait.Policy) {
+	policy.Tag = tag
 	if policy.Strict = r.strict&bit(p) != 0; r.takesOver&bit(p) != 0 {
 		policy.TakeOverAfter = takeOverAfter
 	}

@@ -65,12 +65,12 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"clear the summary before the scan", "readers/readers.go",
-		"m.Store(s.Summary, draining)", "if FAULT { m.Store(s.Summary, nobody) } else { TEXT }",
+		"m.Store(s.summary, draining)", "if FAULT { m.Store(s.summary, nobody) } else { TEXT }",
 		"mutual exclusion",
 	},
 	{
 		"leave without waking the writer", "readers/readers.go",
-		"if m.Add(s.Marks.At(i), -1) == 0 {", "if m.Add(s.Marks.At(i), -1) == 0 && !FAULT {",
+		"return m.Load(s.left)|m.Load(s.right) != 0", "TEXT && !FAULT",
 		"deadlock",
 	},
 	{
@@ -80,7 +80,7 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"read a commit that is not durable", "readers/readers.go",
-		"&& m.Load(s.Unsettled) == 0", "&& (FAULT || m.Load(s.Unsettled) == 0)",
+		"m.StoreRelease(s.unsettled, sequence)", "if !FAULT { TEXT }",
 		"all or nothing",
 	},
 	{

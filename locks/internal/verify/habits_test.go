@@ -155,7 +155,11 @@ func (v *visitor) readLocked(n int) {
 		w.Set(v.read, max(w.Get(v.read), value))
 		return 0
 	})
-	v.rooms[n].Readers.Leave(v.m, me)
+	if s := &v.rooms[n].Readers; !s.Unmark(v.m, me, tag) {
+		v.p.Failf("mutual exclusion: a live reader has lost its mark")
+	} else if s.WriterWaits(v.m) {
+		s.WakeWriter(v.m)
+	}
 	v.holds--
 }
 

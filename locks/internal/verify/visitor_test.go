@@ -8,6 +8,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/sim"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -154,11 +155,12 @@ func (v *visitor) acquire(n int, mode wait.Mode) bool {
 }
 
 // ask is one call.
-func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) (granted bool) {
+func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	r := &v.requests[n]
 	v.arrive(try)
 	if mode == wait.Shared && !v.dormant[n] {
-		if r.Grant, granted = v.rooms[n].Read(v.m, v.p.ID); granted {
+		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m) || s.Confirm(v.m, v.p.ID, tag)) {
+			r.Grant = mutex.Grant{Sequence: v.state.Mutex(n).Sequence(v.m)}
 			return true
 		}
 	} else if mode == wait.Exclusive && r.Fast() {

@@ -153,7 +153,11 @@ func (c *Condition) wake() {
 // disturb is Nudge for a bell with several listeners. It changes the ticket, or one
 // that listens again could hide the nudge from another.
 func (l *lobby) disturb(m *mem.Mem, i mem.ID) {
-	m.Add(l.bells.At(i), 2)
+	for bell := l.bells.At(i); ; {
+		if seen := m.Load(bell); m.CAS(bell, seen, seen+2) {
+			break
+		}
+	}
 	m.Rouse(l.bells.At(i))
 }
 

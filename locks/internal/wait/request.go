@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/readers"
 )
 
 // System is what the kernel does for one slot on one mutex.
@@ -29,6 +30,7 @@ type Policy struct {
 	Strict        bool          // join the queue at once
 	TakeOverAfter time.Duration // from a dead named holder; 0 is never
 	Spins         int
+	Tag           readers.Tag
 }
 
 // Mode is the way in which a call wants the mutex.
@@ -303,7 +305,7 @@ func (r *Request) enter() bool {
 		return false
 	}
 	if r.ready, r.queued = true, false; shared {
-		r.Grant = r.Readers.Join(r.m, me)
+		r.Grant = r.Readers.Join(r.m, me, r.policy.Tag)
 	} else if r.Grant = r.x.Hold(r.m, me); r.Grant.Interrupted {
 		r.Broadcast(r.m) // that section may have owed a signal, and ours will erase the trace
 	}

@@ -17,9 +17,8 @@ const (
 
 // The shared words, at the end of level 2's line, which is seldom written or flushed.
 const (
-	summaryWord       = adaptive.SpareWord + iota // package readers'
-	unsettledWord                                 // package readers'
-	conditionDoorWord                             // hint
+	readersWord       = adaptive.SpareWord     // two words of package readers
+	conditionDoorWord = adaptive.SpareWord + 2 // hint
 )
 
 // Room is the position in memory of a mutex and of all who wait for it or read.
@@ -34,7 +33,7 @@ type Room struct {
 func Around(x *mutex.Mutex) Room {
 	shared, own := x.Queue.Levels[1].Filter.Tail, x.Queue.Spare
 	return Room{
-		Readers:   readers.Set{Mutex: x, Summary: shared + summaryWord, Unsettled: shared + unsettledWord, Marks: own.Field(markWord)},
+		Readers:   readers.New(x, shared+readersWord, own.Field(markWord)),
 		x:         x,
 		lobby:     lobby{door: x.Door(), places: own.Field(placeWord), bells: x.Bells()},
 		condition: lobby{door: shared + conditionDoorWord, places: own.Field(conditionPlaceWord), bells: own.Field(conditionBellWord)},

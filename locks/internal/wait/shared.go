@@ -1,30 +1,19 @@
 package wait
 
-import (
-	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/mutex"
-)
+import "github.com/pmlock/pmlock/locks/internal/mutex"
 
 // A reader that meets a writer waits as any request does. It goes through the queue
 // only if it must, and leaves it again at once. A writer that meets readers holds
 // the paper's lock but is not yet the recorded holder, so it waits as a sleeper in
 // the queue does: if it dies, is paused or gives up, it is drained.
 
-// Read is the whole of an uncontended call in shared mode. Any goroutine may make it
-// at any time. If it returns false, Begin follows.
-func (room *Room) Read(m *mem.Mem, i mem.ID) (mutex.Grant, bool) {
-	if !room.Readers.TryEnter(m, i) {
-		return mutex.Grant{}, false
+// read lets a reader in past the queue, if there is no writer.
+func (r *Request) read() bool {
+	if r.call.mode != Shared || r.dormant || !r.Readers.Open(r.m) || !r.Readers.TryEnter(r.m, r.sleeper.me, r.policy.Tag) {
+		return false
 	}
-	return mutex.Grant{Sequence: room.x.Sequence(m)}, true
-}
-
-// read is Read for a call that has begun.
-func (r *Request) read() (granted bool) {
-	if r.call.mode == Shared && !r.dormant && r.Readers.Open(r.m) {
-		r.Grant, granted = r.Read(r.m, r.sleeper.me)
-	}
-	return granted
+	r.Grant = mutex.Grant{Sequence: r.x.Sequence(r.m)}
+	return true
 }
 
 // excludeReaders is for a writer that holds the paper's lock.
