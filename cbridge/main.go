@@ -2,8 +2,9 @@
 // by CMakeLists.txt. pmlock.h is its manual.
 //
 // C programs call the front (front/*.c), which rejects NULL pointers, starts the
-// Go runtime at first use, and calls the exports here through the table in
-// backend.h. Every export defers guard, and returns 0 or an errno value.
+// Go runtime at first use (runtime/*.c), runs the uncontended passage, and does all
+// sleeping. For the rest it calls the exports here through the table in backend.h.
+// Every export defers guard, and returns 0, an errno value or napping.
 package main
 
 /*
@@ -12,9 +13,12 @@ package main
 */
 import "C"
 
-import "github.com/pmlock/pmlock/locks"
+import (
+	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/locks"
+)
 
-// The header repeats these constants. If one differs, its index is out of range.
+// The headers repeat these constants. If one differs, its index is out of range.
 var _ = [...]struct{}{
 	[1]struct{}{}[C.PMLOCK_MAX_SLOTS-locks.MaxSlots],
 	[1]struct{}{}[C.PMLOCK_MAX_MUTEXES-locks.MaxMutexes],
@@ -24,6 +28,10 @@ var _ = [...]struct{}{
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_EVERY_STEP-locks.EveryStep],
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_HOLDER_ONLY-locks.HolderOnly],
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_NONE-locks.None],
+	[1]struct{}{}[C.NOTHING-flush.Nothing],
+	[1]struct{}{}[C.CACHE_LINES-flush.CacheLines],
+	[1]struct{}{}[C.FENCE_ONLY-flush.FenceOnly],
+	[1]struct{}{}[C.MSYNC-flush.Msync],
 }
 
 func main() {}

@@ -7,95 +7,120 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
 
-// mutexOf returns nil if the handle is stale.
-func mutexOf(h cHandle, index C.uint) *locks.Mutex {
+// stationOf returns nil if the handle is stale.
+func stationOf(h cHandle, index C.uint) *station {
 	if me := participants.Get(uintptr(h)); me != nil {
-		return me.Mutex(int(index))
+		return me.station(int(index))
 	}
 	return nil
 }
 
-//export goLock
-func goLock(msg *message, h cHandle, index C.uint, out *C.pmlock_grant) (rc code) {
-	defer guard(msg, &rc)
-	mu := mutexOf(h, index)
-	if mu == nil {
-		return staleParticipant(msg)
-	}
-	grant, err := mu.Lock(context.Background())
-	return granted(msg, out, grant, err)
+// request is a call that asks for a mutex.
+//
+//	outside --the front is not in a passage--> entered --its turn--> begun
+type request struct {
+	*station
+	try            bool
+	grant          *C.pmlock_grant
+	entered, begun bool
+	late           error // the deadline's, while it has its last try
 }
 
-//export goTryLock
-func goTryLock(msg *message, h cHandle, index C.uint, out *C.pmlock_grant) (rc code) {
+// turnNap only bounds a sleep that passTurn ends.
+const turnNap = time.Hour
+
+//export goAsk
+func goAsk(msg *message, w *wait, h cHandle, index C.uint, kind C.int, out *C.pmlock_grant) (rc code) {
 	defer guard(msg, &rc)
-	mu := mutexOf(h, index)
-	if mu == nil {
+	r := request{station: stationOf(h, index), try: kind == C.TRY_LOCK, grant: out}
+	if r.station == nil {
 		return staleParticipant(msg)
 	}
-	grant, err := mu.TryLock()
-	return granted(msg, out, grant, err)
+	w.interruptible = cBool(r.me.pool.interruptible && !r.try)
+	if rc = r.resume(msg, w, nil); rc != napping {
+		return rc
+	}
+	kept := r // only a call that naps is allocated
+	return keep(w, &kept)
 }
 
-//export goClockLock
-func goClockLock(msg *message, h cHandle, index C.uint, clock C.int, at *C.const_timespec, out *C.pmlock_grant) (rc code) {
-	defer guard(msg, &rc)
-	mu := mutexOf(h, index)
+func (r *request) resume(msg *message, w *wait, giveUp error) code {
+	var p host.Progress[locks.Grant]
 	switch {
-	case mu == nil:
-		return staleParticipant(msg)
-	case clock != unix.CLOCK_REALTIME && clock != unix.CLOCK_MONOTONIC:
-		return invalid(msg, fmt.Sprintf("clock %d; use CLOCK_MONOTONIC or CLOCK_REALTIME", clock))
-	case at.tv_nsec < 0 || time.Duration(at.tv_nsec) >= time.Second:
-		return invalid(msg, fmt.Sprintf("a deadline with tv_nsec %d; give 0 to 999999999", at.tv_nsec))
+	case giveUp != nil && r.late == nil:
+		p = r.giveUp(w, giveUp)
+	case r.begun:
+		p = r.host.Resume()
+	default:
+		p = r.begin(w)
 	}
-	grant, err := lockUntil(mu, deadline{int32(clock), int64(at.tv_sec), int64(at.tv_nsec)})
-	return granted(msg, out, grant, err)
+	if p.Nap.Word != nil {
+		return nap(w, p.Nap)
+	}
+	if r.entered {
+		if p.Err != nil {
+			r.quitLine(bellOf(w))
+			r.passTurn()
+		}
+		r.leave()
+	}
+	if r.late != nil && errors.Is(p.Err, locks.ErrBusy) {
+		p.Err = r.late
+	}
+	return granted(msg, r.grant, p.Grant, p.Err)
 }
 
-// deadline is a reading of one of the system's clocks.
-type deadline struct {
-	clock     int32
-	sec, nsec int64
+// begin takes the call as far as it goes from before its turn.
+func (r *request) begin(w *wait) (p host.Progress[locks.Grant]) {
+	bell := bellOf(w)
+	p.Nap = host.Nap{Word: bell, For: recallPause}
+	if r.entered = r.entered || r.tryEnter(); !r.entered {
+		if r.try {
+			return host.Progress[locks.Grant]{Err: r.host.Refusal(locks.ErrBusy)}
+		}
+		return p
+	}
+	// It looks again once it is in line, so that no passTurn is missed.
+	for _, join := range [...]bool{false, true} {
+		if !r.lineUp(bell, join) {
+			break
+		}
+		if p = r.host.Begin(r.try); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
+			r.quitLine(bell)
+			r.begun = true
+			return p
+		}
+	}
+	if r.try {
+		return host.Progress[locks.Grant]{Err: r.host.Refusal(locks.ErrBusy)}
+	}
+	if r.me.retired.Load() { // it is about to end, and nobody will pass the turn
+		return host.Progress[locks.Grant]{Nap: host.Nap{Word: bell, For: recallPause}}
+	}
+	return host.Progress[locks.Grant]{Nap: host.Nap{Word: bell, For: turnNap}}
 }
 
-// left is the time to go. A deadline centuries away must not overflow, so it is
-// waited for a day at a time.
-func (d deadline) left() time.Duration {
-	const day = 24 * 60 * 60
-	var now unix.Timespec
-	_ = unix.ClockGettime(d.clock, &now) // both clocks always exist
-	if d.sec < now.Sec {
-		return 0
+// giveUp ends the wait. At a deadline one try follows, since pthreads take a free mutex.
+func (r *request) giveUp(w *wait, reason error) (p host.Progress[locks.Grant]) {
+	if r.begun {
+		p.Err = r.host.GiveUp(reason)
+	} else {
+		p.Err = r.host.Refusal(reason)
 	}
-	return time.Duration(min(d.sec-now.Sec, day))*time.Second + time.Duration(d.nsec-now.Nsec)
-}
-
-func lockUntil(mu *locks.Mutex, d deadline) (locks.Grant, error) {
-	for {
-		ctx, cancel := context.WithTimeout(context.Background(), d.left())
-		grant, err := mu.Lock(ctx)
-		cancel()
-		if !errors.Is(err, context.DeadlineExceeded) {
-			return grant, err
-		}
-		if d.left() > 0 { // a day has passed, or the clock was set back
-			continue
-		}
-		// Lock refuses a context that has ended, where pthreads take a free mutex.
-		if grant, tryErr := mu.TryLock(); !errors.Is(tryErr, locks.ErrBusy) {
-			return grant, tryErr
-		}
-		return grant, err
+	if !errors.Is(p.Err, context.DeadlineExceeded) {
+		return p
 	}
+	r.late, r.try, r.begun = p.Err, true, false
+	return r.begin(w)
 }
 
 // granted is result for the calls that lock.
@@ -119,15 +144,45 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 		"the mutex is granted, but "+whose+" did not finish its critical section; repair the data, then unlock")
 }
 
-//export goUnlock
-func goUnlock(msg *message, h cHandle, index C.uint, abandon C.int) (rc code) {
+//export goTell
+func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 	defer guard(msg, &rc)
-	switch mu := mutexOf(h, index); {
-	case mu == nil:
+	s := stationOf(h, index)
+	if s == nil {
 		return staleParticipant(msg)
-	case abandon != 0:
-		return result(msg, mu.Abandon())
-	default:
-		return result(msg, mu.Unlock())
 	}
+	s.enter()
+	defer s.leave()
+	defer s.passTurn()
+	if order == C.ABANDON {
+		return result(msg, s.mu.Abandon())
+	}
+	return result(msg, s.mu.Unlock())
+}
+
+//export goMourn
+func goMourn(msg *message, h cHandle, index C.uint) (rc code) {
+	defer guard(msg, &rc)
+	s := stationOf(h, index) // a handle does not end while one of its loans has FAILED
+	s.Lock()
+	cause := s.loan.writeOff(s.host)
+	s.calls++
+	s.Unlock()
+	defer s.leave()
+	defer s.passTurn()
+	return result(msg, s.host.Fail(failure(cause)))
+}
+
+// failure says what Go would have raised where the front failed.
+func failure(cause C.int) error {
+	switch cause {
+	case C.VANISHED:
+		return fmt.Errorf("%w: part of it vanished while in use, through truncation, a full disk or a media error; "+
+			"stop its users and run pmlock check", fault.ErrTruncated)
+	case C.DAMAGED:
+		return fmt.Errorf("%w: a word names a slot or node that does not exist; "+
+			"stop the pool's users and run pmlock repair", fault.ErrDamaged)
+	}
+	return fmt.Errorf("cannot make lock state durable: %w; check the disk, then attach again",
+		os.NewSyscallError("msync", syscall.Errno(cause)))
 }

@@ -5,16 +5,26 @@ import "C"
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
 
 type participant struct {
 	*locks.Participant
-	pool *locks.Pool
+	pool    *pool
+	handle  uintptr
+	retired atomic.Bool // nothing more is lent to the front
+
+	stationsMu sync.Mutex
+	stations   map[int]*station
 }
 
 var participants handle.Table[participant]
@@ -24,31 +34,101 @@ func staleParticipant(msg *message) code {
 		"get one from pmlock_attach")
 }
 
-//export goAttach
-func goAttach(msg *message, h cHandle, name *C.const_char, out *cHandle) (rc code) {
+func (me *participant) station(index int) *station {
+	mu := me.Mutex(index)
+	me.stationsMu.Lock()
+	defer me.stationsMu.Unlock()
+	s := me.stations[index]
+	if s == nil {
+		s = &station{me: me, index: index, mu: mu, host: host.Of(mu)}
+		if mu == me.Mutex(index) { // one that refuses every call is new each time
+			me.stations[index] = s
+		}
+	}
+	return s
+}
+
+// retire recalls all that the front has. It comes before the participant ends, and
+// before its handle does, whose index another may then get.
+func (me *participant) retire() {
+	me.retired.Store(true)
+	me.stationsMu.Lock()
+	stations := slices.Collect(maps.Values(me.stations))
+	me.stationsMu.Unlock()
+	for _, s := range stations {
+		s.retire()
+	}
+}
+
+// arrival is a call that attaches.
+type arrival struct {
+	host.Arrival[*locks.Participant]
+	pool *pool
+	out  *cHandle
+}
+
+//export goBeginAttach
+func goBeginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits C.int, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
-	pool := pools.Get(uintptr(h))
-	if pool == nil {
+	p := pools.Get(uintptr(h))
+	if p == nil {
 		return stalePool(msg)
 	}
-	me, err := pool.Attach(C.GoString(name))
+	begun, err := host.Of(p.Pool).Arrive(C.GoString(name), waits != 0)
 	if err != nil {
 		return result(msg, err)
 	}
-	added := participants.Add(&participant{me, pool})
-	if pools.Get(uintptr(h)) == nil { // goClose closes me, but may have missed the handle
-		participants.Remove(added)
+	w.interruptible = cBool(p.interruptible)
+	a := &arrival{begun, p, out}
+	if rc = a.resume(msg, w, nil); rc != napping {
+		return rc
+	}
+	return keep(w, a)
+}
+
+func (a *arrival) resume(msg *message, w *wait, giveUp error) code {
+	if giveUp != nil {
+		me, err := a.GiveUp(ended{giveUp})
+		return a.end(msg, me, err)
+	}
+	me, n, err := a.Step()
+	if n.Word != nil {
+		return nap(w, host.Nap(n))
+	}
+	return a.end(msg, me, err)
+}
+
+func (a *arrival) end(msg *message, attached *locks.Participant, err error) code {
+	if err != nil {
+		return result(msg, err)
+	}
+	p, me := a.pool, &participant{Participant: attached, pool: a.pool, stations: map[int]*station{}}
+	host.Of(attached).BeforeEnd(me.retire)
+	p.membersMu.Lock()
+	defer p.membersMu.Unlock()
+	if p.closing { // which closes me too
 		return stalePool(msg)
 	}
-	*out = cHandle(added)
+	me.handle = participants.Add(me)
+	p.members[me] = struct{}{}
+	*a.out = cHandle(me.handle)
 	return 0
+}
+
+// dismiss ends the handle, and reports whether this call was the one that did.
+func (me *participant) dismiss() bool {
+	me.retire()
+	me.pool.membersMu.Lock()
+	delete(me.pool.members, me)
+	me.pool.membersMu.Unlock()
+	return participants.Remove(me.handle) != nil
 }
 
 //export goDetach
 func goDetach(msg *message, h cHandle) (rc code) {
 	defer guard(msg, &rc)
-	me := participants.Remove(uintptr(h))
-	if me == nil {
+	me := participants.Get(uintptr(h))
+	if me == nil || !me.dismiss() {
 		return staleParticipant(msg)
 	}
 	return result(msg, me.Close())

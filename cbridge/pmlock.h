@@ -15,23 +15,27 @@
  *              error ended the participant.
  *   EUCLEAN    Lock state is damaged. See pmlock_repair.
  *   ENODATA    The pool is truncated, or part of it vanished while in use.
- *   ENOSYS     This process was forked after first use. See below.
+ *   EINTR      A signal handler ended a wait. Only with PMLOCK_INTERRUPTIBLE.
+ *   ENOSYS     The handle is from before a fork, and this is the child.
  *   ENOTRECOVERABLE  A bug in pmlock. Make no more calls, and end the process.
  *   and a failed system call's own error, such as EIO.
  *
  * Threads. Any thread may make any call at any time, except from a signal
- * handler. No function is a cancellation point, and signals do not end a wait.
+ * handler. No function is a cancellation point.
  *
- * First use. The library contains the Go runtime, which starts at the first
- * pmlock_open, pmlock_inspect, pmlock_check or pmlock_repair; in the static
- * library, before main. From then on:
+ * Signals. Handlers run during a wait, which then goes on. With the pool's flag
+ * PMLOCK_INTERRUPTIBLE it ends with EINTR instead, SA_RESTART or not. Install
+ * handlers for SIGBUS and SIGSEGV before first use.
  *
- *   - The child of a fork gets ENOSYS until it calls exec, and keeps none of its
- *     parent's participants alive. So fork first, and open the pool in each child.
- *   - Signal handlers must be installed with SA_ONSTACK. Earlier ones are given
- *     that flag. Those for SIGBUS and SIGSEGV must be installed earlier.
- *   - SIGCHLD, SIGPROF and SIGRTMIN cannot be kept blocked for sigwait or
- *     signalfd. Use a handler for these.
+ * First use. The library contains the Go runtime, which starts at a process's
+ * first call that takes a path. That call may also return:
+ *
+ *   ENOMEM     There is no room for 1,300 MiB more of address space.
+ *   EAGAIN     Six threads cannot be made.
+ *   ELIBACC    libpmlock-go.so.0 or libpmem cannot be loaded.
+ *
+ * Fork. A child opens the pool and attaches for itself. It cannot use its parent's
+ * handles, and keeps none of its parent's participants alive.
  */
 #ifndef PMLOCK_H
 #define PMLOCK_H
@@ -78,6 +82,7 @@ typedef enum pmlock_persistence {
 #define PMLOCK_STRICT_FIFO 0x2u  /* never nap before joining the queue */
 #define PMLOCK_MUST_EXIST 0x4u   /* a missing pool is ENOENT */
 #define PMLOCK_MUST_CREATE 0x8u  /* an existing pool is EEXIST */
+#define PMLOCK_INTERRUPTIBLE 0x100u /* a signal handler ends a wait, with EINTR */
 
 /*
  * Start from all zeros ({0} in C, {} in C++), which opens any pool or creates the
@@ -106,13 +111,25 @@ typedef struct pmlock_options {
  *   EBADMSG          The pool's header is damaged.
  *   EPROTONOSUPPORT  A later pmlock wrote the pool.
  *   ENOTSUP          A network filesystem, or a special file that is no Device DAX.
- *   ELIBACC          libpmlock-go.so.0 or libpmem cannot be loaded.
  *   EBADE            The pool was created with other options.
  *   EBUSY            The device is in use through another device node, or a stopped
  *                    process has kept others from opening the pool for 30 s.
  *   ENOENT, EEXIST, EACCES, EISDIR, ENOSPC and the like, as for open(2).
  */
 int pmlock_open(const char *path, const pmlock_options *options, pmlock_pool **pool);
+
+/*
+ * pmlock_open with an absolute deadline on CLOCK_REALTIME. It also waits while an
+ * earlier pool of this name is in use. It tries once even if the deadline has passed.
+ *
+ *   ETIMEDOUT  pmlock_errormsg says what was in the way.
+ */
+int pmlock_timedopen(const char *path, const pmlock_options *options, const struct timespec *deadline,
+                     pmlock_pool **pool);
+
+/* pmlock_timedopen on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_clockopen(const char *path, const pmlock_options *options, int clock_id,
+                     const struct timespec *deadline, pmlock_pool **pool);
 
 /*
  * Detaches the pool's participants and unmaps it. Destroys nothing shared. No
@@ -147,6 +164,21 @@ int pmlock_persist(pmlock_pool *pool, const void *start, size_t size);
  *   EBUSY       A stopped process has kept others from attaching for 30 s.
  */
 int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me);
+
+/*
+ * pmlock_attach that waits for the name, and for a slot, in order of arrival. The
+ * deadline is absolute, on CLOCK_REALTIME; NULL is none. At the deadline it tries
+ * once more, so a free name is taken even if that has passed.
+ *
+ *   ETIMEDOUT  pmlock_errormsg says whether the name or a slot was lacking.
+ *   EUSERS     Nobody is attached, and every slot is kept for another name.
+ */
+int pmlock_timedattach(pmlock_pool *pool, const char *name, const struct timespec *deadline,
+                       pmlock_participant **me);
+
+/* pmlock_timedattach on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id,
+                       const struct timespec *deadline, pmlock_participant **me);
 
 /*
  * Leaves the pool, and ends this participant's waits with ECANCELED. Detaching
@@ -202,7 +234,7 @@ int pmlock_trylock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
 /*
  * pmlock_lock with an absolute deadline on CLOCK_REALTIME. At the deadline it acts
  * as pmlock_trylock, so a free mutex is taken even if the deadline has passed.
- * Setting the clock forward does not shorten a wait that has begun. A request
+ * A wait follows that clock through a step or a suspend, within 0.2 s. A request
  * that timed out needs no further call.
  *
  *   ETIMEDOUT  pmlock_errormsg says who holds the mutex, and if they are alive.
@@ -229,7 +261,7 @@ int pmlock_abandon(pmlock_participant *me, unsigned mutex);
 /* ---- Looking and mending ---- */
 
 /*
- * The library allocates the three status structs, and later releases may add
+ * The library allocates the status structs, and later releases may add
  * fields at their ends. That is why lists hold pointers. No string is NULL.
  */
 typedef struct pmlock_participant_status {
@@ -238,6 +270,12 @@ typedef struct pmlock_participant_status {
 	int alive;
 	const char *path; /* of its request: "fast", "slow", "core", or "" for none */
 	unsigned level;   /* of its request, from 1; 0 for none */
+	/* The rest are hints for finding the process; 0 for the dead, and for release 0.1.0. */
+	int pid;                /* of the process that attached, as it knows itself */
+	int command_pid;        /* of the command for which a pmlock run holds the mutex */
+	uint64_t pid_namespace; /* 0 for the caller's; else its inode number, as lsns shows */
+	int64_t attached_at_ns; /* on CLOCK_REALTIME */
+	int64_t held_since_ns;  /* only for a holder that is a pmlock run */
 } pmlock_participant_status;
 
 typedef struct pmlock_mutex_status {
@@ -250,6 +288,11 @@ typedef struct pmlock_mutex_status {
 	const pmlock_participant_status *const *waiters; /* by slot, not in queue order */
 	unsigned deepest_level; /* of any request since the queues were built */
 } pmlock_mutex_status;
+
+typedef struct pmlock_attaching_status {
+	const char *name; /* "" for the anonymous, and for names that have no slot yet */
+	size_t count;
+} pmlock_attaching_status;
 
 typedef struct pmlock_pool_status {
 	unsigned format_version;
@@ -265,6 +308,8 @@ typedef struct pmlock_pool_status {
 	const pmlock_participant_status *const *attached; /* the live participants */
 	size_t mutex_count;
 	const pmlock_mutex_status *const *mutexes;
+	size_t attaching_count;
+	const pmlock_attaching_status *const *attaching; /* those in pmlock_timedattach, by name */
 } pmlock_pool_status;
 
 /*
@@ -310,7 +355,7 @@ int pmlock_release(pmlock_pool *pool, unsigned mutex);
  */
 int pmlock_repair(const char *path, unsigned flags);
 
-/* ---- Text. These never start the Go runtime, and work in any child. ---- */
+/* ---- Text. These never start the Go runtime. ---- */
 
 /*
  * Explains this thread's latest result other than 0; "" if there was none. The

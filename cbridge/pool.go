@@ -5,74 +5,50 @@ import "C"
 
 import (
 	"fmt"
-	"io/fs"
-	"math"
-	"time"
+	"maps"
+	"slices"
+	"sync"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
 	"github.com/pmlock/pmlock/locks"
 )
 
-var pools handle.Table[locks.Pool]
+type pool struct {
+	*locks.Pool
+	interruptible bool
+
+	membersMu sync.Mutex
+	members   map[*participant]struct{}
+	closing   bool
+}
+
+var pools handle.Table[pool]
 
 func stalePool(msg *message) code {
 	return invalid(msg, "the pool handle is NULL, closed or not a pool's; get one from pmlock_open")
 }
 
-//export goOpen
-func goOpen(msg *message, path *C.const_char, given *C.const_options, out *cHandle) (rc code) {
-	defer guard(msg, &rc)
-	var options locks.Options
-	if given != nil {
-		if problem := checkOptions(given); problem != "" {
-			return invalid(msg, problem)
-		}
-		options = goOptions(given)
-	}
-	pool, err := locks.Open(C.GoString(path), options)
-	if err == nil {
-		*out = cHandle(pools.Add(pool))
-	}
-	return result(msg, err)
-}
-
-// checkOptions finds the mistakes that only C can make.
-func checkOptions(o *C.const_options) (problem string) {
-	const known = C.PMLOCK_EMULATE_PMEM | C.PMLOCK_STRICT_FIFO | C.PMLOCK_MUST_EXIST | C.PMLOCK_MUST_CREATE
-	switch {
-	case o.reserved != C.pmlock_options{}.reserved || o.flags&^known != 0:
-		return "options that this pmlock does not know; start from a zeroed pmlock_options, or upgrade the library"
-	case o.data_size > locks.MaxDataSize:
-		return fmt.Sprintf("a data size of %d; ask for 0 to %d bytes", o.data_size, locks.MaxDataSize)
-	}
-	return ""
-}
-
-func goOptions(o *C.const_options) locks.Options {
-	return locks.Options{
-		Slots:         int(o.slots),
-		Mutexes:       int(o.mutexes),
-		DataSize:      int(o.data_size),
-		Persistence:   locks.Persistence(o.persistence),
-		EmulatePmem:   o.flags&C.PMLOCK_EMULATE_PMEM != 0,
-		TakeOverAfter: time.Duration(min(o.take_over_after_ns, math.MaxInt64)),
-		StrictFIFO:    o.flags&C.PMLOCK_STRICT_FIFO != 0,
-		Mode:          fs.FileMode(o.mode),
-		MustExist:     o.flags&C.PMLOCK_MUST_EXIST != 0,
-		MustCreate:    o.flags&C.PMLOCK_MUST_CREATE != 0,
-	}
-}
-
 //export goClose
 func goClose(msg *message, h cHandle) (rc code) {
 	defer guard(msg, &rc)
-	pool := pools.Remove(uintptr(h))
-	if pool == nil {
+	p := pools.Get(uintptr(h))
+	if p == nil {
 		return stalePool(msg)
 	}
-	participants.RemoveFunc(func(me *participant) bool { return me.pool == pool })
-	return result(msg, pool.Close())
+	p.membersMu.Lock()
+	members, late := slices.Collect(maps.Keys(p.members)), p.closing
+	p.closing = true
+	p.membersMu.Unlock()
+	if late {
+		return stalePool(msg)
+	}
+	recallArea(uintptr(h))
+	pools.Remove(uintptr(h))
+	for _, me := range members {
+		me.dismiss()
+	}
+	return result(msg, p.Close())
 }
 
 //export goData
@@ -92,11 +68,11 @@ func goData(msg *message, h cHandle, start *unsafe.Pointer, size *C.size_t) (rc 
 }
 
 // dataOf returns nil data if the handle is stale, or the pool has just been closed.
-func dataOf(h cHandle) (pool *locks.Pool, data []byte) {
-	if pool = pools.Get(uintptr(h)); pool != nil {
-		data = pool.Data()
+func dataOf(h cHandle) (p *pool, data []byte) {
+	if p = pools.Get(uintptr(h)); p != nil {
+		data = p.Data()
 	}
-	return pool, data
+	return p, data
 }
 
 //export goPersist

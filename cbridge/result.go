@@ -29,6 +29,7 @@ var errnos = []struct {
 }{
 	{locks.ErrClosed, syscall.ECANCELED},
 	{context.DeadlineExceeded, syscall.ETIMEDOUT},
+	{errInterrupted, syscall.EINTR},
 	{locks.ErrBusy, syscall.EBUSY},
 	{locks.ErrNotHeld, syscall.EPERM},
 	{locks.ErrDeadlock, syscall.EDEADLK},

@@ -21,5 +21,6 @@ void await_start(void)
 	pthread_mutex_lock(&lock);
 	while (!started)
 		pthread_cond_wait(&changed, &lock);
+	started = false; /* the child of a fork starts it again */
 	pthread_mutex_unlock(&lock);
 }

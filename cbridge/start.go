@@ -1,26 +1,35 @@
 package main
 
+// #include "backend.h"
 // #include "start.h"
 import "C"
 
 import (
-	"os"
 	"runtime"
-)
+	"time"
 
-// A C thread needs one of Go's processors for each call, and keeps it until the
-// runtime notices that the call has returned or sleeps. With one per core, a holder
-// queues for a processor in order to unlock, behind threads that are waiting for it.
-// With more, the kernel does the scheduling, as it does for a pthread mutex.
-const (
-	processorsPerCore = 4
-	leastProcessors   = 16
+	"github.com/pmlock/pmlock/cbridge/internal/handle"
 )
 
 // This runs after every other package's init.
 func init() {
-	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(max(processorsPerCore*runtime.GOMAXPROCS(0), leastProcessors))
-	}
+	time.AfterFunc(time.Hour, func() {}).Stop() // the first timer takes the descriptors that were found for it
 	C.announce_start()
+}
+
+//export goGreet
+func goGreet(msg *message, lastHandle cHandle, front *C.struct_ledger) (rc code) {
+	defer guard(msg, &rc)
+	handle.Resume(uintptr(lastHandle))
+	if front.revision == C.LOAN_REVISION {
+		ledger = front
+	}
+	return 0
+}
+
+//export goSetProcessors
+func goSetProcessors(msg *message, count C.int) (rc code) {
+	defer guard(msg, &rc)
+	runtime.GOMAXPROCS(int(count))
+	return 0
 }

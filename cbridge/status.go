@@ -6,6 +6,7 @@ import "C"
 
 import (
 	"syscall"
+	"time"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/locks"
@@ -94,6 +95,13 @@ func (a *arena) pool(s *locks.Status) *C.pmlock_pool_status {
 	c.survives_power_loss = cBool(s.SurvivesPowerLoss)
 	c.attached, c.attached_count = list(a, s.Attached, a.participant)
 	c.mutexes, c.mutex_count = list(a, s.Mutexes, a.mutex)
+	c.attaching, c.attaching_count = list(a, s.Attaching, a.attaching)
+	return c
+}
+
+func (a *arena) attaching(s *locks.AttachingStatus) *C.pmlock_attaching_status {
+	c := &take[C.pmlock_attaching_status](a, 1)[0]
+	c.name, c.count = a.text(s.Name), C.size_t(s.Count)
 	return c
 }
 
@@ -118,5 +126,14 @@ func (a *arena) participant(s *locks.ParticipantStatus) *C.pmlock_participant_st
 	c.alive = cBool(s.Alive)
 	c.path = a.text(string(s.Path))
 	c.level = C.uint(s.Level)
+	c.pid, c.command_pid, c.pid_namespace = C.int(s.PID), C.int(s.CommandPID), C.uint64_t(s.PIDNamespace)
+	c.attached_at_ns, c.held_since_ns = nanoseconds(s.AttachedAt), nanoseconds(s.HeldSince)
 	return c
+}
+
+func nanoseconds(t time.Time) C.int64_t {
+	if t.IsZero() {
+		return 0
+	}
+	return C.int64_t(t.UnixNano())
 }

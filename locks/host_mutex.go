@@ -15,7 +15,10 @@ type hostMutex struct{ mu *Mutex }
 
 func (h hostMutex) Begin(try bool) host.Progress[Grant] {
 	if !h.mu.turn.tryEnter() {
-		return host.Progress[Grant]{Err: h.mu.refusal(ErrBusy)}
+		if h.mu.turn.state.Load() == turnShut || h.mu.me.life.Err() != nil {
+			return host.Progress[Grant]{Err: h.mu.refusal(nil)}
+		}
+		return host.Progress[Grant]{Err: host.ErrTurnTaken}
 	}
 	return h.progress(h.mu.begin(context.Background(), wait.Exclusive, try))
 }
@@ -27,6 +30,8 @@ func (h hostMutex) Resume() host.Progress[Grant] {
 func (h hostMutex) GiveUp(reason error) error {
 	return h.progress(ending{stop: reason, fatal: fault.Try(h.mu.request.GiveUp)}).Err
 }
+
+func (h hostMutex) Refusal(reason error) error { return h.mu.refusal(reason) }
 
 func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
 	if mu := h.mu; e.asleep() {

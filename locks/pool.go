@@ -17,6 +17,7 @@ import (
 
 // Pool is an open pool: its mutexes, its participants' slots, and the user's data.
 type Pool struct {
+	poolHatch
 	path    string
 	options Options
 	file    *poolfile.File
@@ -65,6 +66,7 @@ func openPool(ctx context.Context, path string, options Options, awaitName bool)
 		return nil, about(path, err)
 	}
 	p := &Pool{path: path, options: options, members: map[*Participant]struct{}{}}
+	p.poolHatch = hidePool(p)
 	request := poolfile.Request{
 		Exclusive: options.MustCreate,
 		Mode:      options.Mode,

@@ -1,87 +1,89 @@
-/* The functions of pmlock.h that call the Go part. */
-#include <errno.h>
-#include <pthread.h>
+/* The functions of pmlock.h for pools and participants. */
 #include <stdlib.h>
 
 #include "front.h"
-
-/*
- * Calls the Go part to lock or unlock. That reaches no cancellation point in libc:
- * see nocancel.c.
- */
-#define GO_FAST(function, ...) \
-	__extension__({ \
-		const struct backend *go = running; \
-		go != NULL ? go->function(&thread_message, __VA_ARGS__) : runtime_absent(); \
-	})
-
-/* Other calls may reach one in libpmem, and a cancelled thread would unwind through Go's frames. */
-#define GO(function, ...) \
-	__extension__({ \
-		int cancel_state; \
-		pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); \
-		int rc = GO_FAST(function, __VA_ARGS__); \
-		pthread_setcancelstate(cancel_state, NULL); \
-		rc; \
-	})
-
-#define REQUIRE(pointer) \
-	do { \
-		if ((pointer) == NULL) \
-			return fail(EINVAL, "invalid argument: %s needs %s, and got NULL", __func__, #pointer); \
-	} while (0)
 
 /* Begins a call that takes a path, which may be the first use. */
 #define START(path) \
 	do { \
 		REQUIRE(path); \
-		int error = runtime_start(); \
-		if (error != 0) \
-			return error; \
+		TRY(runtime_start()); \
 	} while (0)
+
+static int open_until(const char *path, const pmlock_options *options, const struct deadline *deadline,
+                      pmlock_pool **pool)
+{
+	TRY(runtime_start());
+	uintptr_t handle = 0;
+	int error = WAIT(0, deadline, begin_open, path, options, deadline != NULL, &handle);
+	*pool = issued(handle);
+	return error;
+}
 
 int pmlock_open(const char *path, const pmlock_options *options, pmlock_pool **pool)
 {
 	REQUIRE(pool);
 	*pool = NULL;
-	START(path);
-	uintptr_t handle = 0;
-	int error = GO(open, path, options, &handle);
-	*pool = (pmlock_pool *)handle;
-	return error;
+	REQUIRE(path);
+	return open_until(path, options, NULL, pool);
+}
+
+int pmlock_timedopen(const char *path, const pmlock_options *options, const struct timespec *deadline,
+                     pmlock_pool **pool)
+{
+	return pmlock_clockopen(path, options, CLOCK_REALTIME, deadline, pool);
+}
+
+int pmlock_clockopen(const char *path, const pmlock_options *options, int clock_id,
+                     const struct timespec *deadline, pmlock_pool **pool)
+{
+	REQUIRE(pool);
+	*pool = NULL;
+	REQUIRE(path);
+	REQUIRE(deadline);
+	struct deadline until;
+	TRY(deadline_set(&until, clock_id, deadline));
+	return open_until(path, options, &until, pool);
 }
 
 int pmlock_close(pmlock_pool *pool)
 {
-	return GO(close, (uintptr_t)pool);
+	return GO(pool, close, (uintptr_t)pool);
 }
 
-int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
+static int attach_until(pmlock_pool *pool, const char *name, const struct deadline *deadline, pmlock_participant **me)
 {
-	if (size != NULL)
-		*size = 0;
-	REQUIRE(data);
-	*data = NULL;
-	return GO(data, (uintptr_t)pool, data, size);
-}
-
-int pmlock_persist(pmlock_pool *pool, const void *start, size_t size)
-{
-	return GO(persist, (uintptr_t)pool, (uintptr_t)start, size);
+	uintptr_t handle = 0;
+	int error = WAIT(pool, deadline, begin_attach, (uintptr_t)pool, name, deadline != NULL, &handle);
+	*me = issued(handle);
+	return error;
 }
 
 int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me)
 {
 	REQUIRE(me);
-	uintptr_t handle = 0;
-	int error = GO(attach, (uintptr_t)pool, name, &handle);
-	*me = (pmlock_participant *)handle;
-	return error;
+	return attach_until(pool, name, NULL, me);
+}
+
+int pmlock_timedattach(pmlock_pool *pool, const char *name, const struct timespec *deadline, pmlock_participant **me)
+{
+	return pmlock_clockattach(pool, name, CLOCK_REALTIME, deadline, me);
+}
+
+int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id, const struct timespec *deadline,
+                       pmlock_participant **me)
+{
+	REQUIRE(me);
+	*me = NULL;
+	struct deadline until = {CLOCK_MONOTONIC, INT64_MAX};
+	if (deadline != NULL)
+		TRY(deadline_set(&until, clock_id, deadline));
+	return attach_until(pool, name, &until, me);
 }
 
 int pmlock_detach(pmlock_participant *me)
 {
-	return GO(detach, (uintptr_t)me);
+	return GO(me, detach, (uintptr_t)me);
 }
 
 int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacity, size_t *count)
@@ -90,48 +92,14 @@ int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacit
 	*count = 0;
 	if (capacity > 0)
 		REQUIRE(mutexes);
-	return GO(interrupted, (uintptr_t)me, mutexes, capacity, count);
-}
-
-int pmlock_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
-{
-	return GO_FAST(lock, (uintptr_t)me, mutex, grant);
-}
-
-int pmlock_trylock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
-{
-	return GO_FAST(trylock, (uintptr_t)me, mutex, grant);
-}
-
-int pmlock_timedlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline,
-                     pmlock_grant *grant)
-{
-	REQUIRE(deadline);
-	return GO_FAST(clocklock, (uintptr_t)me, mutex, CLOCK_REALTIME, deadline, grant);
-}
-
-int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id,
-                     const struct timespec *deadline, pmlock_grant *grant)
-{
-	REQUIRE(deadline);
-	return GO_FAST(clocklock, (uintptr_t)me, mutex, clock_id, deadline, grant);
-}
-
-int pmlock_unlock(pmlock_participant *me, unsigned mutex)
-{
-	return GO_FAST(unlock, (uintptr_t)me, mutex, 0);
-}
-
-int pmlock_abandon(pmlock_participant *me, unsigned mutex)
-{
-	return GO_FAST(unlock, (uintptr_t)me, mutex, 1);
+	return GO(me, interrupted, (uintptr_t)me, mutexes, capacity, count);
 }
 
 int pmlock_status(pmlock_pool *pool, pmlock_pool_status **status)
 {
 	REQUIRE(status);
 	*status = NULL;
-	return GO(status, (uintptr_t)pool, status);
+	return GO(pool, status, (uintptr_t)pool, status);
 }
 
 int pmlock_inspect(const char *path, pmlock_pool_status **status)
@@ -139,7 +107,7 @@ int pmlock_inspect(const char *path, pmlock_pool_status **status)
 	REQUIRE(status);
 	*status = NULL;
 	START(path);
-	return GO(inspect, path, status);
+	return GO(0, inspect, path, status);
 }
 
 void pmlock_status_free(pmlock_pool_status *status)
@@ -150,16 +118,16 @@ void pmlock_status_free(pmlock_pool_status *status)
 int pmlock_check(const char *path)
 {
 	START(path);
-	return GO(check, path);
+	return GO(0, check, path);
 }
 
 int pmlock_release(pmlock_pool *pool, unsigned mutex)
 {
-	return GO(release, (uintptr_t)pool, mutex);
+	return GO(pool, release, (uintptr_t)pool, mutex);
 }
 
 int pmlock_repair(const char *path, unsigned flags)
 {
 	START(path);
-	return GO(repair, path, flags);
+	return GO(0, repair, path, flags);
 }

@@ -2,49 +2,152 @@
 #ifndef PMLOCK_FRONT_H
 #define PMLOCK_FRONT_H
 
+#include <errno.h>
+#include <signal.h>
+#include <stdbool.h>
+
 #include "backend.h"
 
 #pragma GCC visibility push(hidden)
 
-/* text.c */
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
 
-extern _Thread_local message thread_message;
+#define REQUIRE(pointer) \
+	do { \
+		if ((pointer) == NULL) \
+			return fail(EINVAL, "invalid argument: %s needs %s, and got NULL", __func__, #pointer); \
+	} while (0)
+
+#define TRY(call) \
+	do { \
+		int error = (call); \
+		if (error != 0) \
+			return error; \
+	} while (0)
+
+/* text.c */
 
 /* Sets this thread's message, and returns error. */
 int fail(int error, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-/* runtime.c */
+/* start.c */
 
-/* The Go part; NULL before first use, and in a child forked after it. */
+/* The Go part; NULL before this process's first use. */
 extern const struct backend *_Atomic running;
+extern const struct runtime *runtime;
+extern struct ledger ledger;
+/* How many forks lie between the program's start and this process. */
+extern unsigned forks;
 
 /* Sets running, or fails. */
 int runtime_start(void);
 
-/* Fails a call on a handle while running is NULL. */
-int runtime_absent(void);
+/* Fails unless Go is running, and handle is not a parent's. */
+int runtime_admit(uintptr_t handle);
+
+/* Notes a new handle, and returns it. */
+void *issued(uintptr_t handle);
 
 /* shared.c or static.c */
 
 /* Finds the Go part, or fails. */
-int load(const struct backend **go, go_constructor *constructor);
+int load(const struct backend **go, const struct runtime **found);
 
-/* What a child that was forked too late should do. */
-extern const char fork_advice[];
+/* visit.c */
 
-/* launch.c */
+extern _Thread_local struct thread {
+	void **guard;       /* where a fault in the pool leads; see GUARD */
+	bool takes_faults;  /* SIGBUS has been unblocked */
+	bool visitor;       /* it has been in Go */
+	bool borrows_stack; /* its signal stack is Go's */
+	void *signal_stack; /* if it is ours */
+	message message;
+} self;
 
-/* Starts the Go runtime and waits for it, or fails. */
-int launch(const struct backend *go, go_constructor constructor);
+/* What a thread puts aside to run Go code. */
+struct visit {
+	sigset_t mask;
+	int cancel_state;
+};
 
-/* signals.c */
+/* Blocks signals and cancellation. */
+void visit_shield(struct visit *);
+void visit_unshield(const struct visit *);
+/* visit_shield for a call on a handle, or on none. On failure it does nothing. */
+int visit_begin(struct visit *, uintptr_t handle);
+/* Readies a shielded thread for its first call. */
+void visit_prepare(void);
+void visit_after_fork(void);
 
-/* These two bracket the Go runtime's constructor, on one thread. */
-void signals_shield(void);
-void signals_restore(void);
+#define GO(handle, function, ...) \
+	__extension__({ \
+		struct visit visit; \
+		int result = visit_begin(&visit, (uintptr_t)(handle)); \
+		if (result == 0) { \
+			result = running->function(&self.message, __VA_ARGS__); \
+			visit_unshield(&visit); \
+		} \
+		result; \
+	})
 
-/* Takes the Go runtime's handlers out of a child, where they cannot run. */
-void signals_after_fork(void);
+/* waiting.c */
+
+struct deadline {
+	clockid_t clock;
+	int64_t ns;
+};
+
+int deadline_set(struct deadline *, int clock_id, const struct timespec *);
+
+/* Sees a call through its naps, and ends its visit. deadline may be NULL. */
+int wait_out(int result, struct wait *, struct visit *, const struct deadline *);
+
+/* GO for a function that may return NAPPING. */
+#define WAIT(handle, deadline, function, ...) \
+	__extension__({ \
+		struct visit visit; \
+		struct wait wait = {0}; \
+		int result = visit_begin(&visit, (uintptr_t)(handle)); \
+		result != 0 ? result : wait_out(running->function(&self.message, &wait, __VA_ARGS__), &wait, &visit, deadline); \
+	})
+
+/* fault.c */
+
+/* Puts our handler for SIGBUS before Go's. */
+void fault_watch(void);
+void fault_after_fork(void);
+void fault_unblock(void);
+
+/*
+ * Runs a statement that touches a pool. If a page of that has vanished, it runs
+ * the second instead of the rest. The compiler's setjmp costs three stores.
+ */
+#define GUARD(statement, on_fault) \
+	do { \
+		struct thread *thread = &self; \
+		void *landing[5]; \
+		__asm__("" : "+r"(thread)); /* look it up once */ \
+		if (unlikely(!thread->takes_faults)) \
+			fault_unblock(); \
+		if (__builtin_setjmp(landing) == 0) { \
+			thread->guard = landing; \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			statement; \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			thread->guard = NULL; \
+		} else { \
+			on_fault; \
+		} \
+	} while (0)
+
+/* passage.c */
+
+/* A passage does a whole call, or leaves the rest of it to Go, or fails. */
+enum passage { DONE, FOR_GO, FOR_MOURNING };
+
+enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
+enum passage passage_unlock(uintptr_t me, unsigned mutex);
 
 #pragma GCC visibility pop
 

@@ -6,20 +6,18 @@
 
 #include "front.h"
 
-_Thread_local message thread_message;
-
 int fail(int error, const char *format, ...)
 {
 	va_list args;
 	va_start(args, format);
-	vsnprintf(thread_message.text, sizeof thread_message.text, format, args);
+	vsnprintf(self.message.text, sizeof self.message.text, format, args);
 	va_end(args);
 	return error;
 }
 
 const char *pmlock_errormsg(void)
 {
-	return thread_message.text;
+	return self.message.text;
 }
 
 const char *pmlock_version(void)

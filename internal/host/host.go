@@ -6,6 +6,8 @@ package host
 import (
 	"context"
 	"time"
+
+	"github.com/pmlock/pmlock/flush"
 )
 
 // Hatch keeps a T out of the API of the type that embeds it.
@@ -28,6 +30,8 @@ type Participant interface {
 	// Holds tells Status since when the participant has held a mutex, and the PID of
 	// the command that it holds it for. That stands until Close.
 	Holds(mutex int, since time.Time, command int)
+	// BeforeEnd has f called whenever the participant is about to close or fail.
+	BeforeEnd(f func())
 }
 
 // Pool is in the Hatch of a *locks.Pool. P is *locks.Participant.
@@ -35,6 +39,8 @@ type Pool[P any] interface {
 	// Arrive begins an Attach, or an AttachContext if waits is set, for a caller
 	// that does the sleeping.
 	Arrive(name string, waits bool) (Arrival[P], error)
+	// Method returns how Persist flushes.
+	Method() flush.Method
 }
 
 // Arrival is an attach under way. Its calls never sleep, and need no timer or

@@ -1,19 +1,27 @@
 package host
 
 import (
+	"errors"
 	"time"
 )
 
 // Mutex is in the Hatch of a *locks.Mutex, whose Grant is G. It is Lock and TryLock
 // for a caller that does its own sleeping: no call here blocks or starts a goroutine.
 type Mutex[G any] interface {
-	// Begin starts a call. It fails with ErrBusy if another has the Mutex's turn.
+	// Begin starts a call. It fails with ErrTurnTaken while another is under way, or holds.
 	Begin(try bool) Progress[G]
 	// Resume follows a nap, however that ended.
 	Resume() Progress[G]
 	// GiveUp ends a call in place of Resume. Its error wraps reason.
 	GiveUp(reason error) error
+	// Refusal is the error of a call that gave up, for that reason, before it could Begin.
+	Refusal(reason error) error
+
+	Lender
 }
+
+// ErrTurnTaken says that Begin should follow the end of another call on the Mutex.
+var ErrTurnTaken = errors.New("another call has the turn")
 
 // Progress is a grant, an error or a nap. After a nap, Resume or GiveUp must
 // follow: Close ends the nap, and waits for that.

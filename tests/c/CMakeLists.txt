@@ -10,12 +10,14 @@ endfunction()
 
 program(counter pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
+program(traced pmlock::pmlock traced.c)
+
 # Tests gain nothing from optimising, and compile sooner without.
 add_compile_options(-O0)
 
 # The front again, under the sanitizers. It lies beside the Go part, to find it.
 # Older sanitizer runtimes can fail to start in a position-independent program.
-pmlock_front(pmlock_asan SHARED shared.c)
+pmlock_c(pmlock_asan SHARED front ${front_sources} shared.c)
 add_dependencies(pmlock_asan pmlock_go)
 set_target_properties(pmlock_asan PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 target_include_directories(pmlock_asan INTERFACE "${PROJECT_BINARY_DIR}/include")
@@ -24,8 +26,10 @@ target_link_options(pmlock_asan PUBLIC -fsanitize=address,undefined INTERFACE -n
 program(counter_asan pmlock_asan "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
 add_library(harness OBJECT harness.c fixtures.c)
-add_library(calls OBJECT pool_test.c lock_test.c handle_test.c thread_test.c)
-foreach(objects harness calls)
+set(call_tests pool_test.c attach_test.c lock_test.c handle_test.c thread_test.c)
+add_library(calls OBJECT ${call_tests})
+add_library(process OBJECT signal_test.c fork_test.c limit_test.c clock_test.c)
+foreach(objects harness calls process)
   target_include_directories(${objects} PUBLIC "${PROJECT_BINARY_DIR}/include")
 endforeach()
 
@@ -34,22 +38,30 @@ function(suite name library)
   add_test(NAME ${name} COMMAND test_${name})
 endfunction()
 
-suite(shared "calls;pmlock::pmlock" signal_test.c fork_test.c)
-suite(static "calls;pmlock::pmlock_static" signal_test.c fork_test.c)
-target_compile_definitions(test_static PRIVATE STATIC_LIBRARY)
-suite(asan pmlock_asan pool_test.c lock_test.c)
+suite(shared "calls;process;pmlock::pmlock")
+suite(static "calls;process;pmlock::pmlock_static")
+suite(asan pmlock_asan ${call_tests} signal_test.c)
+# The signal cases expect the default handlers and stacks.
+set_tests_properties(asan PROPERTIES ENVIRONMENT
+  ASAN_OPTIONS=handle_segv=0:handle_sigbus=0:handle_sigfpe=0:use_sigaltstack=0)
 suite(kill pmlock::pmlock kill_test.c)
+suite(kill_asan pmlock_asan kill_test.c)
 add_dependencies(test_kill pmlock_gopeer)
+add_dependencies(test_kill_asan pmlock_gopeer)
 
 function(script name)
   add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E env
     "SOURCE=${PROJECT_SOURCE_DIR}" "BUILD=${PROJECT_BINARY_DIR}" "VERSION=${PROJECT_VERSION}"
-    "CC=${CMAKE_C_COMPILER}" "CMAKE=${CMAKE_COMMAND}" "CPACK=${CMAKE_CPACK_COMMAND}"
+    "CC=${CMAKE_C_COMPILER}" "GO=${GO_EXECUTABLE}" "CMAKE=${CMAKE_COMMAND}" "CPACK=${CMAKE_CPACK_COMMAND}"
     sh "${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh" ${ARGN})
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
 endfunction()
 
 script(example $<TARGET_FILE:counter_asan>)
 script(exports)
+script(first_release)
+script(musl)
+script(python)
 script(installed)
+script(twins $<TARGET_FILE:traced>)
 script(package)

@@ -1,4 +1,6 @@
 /* Pools, holders and waiters for the cases to start from. */
+#include <fcntl.h>
+
 #include "harness.h"
 
 pmlock_pool *open_pool(void)
@@ -23,6 +25,13 @@ void die_holding(pmlock_pool *pool, const char *name, unsigned mutex)
 	OK(pmlock_detach(me));
 }
 
+int block_gate(void)
+{
+	int fd = open(POOL, O_RDWR);
+	OK(fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK, .l_len = 1}));
+	return fd;
+}
+
 struct timespec in_ms(clockid_t clock, long ms)
 {
 	struct timespec now;
@@ -38,7 +47,7 @@ static void *wait_for_lock(void *argument)
 	return NULL;
 }
 
-static size_t waiters(pmlock_pool *pool)
+size_t waiters(pmlock_pool *pool)
 {
 	pmlock_pool_status *status;
 	OK(pmlock_status(pool, &status));
@@ -62,4 +71,10 @@ int join_waiter(struct waiter *waiter)
 {
 	OK(pthread_join(waiter->thread, NULL));
 	return waiter->result;
+}
+
+int has_passed(clockid_t clock, struct timespec deadline)
+{
+	struct timespec now = in_ms(clock, 0);
+	return now.tv_sec > deadline.tv_sec || (now.tv_sec == deadline.tv_sec && now.tv_nsec >= deadline.tv_nsec);
 }

@@ -46,7 +46,10 @@ pmlock_pool *open_pool(void);
 pmlock_participant *attach(pmlock_pool *pool, const char *name);
 /* Leaves name as the dead holder of a mutex. */
 void die_holding(pmlock_pool *pool, const char *name, unsigned mutex);
+/* Acts as a process that is stopped while opening POOL, until the descriptor is closed. */
+int block_gate(void);
 struct timespec in_ms(clockid_t clock, long ms);
+int has_passed(clockid_t clock, struct timespec deadline);
 
 /* A thread that calls pmlock_lock on mutex 0, or pmlock_timedlock if given a deadline. */
 struct waiter {
@@ -56,7 +59,9 @@ struct waiter {
 	_Atomic int result; /* -1 while it waits */
 };
 
-/* Returns once the waiter is in the queue. */
+/* Counts those who wait for mutex 0. */
+size_t waiters(pmlock_pool *pool);
+/* Returns once the waiter is counted. */
 void start_waiter(pmlock_pool *pool, struct waiter *waiter);
 int join_waiter(struct waiter *waiter);
 

@@ -105,8 +105,7 @@ TEST(a_timeout_is_never_early_and_names_the_holder)
 	for (clockid_t clock = CLOCK_REALTIME; clock <= CLOCK_MONOTONIC; clock++) {
 		struct timespec deadline = in_ms(clock, 20);
 		EXPECT(ETIMEDOUT, pmlock_clocklock(b, 0, clock, &deadline, NULL));
-		struct timespec now = in_ms(clock, 0);
-		CHECK(now.tv_sec > deadline.tv_sec || (now.tv_sec == deadline.tv_sec && now.tv_nsec >= deadline.tv_nsec));
+		CHECK(has_passed(clock, deadline));
 		SAYS("\"a\"");
 	}
 	OK(pmlock_unlock(a, 0));

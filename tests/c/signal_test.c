@@ -25,20 +25,20 @@ static struct sigaction action(int number)
 
 TEST(signals_do_not_end_a_wait)
 {
-	handle(SIGUSR1, note, SA_ONSTACK); /* and no SA_RESTART */
+	handle(SIGUSR1, note, 0); /* no SA_RESTART */
 	pmlock_pool *pool = open_pool();
 	pmlock_participant *holder = attach(pool, NULL);
 	struct timespec later = in_ms(CLOCK_REALTIME, 600000);
-	struct waiter waiters[] = {{.me = attach(pool, NULL)}, {.me = attach(pool, NULL), .deadline = &later}};
+	struct waiter both[] = {{.me = attach(pool, NULL)}, {.me = attach(pool, NULL), .deadline = &later}};
 	for (int i = 0; i < 2; i++) {
 		OK(pmlock_lock(holder, 0, NULL));
-		start_waiter(pool, &waiters[i]);
+		start_waiter(pool, &both[i]);
 		for (caught = 0; caught < 20; usleep(200))
-			OK(pthread_kill(waiters[i].thread, SIGUSR1));
-		EXPECT(-1, waiters[i].result);
+			OK(pthread_kill(both[i].thread, SIGUSR1));
+		EXPECT(-1, both[i].result);
 		OK(pmlock_unlock(holder, 0));
-		OK(join_waiter(&waiters[i]));
-		OK(pmlock_unlock(waiters[i].me, 0));
+		OK(join_waiter(&both[i]));
+		OK(pmlock_unlock(both[i].me, 0));
 	}
 }
 
@@ -46,7 +46,8 @@ TEST(signals_do_not_end_a_wait)
 TEST(sigwait_gets_signals_that_were_blocked_after_first_use)
 {
 	open_pool();
-	const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGPIPE, SIGURG, SIGRTMIN + 1};
+	const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGPIPE, SIGURG,
+	                       SIGCHLD, SIGPROF, SIGTRAP, SIGRTMIN, SIGRTMIN + 1};
 	for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
 		sigset_t set, before;
 		int got;
@@ -60,29 +61,148 @@ TEST(sigwait_gets_signals_that_were_blocked_after_first_use)
 	}
 }
 
-/* The manual names the exceptions. This fails if a later Go has others. */
-TEST(a_blocked_thread_stays_blocked_but_for_the_documented_signals)
+TEST(a_blocked_thread_stays_blocked_but_for_sigbus)
 {
 	sigset_t mask;
 	sigfillset(&mask);
 	sigdelset(&mask, SIGALRM); /* the harness's hang deadline */
 	OK(pthread_sigmask(SIG_SETMASK, &mask, NULL));
-	open_pool();
+	pmlock_participant *me = attach(open_pool(), NULL);
+	OK(pmlock_lock(me, 0, NULL));
+	OK(pmlock_unlock(me, 0));
 	OK(pthread_sigmask(SIG_SETMASK, NULL, &mask));
-	const int excused[] = {SIGCHLD, SIGPROF, SIGRTMIN, SIGILL, SIGTRAP, SIGBUS, SIGFPE, SIGSEGV, SIGSTKFLT,
-	                       SIGKILL, SIGSTOP, SIGALRM};
+	const int excused[] = {SIGBUS, SIGKILL, SIGSTOP, SIGALRM};
 	for (size_t i = 0; i < sizeof excused / sizeof *excused; i++)
 		sigaddset(&mask, excused[i]);
 	for (int number = 1; number <= SIGRTMAX; number = number == SIGSYS ? SIGRTMIN : number + 1)
 		CHECK(sigismember(&mask, number));
 }
 
+static _Thread_local char *stack_start, *stack_end;
+
+static void note_stack(void)
+{
+	pthread_attr_t attributes;
+	size_t size;
+	OK(pthread_getattr_np(pthread_self(), &attributes));
+	OK(pthread_attr_getstack(&attributes, (void **)&stack_start, &size));
+	OK(pthread_attr_destroy(&attributes));
+	stack_end = stack_start + size;
+}
+
+static void fill_stack(int number)
+{
+	volatile char locals[64 << 10];
+	for (size_t i = 0; i < sizeof locals; i += 64)
+		locals[i] = (char)number;
+	caught++;
+}
+
+/* Fails on a thread of Go's, and on a goroutine's stack. */
+static void fill_own_stack(int number)
+{
+	char *here = __builtin_frame_address(0);
+	CHECK(stack_start < here && here < stack_end);
+	fill_stack(number);
+}
+
+enum { SIGNALS = 1000 };
+
+static void *lock_under_fire(void *pool)
+{
+	sigset_t none;
+	sigemptyset(&none);
+	note_stack();
+	OK(pthread_sigmask(SIG_SETMASK, &none, NULL));
+	pmlock_participant *me = attach(pool, NULL);
+	while (caught < SIGNALS) {
+		OK(pmlock_lock(me, 0, NULL));
+		EXPECT(EPERM, pmlock_abandon(me, 1)); /* this always enters Go */
+		OK(pmlock_unlock(me, 0));
+	}
+	return NULL;
+}
+
+TEST(any_handler_is_safe)
+{
+	enum { THREADS = 8 };
+	pmlock_pool *pool = open_pool();
+	const int numbers[] = {SIGUSR1, SIGUSR2, SIGCHLD, SIGPROF, SIGRTMIN};
+	sigset_t fire;
+	sigemptyset(&fire);
+	for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
+		signal(numbers[i], fill_own_stack);
+		sigaddset(&fire, numbers[i]);
+	}
+	OK(sigaction(SIGUSR2, &(struct sigaction){.sa_handler = fill_stack, .sa_flags = SA_ONSTACK, .sa_mask = fire}, NULL));
+	OK(pthread_sigmask(SIG_BLOCK, &fire, NULL));
+	pthread_t threads[THREADS];
+	for (int i = 0; i < THREADS; i++)
+		OK(pthread_create(&threads[i], NULL, lock_under_fire, pool));
+	for (size_t i = 0; caught < SIGNALS; usleep(50))
+		OK(kill(getpid(), numbers[i++ % (sizeof numbers / sizeof *numbers)]));
+	for (int i = 0; i < THREADS; i++)
+		OK(pthread_join(threads[i], NULL));
+}
+
+static pmlock_pool *open_interruptible(void)
+{
+	pmlock_pool *pool;
+	OK(pmlock_open(POOL, &(pmlock_options){.flags = PMLOCK_INTERRUPTIBLE}, &pool));
+	return pool;
+}
+
+static void every_millisecond(void)
+{
+	timer_t timer;
+	signal(SIGUSR1, note); /* with SA_RESTART */
+	OK(timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGUSR1}, &timer));
+	OK(timer_settime(timer, 0, &(struct itimerspec){{0, 1000000}, {0, 1000000}}, NULL));
+}
+
+TEST(a_handler_ends_each_kind_of_wait_if_asked_to)
+{
+	pmlock_pool *pool = open_interruptible(), *none;
+	pmlock_participant *holder = attach(pool, "holder"), *me = attach(pool, NULL), *late;
+	const struct timespec later = in_ms(CLOCK_REALTIME, 600000);
+	OK(pmlock_lock(holder, 0, NULL));
+	every_millisecond();
+	EXPECT(EINTR, pmlock_lock(me, 0, NULL));
+	SAYS("\"holder\"");
+	EXPECT(EINTR, pmlock_timedlock(me, 0, &later, NULL));
+	EXPECT(EINTR, pmlock_lock(holder, 0, NULL));
+	EXPECT(EBUSY, pmlock_trylock(me, 0, NULL));
+	EXPECT(EINTR, pmlock_timedattach(pool, "holder", NULL, &late));
+	int gate = block_gate();
+	EXPECT(EINTR, pmlock_attach(pool, NULL, &late));
+	EXPECT(EINTR, pmlock_open(POOL, &(pmlock_options){.flags = PMLOCK_INTERRUPTIBLE}, &none));
+	OK(close(gate));
+	OK(pmlock_unlock(holder, 0));
+	OK(pmlock_lock(me, 0, NULL));
+}
+
+TEST(a_signal_with_no_handler_ends_a_process_that_waits)
+{
+	pmlock_pool *pool = open_pool();
+	OK(pmlock_lock(attach(pool, NULL), 0, NULL));
+	pid_t child = spawn();
+	if (child == 0) {
+		signal(SIGINT, SIG_DFL);
+		_exit(pmlock_lock(attach(open_pool(), NULL), 0, NULL));
+	}
+	while (waiters(pool) == 0)
+		usleep(200);
+	OK(kill(child, SIGINT));
+	EXPECT(-SIGINT, reap(child));
+}
+
 TEST(the_host_keeps_its_handlers)
 {
 	signal(SIGPIPE, SIG_IGN);
-	handle(SIGURG, note, SA_ONSTACK);
-	handle(SIGCHLD, note, SA_ONSTACK);
+	handle(SIGURG, note, 0);
+	handle(SIGCHLD, note, 0);
 	open_pool();
+	CHECK(!((action(SIGURG).sa_flags | action(SIGCHLD).sa_flags) & SA_ONSTACK));
 	CHECK(action(SIGPIPE).sa_handler == SIG_IGN && action(SIGFPE).sa_handler == SIG_DFL);
 	OK(raise(SIGURG));
 	CHECK(caught == 1);
@@ -122,17 +242,31 @@ TEST(truncation_during_a_call_is_an_error)
 	expect_truncation_errors();
 }
 
-#ifndef STATIC_LIBRARY /* the rest need a time before first use */
-
-TEST(earlier_handlers_are_moved_to_the_signal_stack)
+static void *unlock_vanished(void *me)
 {
-	handle(SIGTERM, note, 0);
-	handle(SIGPIPE, note, 0);
-	open_pool();
-	CHECK(action(SIGTERM).sa_flags & action(SIGPIPE).sa_flags & SA_ONSTACK);
-	OK(raise(SIGTERM));
-	OK(raise(SIGPIPE));
-	CHECK(caught == 2);
+	sigset_t all;
+	sigfillset(&all);
+	OK(pthread_sigmask(SIG_SETMASK, &all, NULL));
+	EXPECT(ENODATA, pmlock_unlock(me, 0));
+	return NULL;
+}
+
+/* A participant's second passage does not enter Go. */
+TEST(truncation_under_the_front_is_an_error_too)
+{
+	pmlock_pool *pool = open_pool();
+	pmlock_participant *idle = attach(pool, NULL), *holder = attach(pool, NULL);
+	OK(pmlock_lock(idle, 0, NULL));
+	OK(pmlock_unlock(idle, 0));
+	OK(pmlock_lock(holder, 0, NULL));
+	OK(truncate(POOL, 0));
+	EXPECT(ENODATA, pmlock_lock(idle, 0, NULL));
+	SAYS("truncated");
+	EXPECT(ECANCELED, pmlock_lock(idle, 0, NULL));
+	pthread_t thread;
+	OK(pthread_create(&thread, NULL, unlock_vanished, holder));
+	OK(pthread_join(thread, NULL));
+	OK(pmlock_close(pool));
 }
 
 static void touch_vanished_data(void)
@@ -186,5 +320,3 @@ TEST(an_earlier_sigbus_handler_gets_only_the_hosts_faults)
 	}
 	CHECK(caught == 1);
 }
-
-#endif

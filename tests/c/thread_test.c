@@ -105,12 +105,6 @@ TEST(detach_ends_a_wait)
 	EXPECT(ECANCELED, join_waiter(&b));
 }
 
-struct race {
-	pmlock_pool *pool;
-	pmlock_participant *me;
-	_Atomic int laps, closers;
-};
-
 /* Whether a call worked. It may fail only because its handle was closed. */
 static int worked(int result)
 {
@@ -118,6 +112,29 @@ static int worked(int result)
 		EXPECT(ECANCELED, result);
 	return result == 0 || result == EOWNERDEAD;
 }
+
+static void *wait_for_turn(void *me)
+{
+	CHECK(!worked(pmlock_lock(me, 0, NULL)));
+	return NULL;
+}
+
+TEST(detach_ends_the_waits_of_threads_for_each_other)
+{
+	pmlock_participant *me = attach(open_pool(), NULL);
+	OK(pmlock_lock(me, 0, NULL));
+	start_threads(wait_for_turn, me);
+	struct timespec soon = in_ms(CLOCK_REALTIME, 20);
+	EXPECT(ETIMEDOUT, pmlock_timedlock(me, 0, &soon, NULL));
+	OK(pmlock_detach(me));
+	join_threads();
+}
+
+struct race {
+	pmlock_pool *pool;
+	pmlock_participant *me;
+	_Atomic int laps, closers;
+};
 
 static void *use_then_close(void *argument)
 {

@@ -20,6 +20,12 @@ const (
 
 var generation atomic.Uintptr
 
+// Resume makes all later handles greater than last, which another process issued.
+func Resume(last uintptr) { generation.Store(last >> indexBits) }
+
+// Index returns the place of a handle in its table. Those of live handles are distinct, and low.
+func Index(handle uintptr) int { return int(handle & indexMask) }
+
 // Table maps handles to objects. The zero value is empty, and 0 is never a handle.
 type Table[T any] struct {
 	mu      sync.Mutex                 // for writers
@@ -61,26 +67,11 @@ func (t *Table[T]) Remove(handle uintptr) *T {
 	defer t.mu.Unlock()
 	object := t.Get(handle)
 	if object != nil {
-		t.drop(func(e entry[T]) bool { return e.handle == handle })
+		entries := slices.Clone(t.load())
+		entries[Index(handle)] = entry[T]{}
+		t.entries.Store(&entries)
 	}
 	return object
-}
-
-// RemoveFunc ends the handles of all objects that match.
-func (t *Table[T]) RemoveFunc(match func(*T) bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.drop(func(e entry[T]) bool { return e.handle != 0 && match(e.object) })
-}
-
-func (t *Table[T]) drop(match func(entry[T]) bool) {
-	entries := slices.Clone(t.load())
-	for index, e := range entries {
-		if match(e) {
-			entries[index] = entry[T]{}
-		}
-	}
-	t.entries.Store(&entries)
 }
 
 func (t *Table[T]) load() []entry[T] {

@@ -30,14 +30,6 @@ func TestTableActsAsAMapThatNeverReusesAKey(t *testing.T) {
 				require.Same(t, model[h], table.Remove(h))
 				model[h] = nil
 			},
-			"remove odd": func(*rapid.T) {
-				table.RemoveFunc(func(n *int) bool { return *n%2 == 1 })
-				for h, n := range model {
-					if n != nil && *n%2 == 1 {
-						model[h] = nil
-					}
-				}
-			},
 			"": func(t *rapid.T) {
 				for h, object := range model {
 					require.Same(t, object, table.Get(h))

@@ -1,0 +1,60 @@
+/* The functions of pmlock.h for mutexes. Each tries its passage, and leaves the rest to Go. */
+#include "front.h"
+
+__attribute__((noinline)) static int ask(enum passage passage, pmlock_participant *me, unsigned mutex,
+                                         enum request request, const struct deadline *deadline, pmlock_grant *grant)
+{
+	if (passage == FOR_MOURNING)
+		return GO(me, mourn, (uintptr_t)me, mutex);
+	return WAIT(me, deadline, ask, (uintptr_t)me, mutex, request, grant);
+}
+
+__attribute__((noinline)) static int tell(enum passage passage, pmlock_participant *me, unsigned mutex, enum order order)
+{
+	if (passage == FOR_MOURNING)
+		return GO(me, mourn, (uintptr_t)me, mutex);
+	return GO(me, tell, (uintptr_t)me, mutex, order);
+}
+
+static int lock(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
+                pmlock_grant *grant)
+{
+	enum passage passage = passage_lock((uintptr_t)me, mutex, request == LOCK, grant);
+	return passage == DONE ? 0 : ask(passage, me, mutex, request, deadline, grant);
+}
+
+int pmlock_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
+{
+	return lock(me, mutex, LOCK, NULL, grant);
+}
+
+int pmlock_trylock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
+{
+	return lock(me, mutex, TRY_LOCK, NULL, grant);
+}
+
+int pmlock_timedlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline, pmlock_grant *grant)
+{
+	REQUIRE(deadline);
+	return pmlock_clocklock(me, mutex, CLOCK_REALTIME, deadline, grant);
+}
+
+int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id, const struct timespec *deadline,
+                     pmlock_grant *grant)
+{
+	REQUIRE(deadline);
+	struct deadline until;
+	TRY(deadline_set(&until, clock_id, deadline));
+	return lock(me, mutex, LOCK, &until, grant);
+}
+
+int pmlock_unlock(pmlock_participant *me, unsigned mutex)
+{
+	enum passage passage = passage_unlock((uintptr_t)me, mutex);
+	return passage == DONE ? 0 : tell(passage, me, mutex, UNLOCK);
+}
+
+int pmlock_abandon(pmlock_participant *me, unsigned mutex)
+{
+	return tell(FOR_GO, me, mutex, ABANDON);
+}

@@ -1,0 +1,174 @@
+package main
+
+// #include <stdlib.h>
+// #include "backend.h"
+import "C"
+
+import (
+	"math/bits"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/pmlock/pmlock/cbridge/internal/handle"
+	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/internal/host"
+)
+
+// ledger is where the front finds its loans. It is nil if the front is of another
+// revision. loan.h has the protocol.
+var (
+	ledger   *C.struct_ledger
+	ledgerMu sync.Mutex // for adding to it
+)
+
+// loan is the lender's side of one mutex. Its station guards it.
+type loan struct {
+	c       *C.struct_loan // nil until first lent
+	refused bool           // the front cannot have it
+}
+
+func word(w *C.uint64_t) *atomic.Uint64 { return (*atomic.Uint64)(unsafe.Pointer(w)) }
+
+// frontFlushes reports whether front/flush.h has a method.
+func frontFlushes(m flush.Method) bool {
+	return runtime.GOARCH == "amd64" || m == flush.Nothing || m == flush.Msync
+}
+
+func (l *loan) lend(s *station) {
+	state := uint64(C.IDLE)
+	switch s.host.Standing() {
+	case host.Idle:
+	case host.Held:
+		state = C.HELD
+	case host.Unsettled, host.Failed:
+		return
+	}
+	if l.c == nil && !l.refused {
+		l.c = drawUp(s)
+		l.refused = l.c == nil
+	}
+	if l.c != nil {
+		word(&l.c.state).Store(uint64(s.me.handle)&^C.HANDLE_INDEX | state)
+	}
+}
+
+// recall returns false if a thread is in a passage, or has failed in one and not yet said so.
+func (l *loan) recall(lender host.Lender) bool {
+	for l.c != nil {
+		seen, standing := word(&l.c.state).Load(), host.Unsettled
+		switch seen & C.HANDLE_INDEX {
+		case 0:
+			return true
+		case C.BUSY, C.FAILED:
+			return false
+		case C.IDLE:
+			standing = host.Idle
+		case C.HELD:
+			standing = host.Held
+		}
+		if word(&l.c.state).CompareAndSwap(seen, 0) {
+			lender.Reclaim(standing)
+			break
+		}
+	}
+	return true
+}
+
+// writeOff recalls a loan that has FAILED, and returns the cause.
+func (l *loan) writeOff(lender host.Lender) C.int {
+	lender.Reclaim(host.Failed)
+	word(&l.c.state).Store(0)
+	return l.c.cause
+}
+
+// drawUp returns the station's place in the ledger with its terms filled in, or nil.
+func drawUp(s *station) *C.struct_loan {
+	t, ok := s.host.Terms()
+	if !ok || !frontFlushes(t.Record) {
+		return nil
+	}
+	c := placeOf(handle.Index(s.me.handle), s.index)
+	if c == nil {
+		return nil
+	}
+	at := func(offset int) *C.uint64_t { return (*C.uint64_t)(unsafe.Pointer(&t.Mapping[offset])) }
+	c.slot, c.slots, c.strict = C.uint64_t(t.Slot), C.uint64_t(t.Slots), cBool(t.Strict)
+	c.step, c.record = uint32(t.Step), uint32(t.Record)
+	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
+	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
+	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
+	return c
+}
+
+// allocate returns zeroed C memory on lines of its own, which is never freed; or nil.
+func allocate[T any](count int) *T {
+	var one T
+	size := (uintptr(count)*unsafe.Sizeof(one) + flush.LineSize - 1) &^ (flush.LineSize - 1)
+	block := C.aligned_alloc(flush.LineSize, C.size_t(size))
+	if block != nil {
+		clear(unsafe.Slice((*byte)(block), size))
+	}
+	return (*T)(block)
+}
+
+func publish[T any](at **T, value *T) { (*atomic.Pointer[T])(unsafe.Pointer(at)).Store(value) }
+
+// placeOf finds or makes the loan for a mutex of the participant with that index.
+func placeOf(index, mutex int) *C.struct_loan {
+	if ledger == nil || index >= C.DESKS {
+		return nil
+	}
+	ledgerMu.Lock()
+	defer ledgerMu.Unlock()
+	desk := ledger.desks[index]
+	if desk == nil || mutex >= int(desk.count) {
+		longer, count := allocate[C.struct_desk](1), 1<<bits.Len(uint(mutex)|7)
+		if longer == nil {
+			return nil
+		}
+		if longer.loans = allocate[*C.struct_loan](count); longer.loans == nil {
+			return nil
+		}
+		if longer.count, longer.shorter = C.size_t(count), desk; desk != nil {
+			copy(unsafe.Slice(longer.loans, count), unsafe.Slice(desk.loans, desk.count))
+		}
+		desk = longer
+		publish(&ledger.desks[index], desk)
+	}
+	place := &unsafe.Slice(desk.loans, desk.count)[mutex]
+	if *place == nil {
+		publish(place, allocate[C.struct_loan](1))
+	}
+	return *place
+}
+
+// areaOf returns the pool's place in the ledger, or nil.
+func areaOf(h uintptr) *C.struct_area {
+	if index := handle.Index(h); ledger != nil && index < C.AREAS {
+		return &ledger.areas[index]
+	}
+	return nil
+}
+
+func lendArea(h uintptr, p *pool) {
+	area, method := areaOf(h), host.Of(p.Pool).Method()
+	if area == nil || !frontFlushes(method) {
+		return
+	}
+	area.data, area.size, area.method = nil, 0, uint32(method)
+	if data := p.Data(); len(data) > 0 {
+		area.data, area.size = (*C.char)(unsafe.Pointer(&data[0])), C.size_t(len(data))
+	}
+	word(&area.handle).Store(uint64(h))
+}
+
+// recallArea must come before the handle ends.
+func recallArea(h uintptr) {
+	if area := areaOf(h); area != nil && word(&area.handle).CompareAndSwap(uint64(h), 0) {
+		for word(&area.users).Load() != 0 {
+			pause()
+		}
+	}
+}

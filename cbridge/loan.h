@@ -1,0 +1,80 @@
+/*
+ * What the Go part lends to the front, so that a call which meets nobody need not
+ * enter Go. The front runs it in front/passage.c, and station.go is the lender.
+ *
+ *           lend             lock               granted
+ *   Go's ---------> IDLE ---------> BUSY -------------------> HELD
+ *     ^              ^               | |  <-------------------
+ *     |              '---unlocked----' |     unlock, protect
+ *     |                                v
+ *     '-- recall, unless BUSY -- STOPPED at a rival, or FAILED
+ *
+ * Go recalls a mutex before it does anything with it, and before a participant
+ * ends. It lends only while no other call is under way or waiting. Nothing here is
+ * ever freed, and a loan's state names its participant, so a thread with a stale
+ * handle merely fails its compare-and-swap.
+ */
+#ifndef PMLOCK_LOAN_H
+#define PMLOCK_LOAN_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/*
+ * Raise this with any change to these structs or to the passage. A Go part lends
+ * nothing to a front of another revision.
+ */
+#define LOAN_REVISION 1
+
+/* The low bits of a handle: its place in Go's table. */
+#define HANDLE_INDEX 0xffffffu
+
+/* flush.Method */
+enum method { NOTHING, CACHE_LINES, FENCE_ONLY, MSYNC };
+
+enum { IDLE = 1, BUSY, HELD, STOPPED, FAILED };
+
+/* The causes of FAILED, beside msync's errno values. */
+enum { VANISHED = -1, DAMAGED = -2 };
+
+struct loan {
+	uint64_t state; /* 0 while it is Go's; else the handle, with one of the above as its index */
+	uint64_t slot;  /* from 1 */
+	uint64_t *shared; /* level 1's line */
+	uint64_t *own;    /* the slot's */
+	enum method step, record; /* for the flushes of each class */
+	int strict;               /* it must join the queue at once */
+	int cause;
+	uint64_t *homes; /* slot 1's line */
+	uint64_t stride; /* words from one slot's line to the next's */
+	uint64_t slots;
+	uint64_t *rival_bells;  /* slot 1's, on which it waits in the arbitrator */
+	uint64_t rival_ticket;
+};
+
+/* The loans of the participants that have had one index. A longer one may replace it. */
+struct desk {
+	size_t count;
+	struct loan **loans;  /* by mutex; NULL until first lent */
+	struct desk *shorter; /* which a thread may still be reading */
+};
+
+/* A pool's data area. */
+struct area {
+	uint64_t handle; /* or 0 */
+	uint64_t users;  /* calls that have counted themselves, and then found the handle */
+	char *data;
+	size_t size;
+	enum method method;
+};
+
+/* Handles beyond these always go to Go. */
+enum { DESKS = 4096, AREAS = 256 };
+
+struct ledger {
+	uint64_t revision;
+	struct desk *desks[DESKS];
+	struct area areas[AREAS];
+};
+
+#endif

@@ -1,0 +1,112 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// opening is a call that opens a pool. Each step is one try.
+type opening struct {
+	path          string
+	options       locks.Options
+	interruptible bool
+	waits         bool // for an earlier pool of this name
+	out           *cHandle
+	patience      poolfile.Patience
+}
+
+// namePause is the time between looks at an earlier pool of the name.
+const namePause = 50 * time.Millisecond
+
+func newOpening(msg *message, path *C.const_char, given *C.const_options, out *cHandle) (*opening, code) {
+	o := &opening{path: C.GoString(path), out: out}
+	if given != nil {
+		if problem := checkOptions(given); problem != "" {
+			return nil, invalid(msg, problem)
+		}
+		o.options, o.interruptible = goOptions(given), given.flags&C.PMLOCK_INTERRUPTIBLE != 0
+	}
+	return o, 0
+}
+
+//export goBeginOpen
+func goBeginOpen(msg *message, w *wait, path *C.const_char, given *C.const_options, waits C.int, out *cHandle) (rc code) {
+	defer guard(msg, &rc)
+	o, rc := newOpening(msg, path, given, out)
+	if rc != 0 {
+		return rc
+	}
+	o.waits, w.interruptible = waits != 0, cBool(o.interruptible)
+	if rc = o.resume(msg, w, nil); rc != napping {
+		return rc
+	}
+	return keep(w, o)
+}
+
+func (o *opening) resume(msg *message, w *wait, giveUp error) code {
+	p, err := locks.OpenContext(ended{cmp.Or(giveUp, context.Canceled)}, o.path, o.options)
+	switch {
+	case giveUp != nil || !errors.Is(err, context.Canceled):
+	case errors.Is(err, poolfile.ErrStuck):
+		pause, stuck := o.patience.Refused(time.Now())
+		if stuck == nil {
+			return doze(w, pause)
+		}
+		err = fmt.Errorf("%q: %w", o.path, stuck)
+	case o.waits:
+		o.patience = poolfile.Patience{}
+		return doze(w, namePause)
+	default:
+		p, err = locks.Open(o.path, o.options) // which refuses at once, in its own words
+	}
+	return o.end(msg, p, err)
+}
+
+func (o *opening) end(msg *message, opened *locks.Pool, err error) code {
+	if err == nil {
+		p := &pool{Pool: opened, interruptible: o.interruptible, members: map[*participant]struct{}{}}
+		h := pools.Add(p)
+		lendArea(h, p)
+		*o.out = cHandle(h)
+	}
+	return result(msg, err)
+}
+
+// checkOptions finds the mistakes that only C can make.
+func checkOptions(o *C.const_options) (problem string) {
+	const known = C.PMLOCK_EMULATE_PMEM | C.PMLOCK_STRICT_FIFO | C.PMLOCK_MUST_EXIST | C.PMLOCK_MUST_CREATE |
+		C.PMLOCK_INTERRUPTIBLE
+	switch {
+	case o.reserved != C.pmlock_options{}.reserved || o.flags&^known != 0:
+		return "options that this pmlock does not know; start from a zeroed pmlock_options, or upgrade the library"
+	case o.data_size > locks.MaxDataSize:
+		return fmt.Sprintf("a data size of %d; ask for 0 to %d bytes", o.data_size, locks.MaxDataSize)
+	}
+	return ""
+}
+
+func goOptions(o *C.const_options) locks.Options {
+	return locks.Options{
+		Slots:         int(o.slots),
+		Mutexes:       int(o.mutexes),
+		DataSize:      int(o.data_size),
+		Persistence:   locks.Persistence(o.persistence),
+		EmulatePmem:   o.flags&C.PMLOCK_EMULATE_PMEM != 0,
+		TakeOverAfter: time.Duration(min(o.take_over_after_ns, math.MaxInt64)),
+		StrictFIFO:    o.flags&C.PMLOCK_STRICT_FIFO != 0,
+		Mode:          fs.FileMode(o.mode),
+		MustExist:     o.flags&C.PMLOCK_MUST_EXIST != 0,
+		MustCreate:    o.flags&C.PMLOCK_MUST_CREATE != 0,
+	}
+}

@@ -1,0 +1,158 @@
+/* Starting the Go runtime, once all that it will take has been found. */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "runtime.h"
+
+/* Go has a thread for each processor, and a monitor, a maker of threads, a poller and one in passing. */
+enum { THREADS = FIRST_PROCESSORS + 4 };
+
+#define TEXT(number) #number
+#define PROCESSORS(number) "GOMAXPROCS=" TEXT(number)
+
+static const unsigned long auxiliary[] = {
+	AT_PAGESZ, AT_RANDOM, AT_SECURE, AT_SYSINFO_EHDR, AT_HWCAP, AT_HWCAP2,
+};
+
+#define AUXILIARY (sizeof auxiliary / sizeof *auxiliary)
+
+/* The runtime keeps pointing into it. Volatile, so that leak checkers see it kept. */
+static char **volatile vector;
+
+/*
+ * Go's constructor expects argv, the environment and the auxiliary vector one after
+ * another, as exec left them. A program that has since cleared its environment in
+ * place would crash it, and setenv would go unseen. So it gets a fresh copy.
+ */
+static bool copy_environment(void)
+{
+	size_t variables = 0, text_size = 0;
+	for (; environ != NULL && environ[variables] != NULL; variables++)
+		text_size += strlen(environ[variables]) + 1;
+	size_t words = 2 + (variables + 2) + 2 * (AUXILIARY + 1);
+	free(vector);
+	char **next = vector = calloc(1, words * sizeof *vector + text_size);
+	if (next == NULL)
+		return false;
+
+	char *text = (char *)(next + words);
+	*next++ = program_invocation_name;
+	*next++ = NULL;
+	*next++ = PROCESSORS(FIRST_PROCESSORS); /* Go reads the first of a name */
+	for (size_t i = 0; i < variables; i++) {
+		*next++ = text;
+		text = stpcpy(text, environ[i]) + 1;
+	}
+	*next++ = NULL;
+	for (size_t i = 0; i < AUXILIARY; i++) {
+		unsigned long value = getauxval(auxiliary[i]);
+		if (value != 0) {
+			*next++ = (char *)auxiliary[i];
+			*next++ = (char *)value;
+		}
+	}
+	return true;
+}
+
+/*
+ * Go raises the soft limit on descriptors to one below the hard limit. A program
+ * that uses select counts on the low one, and so may those that it executes.
+ */
+static void restore_file_limit(const struct rlimit *host)
+{
+	struct rlimit now;
+	if (getrlimit(RLIMIT_NOFILE, &now) == 0 && now.rlim_max == host->rlim_max && now.rlim_cur == now.rlim_max - 1)
+		setrlimit(RLIMIT_NOFILE, host);
+}
+
+/*
+ * Go's timers take two descriptors. This sees that there are two, and fills the
+ * places of closed standard streams, which the host may reopen. It sets a bit in
+ * *filled for each of those.
+ */
+static int find_descriptors(unsigned *filled)
+{
+	int first;
+	while ((first = eventfd(0, EFD_CLOEXEC)) >= 0 && first <= STDERR_FILENO)
+		*filled |= 1u << first;
+	if (first < 0)
+		return errno;
+	int second = eventfd(0, EFD_CLOEXEC), error = second < 0 ? errno : 0;
+	close(first);
+	if (second >= 0)
+		close(second);
+	return error;
+}
+
+__attribute__((format(printf, 3, 4))) static int refuse(message *out, int error, const char *format, ...)
+{
+	va_list args;
+	va_start(args, format);
+	vsnprintf(out->text, sizeof out->text, format, args);
+	va_end(args);
+	return error;
+}
+
+static int provide(message *out, unsigned *filled)
+{
+	int error = find_descriptors(filled);
+	if (error != 0)
+		return refuse(out, error, "pmlock cannot start without two descriptors; close some, or raise ulimit -n");
+	if (!image_reset() || !copy_environment() || !memory_reserve())
+		return refuse(out, ENOMEM, "pmlock cannot start without %d MiB of address space, %d MiB of it writable; "
+		              "raise ulimit -v and ulimit -d, and after mlockall ulimit -l", ADDRESS_SPACE_MIB, WRITABLE_MIB);
+	for (int i = 0; i < THREADS; i++) {
+		if ((error = threads_add()) != 0)
+			return refuse(out, error, "pmlock cannot start without %d threads, and got %d; raise ulimit -u or the "
+			              "cgroup's pids.max, or ulimit -v for their stacks", THREADS, i);
+	}
+	if (!signals_confine())
+		return refuse(out, ELIBACC, "pmlock was built with a Go whose table of signals it does not know; "
+		              "build it with the Go release in go.mod");
+	return 0;
+}
+
+static int start(message *out)
+{
+	unsigned filled = 0;
+	int error = provide(out, &filled);
+	if (error == 0) {
+		struct rlimit files;
+		bool known = getrlimit(RLIMIT_NOFILE, &files) == 0;
+		pmlock_go_constructor(1, vector);
+		signals_note();
+		pmlock_backend.await_start();
+		if (known)
+			restore_file_limit(&files);
+	} else {
+		threads_dismiss();
+	}
+	memory_release(error == 0);
+	for (int fd = 0; fd <= STDERR_FILENO; fd++) {
+		if (filled & 1u << fd)
+			close(fd);
+	}
+	return error;
+}
+
+static void after_fork(void)
+{
+	image_after_fork();
+	memory_after_fork();
+	threads_after_fork();
+	signals_after_fork();
+}
+
+const struct runtime pmlock_runtime = {
+	.size = sizeof(struct runtime),
+	.start = start,
+	.add_thread = threads_add,
+	.after_fork = after_fork,
+};

@@ -1,0 +1,92 @@
+/*
+ * Go ends the process when it cannot make a thread. So those that it can need are
+ * made first, where a failure is only an error, and wait here until it asks.
+ */
+#include <errno.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "runtime.h"
+
+typedef void *thread_function(void *);
+
+struct spare {
+	struct spare *next;
+	pthread_t thread;
+	sem_t called;
+	thread_function *function; /* NULL dismisses it */
+	void *argument;
+};
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct spare *spares;
+
+static void *stand_by(void *argument)
+{
+	struct spare *spare = argument;
+	while (sem_wait(&spare->called) != 0)
+		continue;
+	struct spare job = *spare;
+	free(spare);
+	return job.function != NULL ? job.function(job.argument) : NULL;
+}
+
+int threads_add(void)
+{
+	struct spare *spare = calloc(1, sizeof *spare);
+	if (spare == NULL)
+		return ENOMEM;
+	sem_init(&spare->called, 0, 0);
+	int error = pthread_create(&spare->thread, NULL, stand_by, spare);
+	if (error != 0) {
+		free(spare);
+		return error;
+	}
+	pthread_mutex_lock(&lock);
+	spare->next = spares;
+	spares = spare;
+	pthread_mutex_unlock(&lock);
+	return 0;
+}
+
+static bool call_spare(pthread_t *thread, thread_function *function, void *argument)
+{
+	pthread_mutex_lock(&lock);
+	struct spare *spare = spares;
+	if (spare != NULL)
+		spares = spare->next;
+	pthread_mutex_unlock(&lock);
+	if (spare == NULL)
+		return false;
+	*thread = spare->thread;
+	spare->function = function;
+	spare->argument = argument;
+	sem_post(&spare->called);
+	return true;
+}
+
+void threads_dismiss(void)
+{
+	for (pthread_t thread; call_spare(&thread, NULL, NULL);)
+		pthread_join(thread, NULL);
+}
+
+/* Go asks for default stacks and blocked signals, as spares have. Its threads never end. */
+int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, thread_function *function, void *argument)
+{
+	while (!call_spare(thread, function, argument)) {
+		int error = pthread_create(thread, attributes, function, argument);
+		if (error != EAGAIN)
+			return error;
+		usleep(10000); /* beyond our count and the limit: to wait is better than to abort */
+	}
+	return 0;
+}
+
+void threads_after_fork(void)
+{
+	lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+	spares = NULL;
+}

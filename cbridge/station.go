@@ -1,0 +1,104 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// station is where a participant's threads meet over one mutex. It lends the mutex
+// to the front while they have no call in Go, and lines up those that must wait for
+// each other.
+type station struct {
+	me    *participant
+	index int
+	mu    *locks.Mutex
+	host  host.Mutex[locks.Grant]
+
+	sync.Mutex
+	calls int       // under way in Go, napping or not
+	line  []*uint32 // the bells of those that wait for the Mutex's turn, oldest first
+	loan  loan
+}
+
+// recallPause is the wait for a thread that is in the middle of a passage.
+const recallPause = 20 * time.Microsecond
+
+func pause() {
+	t := unix.NsecToTimespec(recallPause.Nanoseconds())
+	_ = unix.Nanosleep(&t, nil) // time.Sleep would need another thread
+}
+
+// tryEnter begins a call, unless the front is using the mutex.
+func (s *station) tryEnter() bool {
+	s.Lock()
+	defer s.Unlock()
+	if !s.loan.recall(s.host) {
+		return false
+	}
+	s.calls++
+	return true
+}
+
+func (s *station) enter() {
+	for !s.tryEnter() {
+		pause()
+	}
+}
+
+// leave ends a call.
+func (s *station) leave() {
+	s.Lock()
+	defer s.Unlock()
+	if s.calls--; s.calls == 0 && !s.me.retired.Load() {
+		s.loan.lend(s)
+	}
+}
+
+// retire takes the mutex back for good. The participant has been marked.
+func (s *station) retire() {
+	s.enter()
+	s.Lock()
+	s.loan = loan{refused: true} // its place is for the next participant with this index
+	s.Unlock()
+	s.passTurn() // each in line ends its call, and passes it on
+	s.leave()
+}
+
+// lineUp adds a bell to the line, unless it is there or there is no line and
+// force is not set. It reports whether nobody is before it.
+func (s *station) lineUp(bell *uint32, force bool) (first bool) {
+	s.Lock()
+	defer s.Unlock()
+	atomic.StoreUint32(bell, 0)
+	if (force || len(s.line) > 0) && !slices.Contains(s.line, bell) {
+		s.line = append(s.line, bell)
+	}
+	return len(s.line) == 0 || s.line[0] == bell
+}
+
+func (s *station) quitLine(bell *uint32) {
+	s.Lock()
+	defer s.Unlock()
+	s.line = slices.DeleteFunc(s.line, func(b *uint32) bool { return b == bell })
+}
+
+// passTurn follows whatever may have freed the Mutex's turn, or shut it.
+func (s *station) passTurn() {
+	const futexWake = 1
+	s.Lock()
+	defer s.Unlock()
+	if len(s.line) > 0 && atomic.SwapUint32(s.line[0], 1) == 0 {
+		_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(s.line[0])), futexWake, 1) // it cannot fail
+	}
+}

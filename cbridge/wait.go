@@ -1,0 +1,77 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import (
+	"context"
+	"errors"
+	"runtime/cgo"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"github.com/pmlock/pmlock/internal/host"
+)
+
+// wait is the calling thread's record of a call that may nap.
+type wait = C.struct_wait
+
+// napping is the result of a call that has not ended.
+const napping code = C.NAPPING
+
+// call is one that the front sees through its naps.
+type call interface {
+	// resume follows a nap. Once giveUp is set, the call must end soon.
+	resume(msg *message, w *wait, giveUp error) code
+}
+
+var errInterrupted = errors.New("a signal ended the wait")
+
+// keep files c for goResume. It returns napping.
+func keep(w *wait, c call) code {
+	w.ticket = C.uintptr_t(cgo.NewHandle(c))
+	return napping
+}
+
+//export goResume
+func goResume(msg *message, w *wait, giveUp C.int) (rc code) {
+	defer guard(msg, &rc)
+	var reason error
+	switch giveUp {
+	case C.int(syscall.ETIMEDOUT):
+		reason = context.DeadlineExceeded
+	case C.int(syscall.EINTR):
+		reason = errInterrupted
+	}
+	ticket := cgo.Handle(w.ticket)
+	if rc = ticket.Value().(call).resume(msg, w, reason); rc != napping {
+		ticket.Delete()
+	}
+	return rc
+}
+
+// nap tells the front how to sleep. It returns napping.
+func nap(w *wait, n host.Nap) code {
+	w.word, w.expect, w.nap_ns = (*C.uint32_t)(unsafe.Pointer(n.Word)), C.uint32_t(n.Expect), C.int64_t(n.For)
+	return napping
+}
+
+func bellOf(w *wait) *uint32 { return (*uint32)(unsafe.Pointer(&w.bell)) }
+
+// doze is nap on the thread's own bell.
+func doze(w *wait, d time.Duration) code { return nap(w, host.Nap{Word: bellOf(w), For: d}) }
+
+// ended is a context that has ended with an error of our choice.
+type ended struct{ err error }
+
+var closedChannel = func() chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}()
+
+func (ended) Deadline() (time.Time, bool) { return time.Time{}, false }
+func (ended) Done() <-chan struct{}       { return closedChannel }
+func (e ended) Err() error                { return e.err }
+func (ended) Value(any) any               { return nil }

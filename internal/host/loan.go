@@ -1,0 +1,43 @@
+package host
+
+import "github.com/pmlock/pmlock/flush"
+
+// Lender lets a caller run a Mutex's uncontended passages itself. From when it finds
+// a Standing that allows that, until it calls Reclaim, it must make no other call on
+// the Mutex. It must Reclaim before the participant ends: see Participant.BeforeEnd.
+type Lender interface {
+	// Terms returns false if the Mutex does not exist, or its participant has ended.
+	Terms() (Terms, bool)
+	// Standing returns Idle, Held or Unsettled. No call may be under way.
+	Standing() Standing
+	// Reclaim says how the borrower has left the slot.
+	Reclaim(Standing)
+	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
+	Fail(cause error) error
+}
+
+// Standing is what a slot has to do with a mutex.
+type Standing uint8
+
+// The standings.
+const (
+	Unsettled Standing = iota // it may have a request, which only Go can go on with
+	Idle
+	Held
+	Failed
+)
+
+// Terms is where a slot's passage runs, and how it is made durable.
+type Terms struct {
+	Slot, Slots  int
+	Strict       bool
+	Step, Record flush.Method // for each class of flush
+
+	// Mapping is the pool. The rest are byte offsets in it.
+	Mapping     []byte
+	Shared      int // level 1's line
+	Homes       int // slot 1's line
+	RivalBells  int // slot 1's bell in the arbitrator
+	Stride      int // from one slot's line, or bell, to the next's
+	RivalTicket uint64
+}
