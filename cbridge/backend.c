@@ -33,4 +33,6 @@ const struct backend pmlock_backend = {
 	.ask = goAsk,
 	.resume = goResume,
 	.mourn = goMourn,
+	.protect = goProtect,
+	.upgrade = goUpgrade,
 };

@@ -20,6 +20,7 @@ typedef struct {
 /* An exported Go function can spell const only through a typedef. */
 typedef const char const_char;
 typedef const pmlock_options const_options;
+typedef const pmlock_range const_range;
 typedef const struct timespec const_timespec;
 
 /* Go's processors at first. front/visit.c adds more. */
@@ -44,7 +45,7 @@ struct wait {
 enum request { LOCK, TRY_LOCK };
 
 /* What it can tell one. */
-enum order { UNLOCK, ABANDON };
+enum order { UNLOCK, ABANDON, ROLL_BACK };
 
 /* Handles cross as integers, which Go's collector never follows. */
 struct backend {
@@ -80,6 +81,8 @@ struct backend {
 	int (*resume)(message *, struct wait *, int give_up);
 	/* Reports the failure that the front has left in a loan. */
 	int (*mourn)(message *, uintptr_t me, unsigned mutex);
+	int (*protect)(message *, uintptr_t me, unsigned mutex, const pmlock_range *, size_t count);
+	int (*upgrade)(message *, const char *path, size_t journal_size);
 };
 
 /* The files in runtime/. Signals must be blocked. */

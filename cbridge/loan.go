@@ -33,7 +33,7 @@ func word(w *C.uint64_t) *atomic.Uint64 { return (*atomic.Uint64)(unsafe.Pointer
 
 // frontFlushes reports whether front/flush.h has a method.
 func frontFlushes(m flush.Method) bool {
-	return runtime.GOARCH == "amd64" || m == flush.Nothing || m == flush.Msync
+	return m == flush.Nothing || m != flush.Msync && runtime.GOARCH == "amd64"
 }
 
 func (l *loan) lend(s *station) {
@@ -42,7 +42,7 @@ func (l *loan) lend(s *station) {
 	case host.Idle:
 	case host.Held:
 		state = C.HELD
-	case host.Unsettled, host.Failed:
+	default:
 		return
 	}
 	if l.c == nil && !l.refused {
@@ -69,6 +69,9 @@ func (l *loan) recall(lender host.Lender) bool {
 			standing = host.Held
 		}
 		if word(&l.c.state).CompareAndSwap(seen, 0) {
+			if l.c.journal.count != 0 {
+				standing, l.c.journal.count, l.c.journal.length = host.Protecting, 0, 0
+			}
 			lender.Reclaim(standing)
 			break
 		}
@@ -78,9 +81,13 @@ func (l *loan) recall(lender host.Lender) bool {
 
 // writeOff recalls a loan that has FAILED, and returns the cause.
 func (l *loan) writeOff(lender host.Lender) C.int {
-	lender.Reclaim(host.Failed)
+	cause, standing := l.c.cause, host.Failed
+	if cause == C.VANISHED_INSIDE {
+		standing = host.Held
+	}
+	lender.Reclaim(standing)
 	word(&l.c.state).Store(0)
-	return l.c.cause
+	return cause
 }
 
 // drawUp returns the station's place in the ledger with its terms filled in, or nil.
@@ -99,6 +106,10 @@ func drawUp(s *station) *C.struct_loan {
 	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
 	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
 	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
+	if c.journal = (C.struct_journal{}); t.JournalRoom > 0 && t.DataSize > 0 {
+		c.journal.line, c.journal.room = at(t.Journal), C.size_t(t.JournalRoom)/C.sizeof_uint64_t
+		c.journal.data, c.journal.data_size = at(t.Data), C.size_t(t.DataSize)
+	}
 	return c
 }
 
@@ -154,10 +165,10 @@ func areaOf(h uintptr) *C.struct_area {
 
 func lendArea(h uintptr, p *pool) {
 	area, method := areaOf(h), host.Of(p.Pool).Method()
-	if area == nil || !frontFlushes(method) {
+	if area == nil {
 		return
 	}
-	area.data, area.size, area.method = nil, 0, uint32(method)
+	area.data, area.size, area.method, area.flushes = nil, 0, uint32(method), cBool(frontFlushes(method))
 	if data := p.Data(); len(data) > 0 {
 		area.data, area.size = (*C.char)(unsafe.Pointer(&data[0])), C.size_t(len(data))
 	}

@@ -30,12 +30,30 @@
 #define HANDLE_INDEX 0xffffffu
 
 /* flush.Method */
-enum method { NOTHING, CACHE_LINES, FENCE_ONLY, MSYNC };
+enum method { NOTHING, CACHE_LINES, FENCE_ONLY };
 
 enum { IDLE = 1, BUSY, HELD, STOPPED, FAILED };
 
-/* The causes of FAILED, beside msync's errno values. */
-enum { VANISHED = -1, DAMAGED = -2 };
+/* The causes of FAILED. After the last, the caller is still in its critical section. */
+enum { DAMAGED, VANISHED, VANISHED_INSIDE };
+
+/* The most parts that the front protects in one section. */
+enum { FEW = 16 };
+
+struct journal {
+	uint64_t *line; /* its first; NULL if there is none */
+	size_t room;    /* words */
+	uint64_t *data;
+	size_t data_size; /* bytes */
+
+	/* The section that the front has begun. */
+	size_t count;
+	size_t length; /* words */
+	uint64_t sum;
+	struct part {
+		size_t offset, size; /* bytes */
+	} parts[FEW];
+};
 
 struct loan {
 	uint64_t state; /* 0 while it is Go's; else the handle, with one of the above as its index */
@@ -50,6 +68,7 @@ struct loan {
 	uint64_t slots;
 	uint64_t *rival_bells;  /* slot 1's, on which it waits in the arbitrator */
 	uint64_t rival_ticket;
+	struct journal journal;
 };
 
 /* The loans of the participants that have had one index. A longer one may replace it. */
@@ -66,6 +85,7 @@ struct area {
 	char *data;
 	size_t size;
 	enum method method;
+	int flushes; /* the front has that method */
 };
 
 /* Handles beyond these always go to Go. */

@@ -24,6 +24,7 @@ var _ = [...]struct{}{
 	[1]struct{}{}[C.PMLOCK_MAX_MUTEXES-locks.MaxMutexes],
 	[1]struct{}{}[C.PMLOCK_MAX_DATA_SIZE-locks.MaxDataSize],
 	[1]struct{}{}[C.PMLOCK_MAX_NAME_LENGTH-locks.MaxNameLength],
+	[1]struct{}{}[C.PMLOCK_MAX_JOURNAL_SIZE-locks.MaxJournalSize],
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_AUTO-locks.Auto],
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_EVERY_STEP-locks.EveryStep],
 	[1]struct{}{}[C.PMLOCK_PERSISTENCE_HOLDER_ONLY-locks.HolderOnly],
@@ -31,7 +32,6 @@ var _ = [...]struct{}{
 	[1]struct{}{}[C.NOTHING-flush.Nothing],
 	[1]struct{}{}[C.CACHE_LINES-flush.CacheLines],
 	[1]struct{}{}[C.FENCE_ONLY-flush.FenceOnly],
-	[1]struct{}{}[C.MSYNC-flush.Msync],
 }
 
 func main() {}

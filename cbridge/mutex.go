@@ -7,11 +7,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"syscall"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
@@ -130,6 +128,7 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 	}
 	if out != nil {
 		out.sequence, out.interrupted = C.uint64_t(grant.Sequence), cBool(grant.Interrupted)
+		out.rolled_back = cBool(grant.RolledBack)
 		clear(out.reserved[:])
 		putString(out.previous[:], grant.Previous)
 	}
@@ -140,8 +139,11 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 	if grant.Previous != "" {
 		whose = fmt.Sprintf("%q", grant.Previous)
 	}
-	return report(msg, syscall.EOWNERDEAD,
-		"the mutex is granted, but "+whose+" did not finish its critical section; repair the data, then unlock")
+	advice := "repair the data, then unlock"
+	if grant.RolledBack {
+		advice = "what it protected has been put back"
+	}
+	return report(msg, syscall.EOWNERDEAD, "the mutex is granted, but "+whose+" did not finish its critical section; "+advice)
 }
 
 //export goTell
@@ -154,8 +156,11 @@ func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 	s.enter()
 	defer s.leave()
 	defer s.passTurn()
-	if order == C.ABANDON {
+	switch order {
+	case C.ABANDON:
 		return result(msg, s.mu.Abandon())
+	case C.ROLL_BACK:
+		return result(msg, s.host.RollBack())
 	}
 	return result(msg, s.mu.Unlock())
 }
@@ -170,19 +175,19 @@ func goMourn(msg *message, h cHandle, index C.uint) (rc code) {
 	s.Unlock()
 	defer s.leave()
 	defer s.passTurn()
-	return result(msg, s.host.Fail(failure(cause)))
+	switch cause {
+	case C.VANISHED_INSIDE:
+		return result(msg, s.host.Break(errVanished))
+	case C.VANISHED:
+		return result(msg, s.host.Fail(errVanished))
+	}
+	return result(msg, s.host.Fail(errStrayWord))
 }
 
-// failure says what Go would have raised where the front failed.
-func failure(cause C.int) error {
-	switch cause {
-	case C.VANISHED:
-		return fmt.Errorf("%w: part of it vanished while in use, through truncation, a full disk or a media error; "+
-			"stop its users and run pmlock check", fault.ErrTruncated)
-	case C.DAMAGED:
-		return fmt.Errorf("%w: a word names a slot or node that does not exist; "+
-			"stop the pool's users and run pmlock repair", fault.ErrDamaged)
-	}
-	return fmt.Errorf("cannot make lock state durable: %w; check the disk, then attach again",
-		os.NewSyscallError("msync", syscall.Errno(cause)))
-}
+// These are what Go would have raised where the front failed.
+var (
+	errVanished = fmt.Errorf("%w: part of it vanished while in use, through truncation, a full disk or a media error; "+
+		"stop its users and run pmlock check", locks.ErrTruncated)
+	errStrayWord = fmt.Errorf("%w: a word names a slot or node that does not exist; "+
+		"stop the pool's users and run pmlock repair", locks.ErrDamaged)
+)

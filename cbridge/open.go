@@ -93,7 +93,7 @@ func checkOptions(o *C.const_options) (problem string) {
 	case o.data_size > locks.MaxDataSize:
 		return fmt.Sprintf("a data size of %d; ask for 0 to %d bytes", o.data_size, locks.MaxDataSize)
 	}
-	return ""
+	return checkJournalSize(o.journal_size)
 }
 
 func goOptions(o *C.const_options) locks.Options {
@@ -105,6 +105,8 @@ func goOptions(o *C.const_options) locks.Options {
 		EmulatePmem:   o.flags&C.PMLOCK_EMULATE_PMEM != 0,
 		TakeOverAfter: time.Duration(min(o.take_over_after_ns, math.MaxInt64)),
 		StrictFIFO:    o.flags&C.PMLOCK_STRICT_FIFO != 0,
+		FormatVersion: int(o.format_version),
+		JournalSize:   int(o.journal_size),
 		Mode:          fs.FileMode(o.mode),
 		MustExist:     o.flags&C.PMLOCK_MUST_EXIST != 0,
 		MustCreate:    o.flags&C.PMLOCK_MUST_CREATE != 0,

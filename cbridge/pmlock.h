@@ -31,7 +31,7 @@
  * first call that takes a path. That call may also return:
  *
  *   ENOMEM     There is no room for 1,300 MiB more of address space.
- *   EAGAIN     Six threads cannot be made.
+ *   EAGAIN     Nine threads cannot be made.
  *   ELIBACC    libpmlock-go.so.0 or libpmem cannot be loaded.
  *
  * Fork. A child opens the pool and attaches for itself. It cannot use its parent's
@@ -55,6 +55,7 @@ extern "C" {
 #define PMLOCK_MAX_SLOTS 1024
 #define PMLOCK_MAX_MUTEXES 4096
 #define PMLOCK_MAX_DATA_SIZE 0x10000000000 /* 1 TiB */
+#define PMLOCK_MAX_JOURNAL_SIZE 0x40000000 /* 1 GiB */
 #define PMLOCK_MAX_NAME_LENGTH 248         /* bytes, without the NUL */
 
 /* Handles are tokens, not addresses. A closed one never becomes valid again. */
@@ -79,15 +80,15 @@ typedef enum pmlock_persistence {
 
 /* Flags for pmlock_options. */
 #define PMLOCK_EMULATE_PMEM 0x1u /* flush cache lines though the medium is not persistent */
-#define PMLOCK_STRICT_FIFO 0x2u  /* never nap before joining the queue */
+#define PMLOCK_STRICT_FIFO 0x2u  /* join the queue at once, and let nobody pass */
 #define PMLOCK_MUST_EXIST 0x4u   /* a missing pool is ENOENT */
 #define PMLOCK_MUST_CREATE 0x8u  /* an existing pool is EEXIST */
 #define PMLOCK_INTERRUPTIBLE 0x100u /* a signal handler ends a wait, with EINTR */
 
 /*
  * Start from all zeros ({0} in C, {} in C++), which opens any pool or creates the
- * default one. The first four fields and PMLOCK_EMULATE_PMEM are fixed when the
- * pool is created; on an existing pool zero means "as stored".
+ * default one. The first four fields, the last two and PMLOCK_EMULATE_PMEM are fixed
+ * when the pool is created; on an existing pool zero means "as stored".
  */
 typedef struct pmlock_options {
 	unsigned slots;   /* participants at once; default 64 */
@@ -98,8 +99,13 @@ typedef struct pmlock_options {
 	/* How long this handle must have seen a named holder dead, across calls,
 	 * before it takes the mutex over. Zero is for ever. */
 	uint64_t take_over_after_ns;
-	unsigned mode;         /* exact permissions of a new file; default 0600 */
-	uint32_t reserved[23]; /* must be zero; later fields take its place */
+	unsigned mode; /* exact permissions of a new file; default 0600 */
+	/* Default 2. Release 0.1.0 opens only 1, which has no journal, shared mode or condition. */
+	unsigned format_version;
+	/* Bytes of journal for each mutex. The default is 4 * data_size / mutexes, within
+	 * 4 KiB to 1 MiB, or none if there is no data. */
+	size_t journal_size;
+	uint32_t reserved[20]; /* must be zero; later fields take its place */
 } pmlock_options;
 
 /*
@@ -112,8 +118,9 @@ typedef struct pmlock_options {
  *   EPROTONOSUPPORT  A later pmlock wrote the pool.
  *   ENOTSUP          A network filesystem, or a special file that is no Device DAX.
  *   EBADE            The pool was created with other options.
- *   EBUSY            The device is in use through another device node, or a stopped
- *                    process has kept others from opening the pool for 30 s.
+ *   EBUSY            An earlier pool of this name is still in use, the device is in
+ *                    use through another device node, or a stopped process has kept
+ *                    others from opening the pool for 30 s.
  *   ENOENT, EEXIST, EACCES, EISDIR, ENOSPC and the like, as for open(2).
  */
 int pmlock_open(const char *path, const pmlock_options *options, pmlock_pool **pool);
@@ -204,7 +211,8 @@ typedef struct pmlock_grant {
 	 * persistence is NONE, power loss. Re-entry gets the same value. */
 	uint64_t sequence;
 	int interrupted;       /* 1 exactly when the call returned EOWNERDEAD */
-	uint32_t reserved[13]; /* set to zero; later fields take its place */
+	int rolled_back;       /* what that section protected has been put back */
+	uint32_t reserved[12]; /* set to zero; later fields take its place */
 	char previous[256];    /* whose section was interrupted; "" if none or anonymous */
 } pmlock_grant;
 
@@ -213,13 +221,15 @@ typedef struct pmlock_grant {
  * participant exclude each other, and one that locks twice waits for an unlock.
  * grant may be NULL, and is written only when the mutex is granted.
  *
- *   EOWNERDEAD  GRANTED, but the last critical section did not finish. Repair what
- *               the mutex guards. Every grant says so until a holder unlocks.
+ *   EOWNERDEAD  GRANTED, but the last critical section did not finish. What it gave
+ *               to pmlock_protect has been put back; repair anything else. Every
+ *               grant says so until a holder unlocks.
  *   EDEADLK     The holder is waiting for a mutex that this name died holding.
  *               Lock those of pmlock_interrupted first.
  *
  * If lock state is damaged or cannot be made durable, a lock or unlock returns
- * that error and the participant ends as if it had died there. Detach it.
+ * that error, and on this mutex it is as if the participant had died there. It takes
+ * no new lock. Unlock the others that it holds, and detach it.
  */
 int pmlock_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
 
@@ -248,8 +258,8 @@ int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id,
                      const struct timespec *deadline, pmlock_grant *grant);
 
 /*
- * Ends the critical section and releases the mutex, from any thread. After
- * EOWNERDEAD it also declares the repair done.
+ * Ends the critical section, commits what it protected, and releases the mutex,
+ * from any thread. After EOWNERDEAD it also declares the repair done.
  *
  *   EPERM  This participant does not hold the mutex.
  */
@@ -257,6 +267,46 @@ int pmlock_unlock(pmlock_participant *me, unsigned mutex);
 
 /* pmlock_unlock that leaves the section interrupted, for the next holder to repair. */
 int pmlock_abandon(pmlock_participant *me, unsigned mutex);
+
+/* ---- Changing data as a whole or not at all ---- */
+
+/*
+ * Says that the holder is about to change size bytes of the data area. If the section
+ * is interrupted, the next holder finds them as they were. Once pmlock_unlock has
+ * returned they are durable as far as the pool's persistence goes, with no
+ * pmlock_persist. Ranges may be empty, repeat and overlap. After these errors and
+ * EINVAL nothing has changed, and the section may go on:
+ *
+ *   EPERM    This participant does not hold the mutex.
+ *   ENOBUFS  The journal is full. A range takes the 8-byte words that it touches, and
+ *            24 bytes; there is room for one of journal_size.
+ *   EPROTO   The pool has format 1. See pmlock_upgrade.
+ *
+ * After an error from the medium the mutex stays held, but the section cannot
+ * commit: pmlock_unlock returns that error, and leaves it interrupted.
+ */
+int pmlock_protect(pmlock_participant *me, unsigned mutex, const void *start, size_t size);
+
+/* A part of the data area. */
+typedef struct pmlock_range {
+	const void *start;
+	size_t size; /* bytes */
+} pmlock_range;
+
+/*
+ * pmlock_protect for count ranges, all or none. Each call costs one barrier, so pass
+ * together those that you know. ranges may be NULL if count is 0.
+ */
+int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count);
+
+/*
+ * Puts back what this section protected, and RELEASES the mutex: call it in place of
+ * pmlock_unlock. The next grant is EOWNERDEAD only if this one was.
+ *
+ *   EPERM   This participant does not hold the mutex.
+ *   EPROTO  The pool has format 1. The mutex is still held.
+ */
+int pmlock_rollback(pmlock_participant *me, unsigned mutex);
 
 /* ---- Looking and mending ---- */
 
@@ -310,6 +360,7 @@ typedef struct pmlock_pool_status {
 	const pmlock_mutex_status *const *mutexes;
 	size_t attaching_count;
 	const pmlock_attaching_status *const *attaching; /* those in pmlock_timedattach, by name */
+	size_t journal_size;                             /* bytes, of each mutex */
 } pmlock_pool_status;
 
 /*
@@ -354,6 +405,16 @@ int pmlock_release(pmlock_pool *pool, unsigned mutex);
  *   EBUSY  A process has the pool open.
  */
 int pmlock_repair(const char *path, unsigned flags);
+
+/*
+ * Converts a pool that nobody has open to the newest format, in place. It keeps data,
+ * names, holders and sequence numbers. A kill or power loss leaves the old pool or the
+ * new one. journal_size is as in pmlock_options. A pool that has the newest format is
+ * left as it is. Errors are pmlock_open's, and:
+ *
+ *   EBUSY  A process has the pool open.
+ */
+int pmlock_upgrade(const char *path, size_t journal_size);
 
 /* ---- Text. These never start the Go runtime. ---- */
 

@@ -82,14 +82,20 @@ func goPersist(msg *message, h cHandle, start C.uintptr_t, size C.size_t) (rc co
 	if data == nil {
 		return stalePool(msg)
 	}
-	if size == 0 {
-		return 0
-	}
-	offset := uintptr(start) - uintptr(unsafe.Pointer(unsafe.SliceData(data)))
-	if room := uintptr(len(data)); offset > room || uintptr(size) > room-offset {
+	part, ok := partOf(data, uintptr(start), uintptr(size))
+	if !ok {
 		return invalid(msg, "the bytes to persist lie outside the pool's data area; pass a part of pmlock_data")
 	}
-	return result(msg, pool.Persist(data[offset:][:size]))
+	return result(msg, pool.Persist(part))
+}
+
+// partOf returns the bytes at an address, if there are none or they lie in data.
+func partOf(data []byte, start, size uintptr) (part []byte, ok bool) {
+	offset := start - uintptr(unsafe.Pointer(unsafe.SliceData(data)))
+	if room := uintptr(len(data)); offset > room || size > room-offset {
+		return nil, size == 0
+	}
+	return data[offset:][:size], true
 }
 
 //export goRelease

@@ -41,6 +41,8 @@ var errnos = []struct {
 	{locks.ErrDamagedHeader, syscall.EBADMSG},
 	{locks.ErrDamaged, syscall.EUCLEAN},
 	{locks.ErrNewerFormat, syscall.EPROTONOSUPPORT},
+	{locks.ErrOldFormat, syscall.EPROTO},
+	{locks.ErrJournalFull, syscall.ENOBUFS},
 	{locks.ErrMismatch, syscall.EBADE},
 	{locks.ErrUnsupported, syscall.ENOTSUP},
 	{locks.ErrInUse, syscall.EBUSY},

@@ -88,6 +88,7 @@ func (a *arena) pool(s *locks.Status) *C.pmlock_pool_status {
 	c.size = C.size_t(s.Size)
 	c.slots = C.uint(s.Slots)
 	c.data_size = C.size_t(s.DataSize)
+	c.journal_size = C.size_t(s.JournalSize)
 	c.levels = C.uint(s.Levels)
 	c.medium = a.text(string(s.Medium))
 	c.emulate_pmem = cBool(s.EmulatePmem)

@@ -2,6 +2,7 @@ package locks
 
 import (
 	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/mem"
 )
@@ -29,12 +30,13 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 		return host.Terms{}, false
 	}
 	method := func(c mem.Class) flush.Method {
-		if !p.mem.Flushes(c) {
+		if c > p.file.Header.Persistence.Class() {
 			return flush.Nothing
 		}
 		return p.flusher.Method()
 	}
 	homes, level := mu.shared.Queue.Homes, &mu.shared.Queue.Levels[0]
+	journal, room := mu.shared.JournalPlace()
 	terms := host.Terms{
 		Slot:        int(mu.me.slot),
 		Slots:       int(homes.Len),
@@ -46,6 +48,10 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 		RivalBells:  level.Arbitrator.Wake.First.Bytes(),
 		Stride:      homes.Stride.Bytes(),
 		RivalTicket: uint64(level.Arbitrator.At)<<1 | 1,
+		Journal:     journal.Bytes(),
+		JournalRoom: room.Bytes(),
+		Data:        p.state.DataOffset(),
+		DataSize:    len(p.data),
 	}
 	return terms, p.use(func() { terms.Mapping = p.file.Bytes }) == nil
 }
@@ -56,17 +62,20 @@ func (h hostMutex) Standing() host.Standing {
 	case !mu.request.Ready() || mu.me.life.Err() != nil:
 	case turn == turnOpen:
 		return host.Idle
-	case turn == turnHeld:
+	case turn == turnHeld && !mu.section.Active():
 		return host.Held
 	}
 	return host.Unsettled
 }
 
-func (h hostMutex) Reclaim(s host.Standing) {
+func (h hostMutex) Reclaim(standing host.Standing) {
 	turn := turnOpen
-	switch s {
+	switch standing {
 	case host.Unsettled:
 		h.mu.request.Unsettle()
+	case host.Protecting:
+		s := &h.mu.section
+		s.broken, turn = fault.Try(func() { h.mu.shared.Resume(h.mu.me.pool.mem, &s.Section) }), turnHeld
 	case host.Held:
 		turn = turnHeld
 	case host.Failed:
@@ -77,3 +86,22 @@ func (h hostMutex) Reclaim(s host.Standing) {
 }
 
 func (h hostMutex) Fail(cause error) error { return h.mu.fail(cause) }
+
+func (h hostMutex) Break(cause error) error {
+	mu := h.mu
+	mu.section.protecting.Lock()
+	defer mu.section.protecting.Unlock()
+	if mu.turn.resume() {
+		mu.section.broken = cause
+		mu.me.fail(cause)
+		mu.turn.hold()
+	}
+	return about(mu.me.pool.path, cause)
+}
+
+func (h hostMutex) RollBack() error {
+	if err := h.mu.me.pool.needFormat2("a rollback"); err != nil {
+		return err
+	}
+	return h.mu.unlock(undo)
+}

@@ -1,6 +1,4 @@
-/* pmlock_data and pmlock_persist. They enter Go only to have an error explained. */
-#include <string.h>
-
+/* pmlock_data and pmlock_persist. They enter Go for an msync, and to have an error explained. */
 #include "flush.h"
 
 /* Returns the pool's area, which stays mapped until leave; or NULL. */
@@ -38,35 +36,22 @@ int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
 	return 0;
 }
 
-/* The twin of Pool.Persist. */
-static int persist(enum method method, const char *start, size_t size)
+/* The twin of Pool.Persist. It returns false if a page has vanished. */
+static bool persist(enum method method, const volatile char *start, size_t size)
 {
-	TRY(flush(method, start, size));
-	(void)*(const volatile char *)(start + size - 1); /* msync reports success for pages that truncation has removed */
-	fence(method);
-	return 0;
-}
-
-static int guarded_persist(enum method method, const char *start, size_t size)
-{
-	int error;
-	GUARD(error = persist(method, start, size), return VANISHED);
-	return error;
+	GUARD((flush(method, (const char *)start, size), (void)start[size - 1], fence(method)), return false);
+	return true;
 }
 
 int pmlock_persist(pmlock_pool *pool, const void *start, size_t size)
 {
-	int error = VANISHED;
+	bool done = false;
 	struct area *area = enter(pool);
 	if (area != NULL) {
 		uintptr_t offset = (uintptr_t)start - (uintptr_t)area->data;
-		if (size != 0 && offset < area->size && size <= area->size - offset)
-			error = guarded_persist(area->method, start, size);
+		done = area->flushes && size != 0 && offset < area->size && size <= area->size - offset &&
+		       persist(area->method, start, size);
 		leave(area);
 	}
-	if (error == VANISHED)
-		return GO(pool, persist, (uintptr_t)pool, (uintptr_t)start, size);
-	/* The kernel tells of a failed write only once, so Go must not try again. */
-	return error == 0 ? 0 : fail(error, "cannot make data durable: msync: %s; check the disk, and write the data again",
-	                             strerror(error));
+	return done ? 0 : GO(pool, persist, (uintptr_t)pool, (uintptr_t)start, size);
 }

@@ -131,3 +131,9 @@ int pmlock_repair(const char *path, unsigned flags)
 	START(path);
 	return GO(0, repair, path, flags);
 }
+
+int pmlock_upgrade(const char *path, size_t journal_size)
+{
+	START(path);
+	return GO(0, upgrade, path, journal_size);
+}

@@ -2,9 +2,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 enum instruction flush_instruction;
 
@@ -30,15 +27,4 @@ void flush_choose(void)
 	else
 		flush_instruction = CLFLUSH;
 #endif
-}
-
-/* libc's msync is a cancellation point. */
-int flush_pages(const void *start, size_t size)
-{
-	uintptr_t before = (uintptr_t)start % (uintptr_t)getpagesize();
-	while (syscall(SYS_msync, (uintptr_t)start - before, before + size, MS_SYNC) != 0) {
-		if (errno != EINTR)
-			return errno;
-	}
-	return 0;
 }

@@ -1,4 +1,7 @@
-/* The twin of package flush. Elsewhere than on x86-64, Go lends nothing that flushes cache lines. */
+/*
+ * The twin of package flush, for x86-64's cache lines. Go lends nothing that needs more.
+ * The kernel tells of a failed msync only once, so all of those must be Go's.
+ */
 #ifndef PMLOCK_FLUSH_H
 #define PMLOCK_FLUSH_H
 
@@ -11,16 +14,12 @@ enum { LINE = 64 };
 extern enum instruction { CLFLUSH, CLFLUSHOPT, CLWB } flush_instruction;
 
 void flush_choose(void);
-int flush_pages(const void *start, size_t size);
 
-/* Starts to make bytes durable, or returns msync's error. */
-static inline int flush(enum method method, const void *start, size_t size)
+static inline void flush(enum method method, const void *start, size_t size)
 {
-	if (method == MSYNC)
-		return flush_pages(start, size);
 #ifdef __x86_64__
 	if (method != CACHE_LINES)
-		return 0;
+		return;
 	for (uintptr_t line = (uintptr_t)start & -(uintptr_t)LINE; line < (uintptr_t)start + size; line += LINE) {
 		if (flush_instruction == CLWB)
 			__asm__ volatile("clwb (%0)" : : "r"(line) : "memory");
@@ -29,8 +28,9 @@ static inline int flush(enum method method, const void *start, size_t size)
 		else
 			__asm__ volatile("clflush (%0)" : : "r"(line) : "memory");
 	}
+#else
+	(void)method, (void)start, (void)size;
 #endif
-	return 0;
 }
 
 static inline void fence(enum method method)

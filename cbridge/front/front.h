@@ -148,6 +148,7 @@ enum passage { DONE, FOR_GO, FOR_MOURNING };
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
 enum passage passage_unlock(uintptr_t me, unsigned mutex);
+enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *, size_t count);
 
 #pragma GCC visibility pop
 

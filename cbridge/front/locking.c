@@ -58,3 +58,30 @@ int pmlock_abandon(pmlock_participant *me, unsigned mutex)
 {
 	return tell(FOR_GO, me, mutex, ABANDON);
 }
+
+int pmlock_rollback(pmlock_participant *me, unsigned mutex)
+{
+	return tell(FOR_GO, me, mutex, ROLL_BACK);
+}
+
+static int protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
+{
+	enum passage passage = passage_protect((uintptr_t)me, mutex, ranges, count);
+	if (passage == FOR_MOURNING)
+		return GO(me, mourn, (uintptr_t)me, mutex);
+	return passage == DONE ? 0 : GO(me, protect, (uintptr_t)me, mutex, ranges, count);
+}
+
+int pmlock_protect(pmlock_participant *me, unsigned mutex, const void *start, size_t size)
+{
+	return protect(me, mutex, &(pmlock_range){start, size}, 1);
+}
+
+int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
+{
+	if (count > 0)
+		REQUIRE(ranges);
+	if (count > PTRDIFF_MAX / sizeof *ranges)
+		return fail(EINVAL, "invalid argument: %zu ranges; pass the length of the array", count);
+	return protect(me, mutex, ranges, count);
+}

@@ -12,11 +12,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "flush.h"
-
-/* The words of level 1's shared line, and of a slot's own. See docs/format.md. */
-enum { TAIL, OWNER, WANT_LEFT, WANT_RIGHT, TURN, RECORD, SEQUENCE, DOOR, READERS = 13 /* in level 2's */ };
-enum { STATE, MINE, PRED, NEXT, BELL, TYPE, CURSOR };
+#include "passage.h"
 
 enum { FREE, TRYING, IN_CS, LEAVING };
 
@@ -30,34 +26,7 @@ enum { FREE, TRYING, IN_CS, LEAVING };
 #define DOOR_FLAGS UINT64_C(0xfffff800) /* all between the head and the next ticket */
 #define LISTENING UINT64_C(1)
 
-/* Package mem. */
-
-static inline uint64_t load_word(const uint64_t *word)
-{
-	return __atomic_load_n(word, __ATOMIC_SEQ_CST);
-}
-
-static inline void store_release(uint64_t *word, uint64_t value)
-{
-	__atomic_store_n(word, value, __ATOMIC_RELEASE);
-}
-
-static inline uint64_t swap(uint64_t *word, uint64_t value)
-{
-	return __atomic_exchange_n(word, value, __ATOMIC_SEQ_CST);
-}
-
-static inline bool cas(uint64_t *word, uint64_t old, uint64_t value)
-{
-	return __atomic_compare_exchange_n(word, &old, value, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST);
-}
-
-static inline void relax(void)
-{
-#ifdef __x86_64__
-	__builtin_ia32_pause();
-#endif
-}
+/* Package mem's bells. */
 
 static void ring(uint64_t *bell, uint64_t ticket)
 {
@@ -82,12 +51,6 @@ static void nudge(uint64_t *bell)
 
 /* The passage. Each part returns the loan's next state. */
 
-static int failed(struct loan *loan, int cause)
-{
-	loan->cause = cause;
-	return FAILED;
-}
-
 /* Returns the slot's element of an array, or NULL if there is no such slot. */
 static inline uint64_t *of_slot(const struct loan *loan, uint64_t *first, uint64_t word)
 {
@@ -95,17 +58,11 @@ static inline uint64_t *of_slot(const struct loan *loan, uint64_t *first, uint64
 	return index < loan->slots ? first + index * loan->stride : NULL;
 }
 
-static inline int barrier(struct loan *loan, int then)
+static inline void barrier(const struct loan *loan)
 {
-	if (loan->record == NOTHING)
-		return then;
-	int error = flush(loan->step, loan->own, 1);
-	if (error == 0)
-		error = flush(loan->record, loan->shared, 1);
-	if (error != 0)
-		return failed(loan, error);
+	flush(loan->step, loan->own, 1);
+	flush(loan->record, loan->shared, 1);
 	fence(loan->record);
-	return then;
 }
 
 /* wait.Request.spin: polls for an empty queue, unless somebody is before us or is quicker. */
@@ -143,12 +100,8 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	store_release(own + MINE, node);
 	store_release(own + PRED, node);
 	store_release(own + STATE, TRYING);
-	if (loan->step != NOTHING) {
-		int error = flush(loan->step, own, 1);
-		if (error != 0)
-			return failed(loan, error);
-		fence(loan->step);
-	}
+	flush(loan->step, own, 1);
+	fence(loan->step);
 	uint64_t pred = swap(shared + TAIL, node);
 	store_release(own + PRED, pred);
 	if (unlikely(pred != 0))
@@ -171,7 +124,8 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 		return STOPPED;
 	store_release(shared + SEQUENCE, *sequence = load_word(shared + SEQUENCE) + 1);
 	store_release(shared + RECORD, RECORD_HELD | me);
-	return barrier(loan, HELD);
+	barrier(loan);
+	return HELD;
 }
 
 /* reclaim.Set for a node that has a waiter, and filter.Exit's ring. False is damage. */
@@ -196,6 +150,8 @@ static inline int leave(struct loan *loan)
 	if ((load_word(shared + RECORD) ^ (RECORD_HELD | me)) | (load_word(shared + OWNER) ^ me) |
 	    (load_word(own + STATE) ^ IN_CS) | load_word(own + CURSOR))
 		return HELD;
+	if (loan->journal.count != 0)
+		journal_commit(loan);
 	store_release(shared + RECORD, 0);
 
 	/* arbitrator.Exit */
@@ -224,31 +180,8 @@ static inline int leave(struct loan *loan)
 	uint64_t *head = of_slot(loan, loan->homes, load_word(shared + DOOR));
 	if (head != NULL)
 		nudge(head + BELL);
-	return barrier(loan, IDLE);
-}
-
-/* The loan's side. See loan.h. */
-
-static inline uint64_t tagged(uintptr_t me, int state)
-{
-	return (me & ~(uintptr_t)HANDLE_INDEX) | (uint64_t)state;
-}
-
-/* Makes a loan BUSY and returns it, if it is this participant's and in that state. */
-static inline struct loan *borrow(uintptr_t me, unsigned mutex, int state)
-{
-	uintptr_t index = me & HANDLE_INDEX;
-	struct desk *desk = index < DESKS ? __atomic_load_n(&ledger.desks[index], __ATOMIC_ACQUIRE) : NULL;
-	if (desk == NULL || mutex >= desk->count)
-		return NULL;
-	struct loan *loan = __atomic_load_n(&desk->loans[mutex], __ATOMIC_ACQUIRE);
-	return loan != NULL && cas(&loan->state, tagged(me, state), tagged(me, BUSY)) ? loan : NULL;
-}
-
-static inline enum passage put_down(struct loan *loan, uintptr_t me, int state, int wanted)
-{
-	store_release(&loan->state, tagged(me, state));
-	return state == wanted ? DONE : state == FAILED ? FOR_MOURNING : FOR_GO;
+	barrier(loan);
+	return IDLE;
 }
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
@@ -274,4 +207,14 @@ enum passage passage_unlock(uintptr_t me, unsigned mutex)
 	int state;
 	GUARD(state = leave(loan), return put_down(loan, me, failed(loan, VANISHED), IDLE));
 	return put_down(loan, me, state, IDLE);
+}
+
+enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *ranges, size_t count)
+{
+	struct loan *loan = borrow(me, mutex, HELD);
+	if (loan == NULL)
+		return FOR_GO;
+	bool done;
+	GUARD(done = journal_protect(loan, ranges, count), return put_down(loan, me, failed(loan, VANISHED_INSIDE), HELD));
+	return put_down(loan, me, HELD, done ? HELD : 0);
 }

@@ -11,8 +11,11 @@
 
 #include "runtime.h"
 
-/* Go has a thread for each processor, and a monitor, a maker of threads, a poller and one in passing. */
-enum { THREADS = FIRST_PROCESSORS + 4 };
+/*
+ * Go has a thread for each processor, a monitor, a maker of threads and a poller. It also
+ * asks for a new one when another has passed its processor on and not yet gone to sleep.
+ */
+enum { THREADS = FIRST_PROCESSORS + 3 + IN_PASSING };
 
 #define TEXT(number) #number
 #define PROCESSORS(number) "GOMAXPROCS=" TEXT(number)

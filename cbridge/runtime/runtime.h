@@ -35,6 +35,9 @@ void memory_after_fork(void);
 
 /* threads.c */
 
+/* The threads that are kept beyond what Go has ever used, while the limits allow. */
+enum { IN_PASSING = 4 };
+
 /* Makes a thread for Go to take later, or returns an errno value. Signals must be blocked. */
 int threads_add(void);
 /* Ends the threads that Go has not taken. */

@@ -22,6 +22,7 @@ struct spare {
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct spare *spares;
+static _Atomic int spare_count;
 
 static void *stand_by(void *argument)
 {
@@ -47,6 +48,7 @@ int threads_add(void)
 	pthread_mutex_lock(&lock);
 	spare->next = spares;
 	spares = spare;
+	spare_count++;
 	pthread_mutex_unlock(&lock);
 	return 0;
 }
@@ -55,8 +57,10 @@ static bool call_spare(pthread_t *thread, thread_function *function, void *argum
 {
 	pthread_mutex_lock(&lock);
 	struct spare *spare = spares;
-	if (spare != NULL)
+	if (spare != NULL) {
 		spares = spare->next;
+		spare_count--;
+	}
 	pthread_mutex_unlock(&lock);
 	if (spare == NULL)
 		return false;
@@ -82,6 +86,8 @@ int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, t
 			return error;
 		usleep(10000); /* beyond our count and the limit: to wait is better than to abort */
 	}
+	if (spare_count < IN_PASSING)
+		threads_add();
 	return 0;
 }
 
@@ -89,4 +95,5 @@ void threads_after_fork(void)
 {
 	lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	spares = NULL;
+	spare_count = 0;
 }

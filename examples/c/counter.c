@@ -29,13 +29,14 @@ int main(int argc, char **argv)
 	unsigned long *counter = data;
 
 	int error = pmlock_lock(me, 0, &grant);
-	if (error == EOWNERDEAD) /* granted, and the place to repair the data */
+	if (error == EOWNERDEAD) /* granted, with what it had protected put back */
 		printf("\"%s\" did not finish\n", grant.previous);
 	else
 		check(error);
-	printf("%lu\n", ++*counter);
-	check(pmlock_persist(pool, counter, sizeof *counter));
-	check(pmlock_unlock(me, 0));
+	check(pmlock_protect(me, 0, counter, sizeof *counter)); /* before changing it */
+	unsigned long count = ++*counter;
+	check(pmlock_unlock(me, 0)); /* commits */
+	printf("%lu\n", count);
 
 	check(pmlock_close(pool));
 }

@@ -42,14 +42,16 @@ class Counter:
         call(lib.pmlock_data, self.pool, ctypes.byref(self.count), None)
 
     def add(self, amount):
-        # EOWNERDEAD is a grant too. One word needs no repair.
+        # EOWNERDEAD is a grant too, with what the dead holder had protected put back.
         call(lib.pmlock_lock, self.me, 0, None, allowed=errno.EOWNERDEAD)
         try:
-            self.count[0] += amount
-            call(lib.pmlock_persist, self.pool, self.count, ctypes.c_size_t(8))
-            return self.count[0]
-        finally:
-            call(lib.pmlock_unlock, self.me, 0)
+            call(lib.pmlock_protect, self.me, 0, self.count, ctypes.c_size_t(8))
+            self.count[0] = count = self.count[0] + amount
+        except BaseException:
+            lib.pmlock_rollback(self.me, 0)
+            raise
+        call(lib.pmlock_unlock, self.me, 0)
+        return count
 
     def close(self):
         call(lib.pmlock_close, self.pool)

@@ -14,6 +14,8 @@ type Lender interface {
 	Reclaim(Standing)
 	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
 	Fail(cause error) error
+	// Break is Fail for a Protect. It follows Reclaim(Held), and the mutex stays held.
+	Break(cause error) error
 }
 
 // Standing is what a slot has to do with a mutex.
@@ -24,6 +26,7 @@ const (
 	Unsettled Standing = iota // it may have a request, which only Go can go on with
 	Idle
 	Held
+	Protecting // Held, and the borrower has written entries to the journal
 	Failed
 )
 
@@ -40,4 +43,7 @@ type Terms struct {
 	RivalBells  int // slot 1's bell in the arbitrator
 	Stride      int // from one slot's line, or bell, to the next's
 	RivalTicket uint64
+
+	Journal, JournalRoom int // its first line, and the size of its log; 0 if there is none
+	Data, DataSize       int
 }

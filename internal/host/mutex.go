@@ -16,6 +16,8 @@ type Mutex[G any] interface {
 	GiveUp(reason error) error
 	// Refusal is the error of a call that gave up, for that reason, before it could Begin.
 	Refusal(reason error) error
+	// RollBack ends the section as an Update does whose function fails.
+	RollBack() error
 
 	Lender
 }

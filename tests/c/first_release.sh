@@ -27,6 +27,6 @@ for library in "$BUILD" "$work/old"; do
 	counts ./counter
 	./suite >results || true
 	grep -q '^ok' results
-	# That case also wants the library's version to be the header's.
-	same '' "$(grep -v '^ok\|text_functions' results)"
+	# One case wants the library's version to be the header's, and one knows format 1's layout.
+	same '' "$(grep -v '^ok\|text_functions\|repair_mends' results)"
 done

@@ -26,6 +26,8 @@ static void refuse_participant(pmlock_participant *me)
 	EXPECT(EINVAL, pmlock_clocklock(me, 0, CLOCK_MONOTONIC, &past, NULL));
 	EXPECT(EINVAL, pmlock_unlock(me, 0));
 	EXPECT(EINVAL, pmlock_abandon(me, 0));
+	EXPECT(EINVAL, pmlock_protect(me, 0, NULL, 0));
+	EXPECT(EINVAL, pmlock_rollback(me, 0));
 	EXPECT(EINVAL, pmlock_interrupted(me, NULL, 0, &count));
 	EXPECT(EINVAL, pmlock_detach(me));
 }
@@ -83,4 +85,5 @@ TEST(required_pointers_are_checked)
 	EXPECT(EINVAL, pmlock_inspect(POOL, NULL));
 	EXPECT(EINVAL, pmlock_check(NULL));
 	EXPECT(EINVAL, pmlock_repair(NULL, 0));
+	EXPECT(EINVAL, pmlock_upgrade(NULL, 0));
 }

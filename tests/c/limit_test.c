@@ -179,7 +179,7 @@ TEST(an_uncontended_passage_wakes_no_other_thread)
 	pmlock_pool *pool;
 	void *data;
 	int count;
-	OK(pmlock_open(POOL, &(pmlock_options){.data_size = 8}, &pool));
+	OK(pmlock_open(POOL, &(pmlock_options){.data_size = 8, .flags = PMLOCK_EMULATE_PMEM}, &pool));
 	pmlock_participant *me = attach(pool, NULL);
 	OK(pmlock_lock(me, 0, NULL));
 	OK(pmlock_unlock(me, 0));
@@ -187,6 +187,7 @@ TEST(an_uncontended_passage_wakes_no_other_thread)
 	for (int i = 0; i < 20; i++) {
 		OK(i % 2 ? pmlock_trylock(me, 0, NULL) : pmlock_timedlock(me, 0, &(struct timespec){0}, NULL));
 		OK(pmlock_data(pool, &data, NULL));
+		OK(pmlock_protect(me, 0, data, 8));
 		OK(pmlock_persist(pool, data, 8));
 		OK(pmlock_unlock(me, 0));
 		usleep(1000);

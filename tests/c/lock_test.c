@@ -10,7 +10,7 @@ TEST(lock_excludes_and_counts)
 	pmlock_grant first, second;
 	memset(&first, 0xff, sizeof first);
 	OK(pmlock_lock(a, 0, &first));
-	CHECK(!first.interrupted && first.previous[0] == 0 && first.reserved[12] == 0);
+	CHECK(!first.interrupted && first.previous[0] == 0 && !first.rolled_back && first.reserved[11] == 0);
 	EXPECT(EBUSY, pmlock_trylock(b, 0, NULL));
 	SAYS("\"a\"");
 	EXPECT(EPERM, pmlock_unlock(b, 0));

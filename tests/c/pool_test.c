@@ -68,7 +68,8 @@ TEST(bad_options_create_nothing)
 {
 	const pmlock_options bad[] = {
 		{.slots = PMLOCK_MAX_SLOTS + 1}, {.mutexes = UINT_MAX}, {.data_size = SIZE_MAX},
-		{.persistence = (pmlock_persistence)-1}, {.flags = 0x10}, {.mode = 04600}, {.reserved[22] = 1},
+		{.persistence = (pmlock_persistence)-1}, {.flags = 0x10}, {.mode = 04600}, {.reserved[19] = 1},
+		{.format_version = 3}, {.journal_size = SIZE_MAX}, {.format_version = 1, .journal_size = 4096},
 		{.flags = PMLOCK_MUST_EXIST | PMLOCK_MUST_CREATE},
 	};
 	for (size_t i = 0; i < sizeof bad / sizeof *bad; i++)
@@ -170,7 +171,8 @@ TEST(repair_mends_what_check_finds)
 	EXPECT(EBUSY, pmlock_repair(POOL, 0));
 	OK(pmlock_close(pool));
 	OK(pmlock_check(POOL));
-	overwrite((off_t)s->size / 2, 0xee, s->size / 4);
+	size_t before_journals = s->size - s->mutex_count * s->journal_size;
+	overwrite((off_t)before_journals / 2, 0xee, before_journals / 4);
 	pmlock_status_free(s);
 	EXPECT(EUCLEAN, pmlock_check(POOL));
 	EXPECT(EINVAL, pmlock_repair(POOL, 2));

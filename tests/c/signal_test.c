@@ -269,6 +269,22 @@ TEST(truncation_under_the_front_is_an_error_too)
 	OK(pmlock_close(pool));
 }
 
+TEST(truncation_under_a_protect_leaves_the_mutex_held)
+{
+	pmlock_pool *pool = open_pool();
+	pmlock_participant *me = attach(pool, NULL);
+	pmlock_pool_status *status;
+	void *data;
+	OK(pmlock_data(pool, &data, NULL));
+	OK(pmlock_status(pool, &status));
+	OK(pmlock_lock(me, 0, NULL));
+	OK(truncate(POOL, (off_t)(status->size - 3 * status->journal_size) / 4096 * 4096 - 4096));
+	pmlock_status_free(status);
+	EXPECT(ENODATA, pmlock_protect(me, 0, data, 8));
+	EXPECT(EBUSY, pmlock_release(pool, 0));
+	EXPECT(ENODATA, pmlock_unlock(me, 0));
+}
+
 static void touch_vanished_data(void)
 {
 	void *data;

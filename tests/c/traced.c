@@ -20,6 +20,10 @@ static int call(char letter)
 		return pmlock_unlock(me, 0);
 	case 'f':
 		return pmlock_persist(pool, data + 60, 140);
+	case 'p':
+		return pmlock_protectv(me, 0, (pmlock_range[]){{data + 60, 10}, {data + 62, 2}, {data, 0}, {data + 255, 9}}, 4);
+	case 'q':
+		return pmlock_protect(me, 0, data + 64, 16);
 	}
 	return -1;
 }

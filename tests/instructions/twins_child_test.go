@@ -47,6 +47,10 @@ func playCalls(path, letters string) error {
 			err = mu.Unlock()
 		case 'f':
 			err = pool.Persist(data[60:200])
+		case 'p':
+			err = mu.Protect(data[60:70], data[62:64], data[:0], data[255:264])
+		case 'q':
+			err = mu.Protect(data[64:80])
 		default:
 			err = errors.ErrUnsupported
 		}

@@ -26,6 +26,7 @@ const (
 	tailAt, ownerAt, leftAt, rightAt = sharedLine, sharedLine + 8, sharedLine + 16, sharedLine + 24
 	turnAt, recordAt, doorAt         = sharedLine + 32, sharedLine + 40, sharedLine + 56
 	mineAt, nextAt                   = homeLine + 8, homeLine + 24
+	journalLine                      = dataLine + 4096
 	othersLine                       = homeLine + 3*lineSize
 	othersBellAt, othersWakeAt       = othersLine + 32, othersLine + 2*lineSize
 )
@@ -68,21 +69,33 @@ func after(prefix string, f func(words)) func([]string, words) {
 
 func storeTo(offset int) string { return fmt.Sprintf("store %d ", offset) }
 
-// oddTurn makes the arbitrator's store to its turn a change.
-var oddTurn = after("", func(pool words) { pool.set(turnAt, 1) })
+// unlikeTheFirstPassage makes stores show that would not have changed their words.
+var unlikeTheFirstPassage = after("", func(pool words) {
+	pool.set(turnAt, 1)
+	for at := dataLine; at < dataLine+5*lineSize; at += 8 {
+		pool.set(at, uint64(at))
+	}
+	for at := journalLine; at < journalLine+4*lineSize; at += 8 {
+		pool.set(at, 7)
+	}
+})
 
 func TestTwinPassages(t *testing.T) {
 	for _, persistence := range []locks.Persistence{locks.EveryStep, locks.HolderOnly, locks.None} {
-		for _, onDisk := range []bool{false, true} {
-			t.Run(fmt.Sprint(persistence, " on disk ", onDisk), func(t *testing.T) {
-				options := locks.Options{Persistence: persistence, EmulatePmem: !onDisk}
-				events := scene{options: options, calls: "lfu", meddle: oddTurn}.compare(t)
-				assert.Contains(t, events, "locked "+storeTo(turnAt)+"= 0x0")
-				assert.NotContains(t, events, entersGo)
-				assert.NotContains(t, events, refused)
-			})
-		}
+		t.Run(persistence.String(), func(t *testing.T) {
+			options := locks.Options{Persistence: persistence, EmulatePmem: true}
+			events := scene{options: options, calls: "lpfqqu", meddle: unlikeTheFirstPassage}.compare(t)
+			assert.Contains(t, events, "locked "+storeTo(turnAt)+"= 0x0")
+			assert.NotContains(t, events, entersGo)
+			assert.NotContains(t, events, refused)
+		})
 	}
+}
+
+func TestTheTwinLeavesMsyncToGo(t *testing.T) {
+	assert.Equal(t, []string{entersGo}, scene{calls: "lu"}.compare(t))
+	events := scene{options: locks.Options{Persistence: locks.None}, calls: "lpuf"}.compare(t)
+	assert.Equal(t, []string{returned, entersGo}, events[len(events)-2:])
 }
 
 func TestTwinsChooseTheSameInstruction(t *testing.T) {

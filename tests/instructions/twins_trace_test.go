@@ -165,8 +165,6 @@ func (r *tracer) systemCall(regs *unix.PtraceRegs) []string {
 		return []string{returned}
 	case regs.Rax == unix.SYS_RT_SIGPROCMASK && regs.Rdi == unix.SIG_SETMASK:
 		return []string{entersGo}
-	case regs.Rax == unix.SYS_MSYNC:
-		return []string{fmt.Sprintf("msync %d+%d, flags %d", offset, regs.Rsi, uint32(regs.Rdx))}
 	case regs.Rax == unix.SYS_FUTEX && inPool:
 		return []string{fmt.Sprintf("futex %d, op %d, value %d", offset, uint32(regs.Rsi), uint32(regs.Rdx))}
 	}

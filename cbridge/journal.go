@@ -1,0 +1,49 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import (
+	"fmt"
+	"unsafe"
+
+	"github.com/pmlock/pmlock/locks"
+)
+
+//export goProtect
+func goProtect(msg *message, h cHandle, index C.uint, ranges *C.const_range, count C.size_t) (rc code) {
+	defer guard(msg, &rc)
+	s := stationOf(h, index)
+	if s == nil {
+		return staleParticipant(msg)
+	}
+	data, parts := s.me.pool.Data(), make([][]byte, 0, C.FEW)
+	// A start may be any number, so Go must not take it for a pointer.
+	for n, r := range unsafe.Slice((*[2]uintptr)(unsafe.Pointer(ranges)), count) {
+		part, ok := partOf(data, r[0], r[1])
+		if !ok && data != nil {
+			return invalid(msg, fmt.Sprintf("range %d of %d to protect lies outside the pool's data area; "+
+				"pass parts of pmlock_data", n+1, count))
+		}
+		parts = append(parts, part)
+	}
+	s.enter()
+	defer s.leave()
+	return result(msg, s.mu.Protect(parts...))
+}
+
+//export goUpgrade
+func goUpgrade(msg *message, path *C.const_char, journalSize C.size_t) (rc code) {
+	defer guard(msg, &rc)
+	if problem := checkJournalSize(journalSize); problem != "" {
+		return invalid(msg, problem)
+	}
+	return result(msg, locks.Upgrade(C.GoString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
+}
+
+func checkJournalSize(size C.size_t) (problem string) {
+	if size > locks.MaxJournalSize {
+		return fmt.Sprintf("a journal size of %d; ask for 0 to %d bytes", size, locks.MaxJournalSize)
+	}
+	return ""
+}
