@@ -42,10 +42,10 @@ struct wait {
 };
 
 /* What a thread can ask of a mutex, and may have to wait for. */
-enum request { LOCK, TRY_LOCK };
+enum request { LOCK, TRY_LOCK, READ, TRY_READ, AWAIT_SIGNAL };
 
 /* What it can tell one. */
-enum order { UNLOCK, ABANDON, ROLL_BACK };
+enum order { UNLOCK, ABANDON, ROLL_BACK, READ_UNLOCK, SIGNAL, BROADCAST };
 
 /* Handles cross as integers, which Go's collector never follows. */
 struct backend {

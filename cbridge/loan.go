@@ -37,21 +37,23 @@ func frontFlushes(m flush.Method) bool {
 }
 
 func (l *loan) lend(s *station) {
-	state := uint64(C.IDLE)
-	switch s.host.Standing() {
-	case host.Idle:
-	case host.Held:
-		state = C.HELD
-	default:
-		return
-	}
 	if l.c == nil && !l.refused {
 		l.c = drawUp(s)
 		l.refused = l.c == nil
 	}
-	if l.c != nil {
-		word(&l.c.state).Store(uint64(s.me.handle)&^C.HANDLE_INDEX | state)
+	if l.c == nil {
+		return
 	}
+	offer, ok := s.host.Lend()
+	if !ok {
+		return
+	}
+	state := uint64(C.IDLE)
+	if offer.Held {
+		state = C.HELD
+	}
+	l.c.may_write, l.c.may_read, l.c.reads = cBool(offer.MayWrite), cBool(offer.MayRead), C.uint64_t(offer.Reads)
+	word(&l.c.state).Store(uint64(s.me.handle)&^C.HANDLE_INDEX | state)
 }
 
 // recall returns false if a thread is in a passage, or has failed in one and not yet said so.
@@ -72,7 +74,7 @@ func (l *loan) recall(lender host.Lender) bool {
 			if l.c.journal.count != 0 {
 				standing, l.c.journal.count, l.c.journal.length = host.Protecting, 0, 0
 			}
-			lender.Reclaim(standing)
+			lender.Reclaim(standing, int(l.c.reads))
 			break
 		}
 	}
@@ -85,7 +87,7 @@ func (l *loan) writeOff(lender host.Lender) C.int {
 	if cause == C.VANISHED_INSIDE {
 		standing = host.Held
 	}
-	lender.Reclaim(standing)
+	lender.Reclaim(standing, int(l.c.reads))
 	word(&l.c.state).Store(0)
 	return cause
 }
@@ -105,6 +107,7 @@ func drawUp(s *station) *C.struct_loan {
 	c.step, c.record = uint32(t.Step), uint32(t.Record)
 	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
 	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
+	c.marks, c.mark, c.condition_places = at(t.Marks), at(t.Marks+(t.Slot-1)*t.Stride), at(t.ConditionPlaces)
 	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
 	if c.journal = (C.struct_journal{}); t.JournalRoom > 0 && t.DataSize > 0 {
 		c.journal.line, c.journal.room = at(t.Journal), C.size_t(t.JournalRoom)/C.sizeof_uint64_t

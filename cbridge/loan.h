@@ -62,11 +62,14 @@ struct loan {
 	uint64_t *own;    /* the slot's */
 	enum method step, record; /* for the flushes of each class */
 	int strict;               /* it must join the queue at once */
+	int may_write, may_read;  /* as the slot stands */
+	uint64_t reads;           /* its holds in shared mode */
+	uint64_t *mark;           /* where the pool counts them */
 	int cause;
 	uint64_t *homes; /* slot 1's line */
 	uint64_t stride; /* words from one slot's line to the next's */
 	uint64_t slots;
-	uint64_t *rival_bells;  /* slot 1's, on which it waits in the arbitrator */
+	uint64_t *marks, *condition_places, *rival_bells; /* slot 1's; the last is its bell in the arbitrator */
 	uint64_t rival_ticket;
 	struct journal journal;
 };

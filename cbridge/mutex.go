@@ -27,23 +27,34 @@ func stationOf(h cHandle, index C.uint) *station {
 //	outside --the front is not in a passage--> entered --its turn--> begun
 type request struct {
 	*station
-	try            bool
+	shared, try    bool
 	grant          *C.pmlock_grant
 	entered, begun bool
+	recalls        int   // that found a thread in a passage
 	late           error // the deadline's, while it has its last try
 }
 
-// turnNap only bounds a sleep that passTurn ends.
-const turnNap = time.Hour
+type progress = host.Progress[locks.Grant]
+
+const (
+	// turnNap only bounds a sleep that passTurn ends.
+	turnNap = time.Hour
+	// tryRecalls is how often a try waits for another thread's passage: about 10 ms in all.
+	tryRecalls = 100
+)
 
 //export goAsk
 func goAsk(msg *message, w *wait, h cHandle, index C.uint, kind C.int, out *C.pmlock_grant) (rc code) {
 	defer guard(msg, &rc)
-	r := request{station: stationOf(h, index), try: kind == C.TRY_LOCK, grant: out}
+	r := request{station: stationOf(h, index), grant: out}
+	r.shared, r.try = kind == C.READ || kind == C.TRY_READ, kind == C.TRY_LOCK || kind == C.TRY_READ
 	if r.station == nil {
 		return staleParticipant(msg)
 	}
 	w.interruptible = cBool(r.me.pool.interruptible && !r.try)
+	if kind == C.AWAIT_SIGNAL {
+		return beginConditionWait(msg, w, r)
+	}
 	if rc = r.resume(msg, w, nil); rc != napping {
 		return rc
 	}
@@ -52,7 +63,15 @@ func goAsk(msg *message, w *wait, h cHandle, index C.uint, kind C.int, out *C.pm
 }
 
 func (r *request) resume(msg *message, w *wait, giveUp error) code {
-	var p host.Progress[locks.Grant]
+	p := r.advance(w, giveUp)
+	if p.Nap.Word != nil {
+		return nap(w, p.Nap)
+	}
+	return granted(msg, r.grant, p.Grant, p.Err)
+}
+
+// advance takes the call to its end, or to its next nap.
+func (r *request) advance(w *wait, giveUp error) (p progress) {
 	switch {
 	case giveUp != nil && r.late == nil:
 		p = r.giveUp(w, giveUp)
@@ -62,10 +81,10 @@ func (r *request) resume(msg *message, w *wait, giveUp error) code {
 		p = r.begin(w)
 	}
 	if p.Nap.Word != nil {
-		return nap(w, p.Nap)
+		return p
 	}
 	if r.entered {
-		if p.Err != nil {
+		if p.Err != nil || r.shared {
 			r.quitLine(bellOf(w))
 			r.passTurn()
 		}
@@ -74,16 +93,16 @@ func (r *request) resume(msg *message, w *wait, giveUp error) code {
 	if r.late != nil && errors.Is(p.Err, locks.ErrBusy) {
 		p.Err = r.late
 	}
-	return granted(msg, r.grant, p.Grant, p.Err)
+	return p
 }
 
 // begin takes the call as far as it goes from before its turn.
-func (r *request) begin(w *wait) (p host.Progress[locks.Grant]) {
+func (r *request) begin(w *wait) (p progress) {
 	bell := bellOf(w)
 	p.Nap = host.Nap{Word: bell, For: recallPause}
 	if r.entered = r.entered || r.tryEnter(); !r.entered {
-		if r.try {
-			return host.Progress[locks.Grant]{Err: r.host.Refusal(locks.ErrBusy)}
+		if r.recalls++; r.try && r.recalls > tryRecalls {
+			return progress{Err: r.host.Refusal(locks.ErrBusy)}
 		}
 		return p
 	}
@@ -92,23 +111,23 @@ func (r *request) begin(w *wait) (p host.Progress[locks.Grant]) {
 		if !r.lineUp(bell, join) {
 			break
 		}
-		if p = r.host.Begin(r.try); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
+		if p = r.host.Begin(r.shared, r.try); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
 			r.quitLine(bell)
 			r.begun = true
 			return p
 		}
 	}
 	if r.try {
-		return host.Progress[locks.Grant]{Err: r.host.Refusal(locks.ErrBusy)}
+		return progress{Err: r.host.Refusal(locks.ErrBusy)}
 	}
 	if r.me.retired.Load() { // it is about to end, and nobody will pass the turn
-		return host.Progress[locks.Grant]{Nap: host.Nap{Word: bell, For: recallPause}}
+		return progress{Nap: host.Nap{Word: bell, For: recallPause}}
 	}
-	return host.Progress[locks.Grant]{Nap: host.Nap{Word: bell, For: turnNap}}
+	return progress{Nap: host.Nap{Word: bell, For: turnNap}}
 }
 
 // giveUp ends the wait. At a deadline one try follows, since pthreads take a free mutex.
-func (r *request) giveUp(w *wait, reason error) (p host.Progress[locks.Grant]) {
+func (r *request) giveUp(w *wait, reason error) (p progress) {
 	if r.begun {
 		p.Err = r.host.GiveUp(reason)
 	} else {
@@ -139,7 +158,7 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 	if grant.Previous != "" {
 		whose = fmt.Sprintf("%q", grant.Previous)
 	}
-	advice := "repair the data, then unlock"
+	advice := "the data may need repair, which a writer's unlock declares done"
 	if grant.RolledBack {
 		advice = "what it protected has been put back"
 	}
@@ -153,10 +172,18 @@ func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 	if s == nil {
 		return staleParticipant(msg)
 	}
+	switch order { // these have no use for what is lent
+	case C.SIGNAL:
+		return result(msg, s.mu.Signal())
+	case C.BROADCAST:
+		return result(msg, s.mu.Broadcast())
+	}
 	s.enter()
 	defer s.leave()
 	defer s.passTurn()
 	switch order {
+	case C.READ_UNLOCK:
+		return result(msg, s.mu.RUnlock())
 	case C.ABANDON:
 		return result(msg, s.mu.Abandon())
 	case C.ROLL_BACK:

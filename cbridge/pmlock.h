@@ -308,6 +308,83 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
  */
 int pmlock_rollback(pmlock_participant *me, unsigned mutex);
 
+/* ---- Shared mode ---- */
+
+/*
+ * Waits for a mutex in shared mode. Any number of participants, and of their threads,
+ * may hold it so, and never beside a writer. A reader must change nothing: if it dies
+ * it holds nothing, and interrupts nothing. The grant describes the last writer's
+ * section. A waiting writer keeps new readers out, so a thread that holds the mutex in
+ * either mode and asks again may wait for itself.
+ *
+ *   EOWNERDEAD  GRANTED, but the last writer did not finish. What it protected has
+ *               been put back. Every grant says so until a writer unlocks.
+ *   EDEADLK     This name died holding the mutex. Call pmlock_lock first.
+ *   EPROTO      The pool has format 1. See pmlock_upgrade.
+ */
+int pmlock_rdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
+
+/* pmlock_rdlock that returns EBUSY and does not wait for a writer, as pmlock_trylock. */
+int pmlock_tryrdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
+
+/* pmlock_rdlock with a deadline, as pmlock_timedlock. */
+int pmlock_timedrdlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline,
+                       pmlock_grant *grant);
+
+/* pmlock_timedrdlock on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_clockrdlock(pmlock_participant *me, unsigned mutex, int clock_id,
+                       const struct timespec *deadline, pmlock_grant *grant);
+
+/*
+ * Gives up one of this participant's holds in shared mode, from any thread.
+ * pmlock_unlock is for writers alone.
+ *
+ *   EPERM  It has none.
+ */
+int pmlock_rdunlock(pmlock_participant *me, unsigned mutex);
+
+/* ---- Conditions ---- */
+
+/*
+ * Ends the critical section as pmlock_unlock does, sleeps until a signal or broadcast,
+ * and returns with a new grant. Each mutex has one condition. The call may return for
+ * no reason, so make it in a loop. An interrupted section wakes all waiters, since its
+ * holder may have owed them a signal.
+ *
+ * Unlike in pthreads, after any error but EOWNERDEAD the mutex is NOT HELD.
+ *
+ *   EOWNERDEAD  GRANTED, as by pmlock_lock.
+ *   EPERM       This participant did not hold the mutex as a writer.
+ *   EPROTO      The pool has format 1. See pmlock_upgrade.
+ */
+int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
+
+/*
+ * pmlock_cond_wait with an absolute deadline on CLOCK_REALTIME. That covers the wait
+ * to hold the mutex again too.
+ *
+ *   ETIMEDOUT  The mutex is NOT HELD.
+ */
+int pmlock_cond_timedwait(pmlock_participant *me, unsigned mutex, const struct timespec *deadline,
+                          pmlock_grant *grant);
+
+/* pmlock_cond_timedwait on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_cond_clockwait(pmlock_participant *me, unsigned mutex, int clock_id,
+                          const struct timespec *deadline, pmlock_grant *grant);
+
+/*
+ * Wakes at least one of the mutex's waiters, in any process, if there is one. Should that
+ * one die, be paused or give up before it holds the mutex again, another is woken. It
+ * never blocks. Call it before pmlock_unlock: a holder that dies between the two has
+ * interrupted nothing, and nobody is woken.
+ *
+ *   EPROTO  The pool has format 1.
+ */
+int pmlock_cond_signal(pmlock_participant *me, unsigned mutex);
+
+/* pmlock_cond_signal for all waiters. */
+int pmlock_cond_broadcast(pmlock_participant *me, unsigned mutex);
+
 /* ---- Looking and mending ---- */
 
 /*
@@ -337,6 +414,8 @@ typedef struct pmlock_mutex_status {
 	size_t waiter_count;
 	const pmlock_participant_status *const *waiters; /* by slot, not in queue order */
 	unsigned deepest_level; /* of any request since the queues were built */
+	size_t reader_count;
+	const pmlock_participant_status *const *readers; /* the live ones, by slot */
 } pmlock_mutex_status;
 
 typedef struct pmlock_attaching_status {

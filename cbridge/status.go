@@ -116,6 +116,7 @@ func (a *arena) mutex(s *locks.MutexStatus) *C.pmlock_mutex_status {
 	c.previous = a.text(s.Previous)
 	c.sequence = C.uint64_t(s.Sequence)
 	c.waiters, c.waiter_count = list(a, s.Waiters, a.participant)
+	c.readers, c.reader_count = list(a, s.Readers, a.participant)
 	c.deepest_level = C.uint(s.DeepestLevel)
 	return c
 }

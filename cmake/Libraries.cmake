@@ -62,7 +62,7 @@ pmlock_link_exporting(pmlock_go "${bridge}/backend.map")
 # Users see pmlock.h alone, in the build tree as after installing.
 configure_file("${bridge}/pmlock.h" include/pmlock.h COPYONLY)
 
-set(front_sources area.c calls.c fault.c flush.c journal.c locking.c passage.c start.c text.c visit.c waiting.c)
+set(front_sources area.c calls.c fault.c flush.c journal.c locking.c passage.c readers.c start.c text.c visit.c waiting.c)
 pmlock_c(pmlock_shared SHARED front ${front_sources} shared.c)
 add_dependencies(pmlock_shared pmlock_go)
 set_target_properties(pmlock_shared PROPERTIES

@@ -13,14 +13,24 @@ type mutexHatch = host.Hatch[host.Mutex[Grant]]
 // hostMutex implements host.Mutex.
 type hostMutex struct{ mu *Mutex }
 
-func (h hostMutex) Begin(try bool) host.Progress[Grant] {
+func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
+	mode := wait.Exclusive
+	if shared {
+		grant, ok, err := h.mu.read()
+		if mode = wait.Shared; !ok && err == nil {
+			err = h.mu.mayRead()
+		}
+		if ok || err != nil {
+			return host.Progress[Grant]{Grant: Grant(grant), Err: err}
+		}
+	}
 	if !h.mu.turn.tryEnter() {
 		if h.mu.turn.state.Load() == turnShut || h.mu.me.life.Err() != nil {
 			return host.Progress[Grant]{Err: h.mu.refusal(nil)}
 		}
 		return host.Progress[Grant]{Err: host.ErrTurnTaken}
 	}
-	return h.progress(h.mu.begin(context.Background(), wait.Exclusive, try))
+	return h.progress(h.mu.begin(context.Background(), mode, try))
 }
 
 func (h hostMutex) Resume() host.Progress[Grant] {
@@ -41,4 +51,24 @@ func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
 		p.Grant, p.Err = mu.conclude(e)
 	}
 	return p
+}
+
+func (h hostMutex) JoinCondition() (round uint64, held bool, err error) {
+	if h.mu.turn.state.Load() != turnHeld {
+		return 0, false, h.mu.refusal(ErrNotHeld)
+	}
+	r, err := h.mu.joinCondition()
+	return uint64(r.id), true, err
+}
+
+func (h hostMutex) StepCondition(round uint64) (host.Nap, error) {
+	nap, asleep, err := h.mu.stepCondition(wait.Round(round))
+	if !asleep {
+		return host.Nap{}, err
+	}
+	return host.Nap{Word: h.mu.me.pool.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}, nil
+}
+
+func (h hostMutex) LeaveCondition(round uint64, holds bool) {
+	h.mu.leaveCondition(wait.Round(round), holds)
 }

@@ -40,7 +40,6 @@ int pmlock_clockopen(const char *path, const pmlock_options *options, int clock_
 	REQUIRE(pool);
 	*pool = NULL;
 	REQUIRE(path);
-	REQUIRE(deadline);
 	struct deadline until;
 	TRY(deadline_set(&until, clock_id, deadline));
 	return open_until(path, options, &until, pool);

@@ -141,7 +141,7 @@ void fault_unblock(void);
 		} \
 	} while (0)
 
-/* passage.c */
+/* passage.c and readers.c */
 
 /* A passage does a whole call, or leaves the rest of it to Go, or fails. */
 enum passage { DONE, FOR_GO, FOR_MOURNING };
@@ -149,6 +149,9 @@ enum passage { DONE, FOR_GO, FOR_MOURNING };
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
 enum passage passage_unlock(uintptr_t me, unsigned mutex);
 enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *, size_t count);
+enum passage passage_signal(uintptr_t me, unsigned mutex);
+enum passage passage_rdlock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
+enum passage passage_rdunlock(uintptr_t me, unsigned mutex);
 
 #pragma GCC visibility pop
 

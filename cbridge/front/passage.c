@@ -7,8 +7,8 @@
  * The Go code is the reference, and says why each step is there. The comments here
  * name its functions. tests/instructions/twins_test.go fails if either changes alone.
  */
+#include <limits.h>
 #include <linux/futex.h>
-#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -16,7 +16,6 @@
 
 enum { FREE, TRYING, IN_CS, LEAVING };
 
-#define ID UINT64_C(0x7ff)
 #define ARBITRATOR_CLAIMED UINT64_C(0x800)
 #define ARBITRATOR_HELD UINT64_C(0x1800)
 #define RECORD_HELD UINT64_C(0x800)
@@ -33,30 +32,24 @@ static void ring(uint64_t *bell, uint64_t ticket)
 	for (uint64_t seen; (seen = load_word(bell)) >> 1 == ticket;) {
 		if (cas(bell, seen, 0)) {
 			if (seen & LISTENING)
-				syscall(SYS_futex, bell, FUTEX_WAKE, 1);
+				syscall(SYS_futex, bell, FUTEX_WAKE, INT_MAX);
 			return;
 		}
 	}
 }
 
-static void nudge(uint64_t *bell)
+void nudge_slot(const struct loan *loan, uint64_t word)
 {
-	for (uint64_t seen; (seen = load_word(bell)) & LISTENING;) {
-		if (cas(bell, seen, seen & ~LISTENING)) {
-			syscall(SYS_futex, bell, FUTEX_WAKE, 1);
+	uint64_t *home = of_slot(loan, loan->homes, word);
+	for (uint64_t seen; home != NULL && ((seen = load_word(home + BELL)) & LISTENING);) {
+		if (cas(home + BELL, seen, seen & ~LISTENING)) {
+			syscall(SYS_futex, home + BELL, FUTEX_WAKE, INT_MAX);
 			return;
 		}
 	}
 }
 
 /* The passage. Each part returns the loan's next state. */
-
-/* Returns the slot's element of an array, or NULL if there is no such slot. */
-static inline uint64_t *of_slot(const struct loan *loan, uint64_t *first, uint64_t word)
-{
-	uint64_t index = (word & ID) - 1;
-	return index < loan->slots ? first + index * loan->stride : NULL;
-}
 
 static inline void barrier(const struct loan *loan)
 {
@@ -65,10 +58,8 @@ static inline void barrier(const struct loan *loan)
 	fence(loan->record);
 }
 
-/* wait.Request.spin: polls for an empty queue, unless somebody is before us or is quicker. */
-static bool spin(const struct loan *loan)
+bool spin(const struct loan *loan)
 {
-	enum { POLLS = 40, PAUSES = 12 };
 	const uint64_t *shared = loan->shared, sequence = load_word(shared + SEQUENCE);
 	if (loan->strict || (load_word(shared + DOOR) & ID) != 0)
 		return false;
@@ -91,7 +82,7 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	/* wait.Request.Fast */
 	if (unlikely(load_word(shared + TAIL) != 0) && !(patient && spin(loan)))
 		return IDLE;
-	if ((load_word(shared + DOOR) & DOOR_FLAGS) | load_word(shared + READERS) | load_word(shared + OWNER) |
+	if ((load_word(shared + DOOR) & DOOR_FLAGS) | load_word(shared + OWNER) | !loan->may_write |
 	    load_word(shared + RECORD) | load_word(own + STATE) | load_word(own + TYPE) | load_word(own + CURSOR))
 		return IDLE;
 
@@ -119,8 +110,8 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 		return STOPPED;
 	store_release(shared + WANT_LEFT, ARBITRATOR_HELD | me);
 
-	/* mutex.Lock */
-	if (unlikely((load_word(shared + RECORD) | load_word(shared + READERS)) != 0))
+	/* wait.Request.enter, and mutex.Hold */
+	if (unlikely(load_word(shared + RECORD) != 0 || (load_word(shared + SUMMARY) != 0 && !readers_drain(loan))))
 		return STOPPED;
 	store_release(shared + SEQUENCE, *sequence = load_word(shared + SEQUENCE) + 1);
 	store_release(shared + RECORD, RECORD_HELD | me);
@@ -150,8 +141,11 @@ static inline int leave(struct loan *loan)
 	if ((load_word(shared + RECORD) ^ (RECORD_HELD | me)) | (load_word(shared + OWNER) ^ me) |
 	    (load_word(own + STATE) ^ IN_CS) | load_word(own + CURSOR))
 		return HELD;
-	if (loan->journal.count != 0)
+	uint64_t unsettled = 0;
+	if (loan->journal.count != 0) { /* readers.Set.Commit */
+		store_release(shared + UNSETTLED, unsettled = load_word(shared + SEQUENCE));
 		journal_commit(loan);
+	}
 	store_release(shared + RECORD, 0);
 
 	/* arbitrator.Exit */
@@ -177,10 +171,12 @@ static inline int leave(struct loan *loan)
 	store_release(own + NEXT, (generation + ONE_GENERATION) & GENERATION);
 
 	/* mutex.WakeHead */
-	uint64_t *head = of_slot(loan, loan->homes, load_word(shared + DOOR));
-	if (head != NULL)
-		nudge(head + BELL);
+	uint64_t door = load_word(shared + DOOR);
+	if (unlikely(door & ID))
+		nudge_slot(loan, door);
 	barrier(loan);
+	if (unsettled != 0)
+		cas(shared + UNSETTLED, unsettled, 0);
 	return IDLE;
 }
 
@@ -191,12 +187,10 @@ enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_gra
 		return FOR_GO;
 	uint64_t sequence = 0;
 	int state;
-	GUARD(state = enter(loan, patient, &sequence), return put_down(loan, me, failed(loan, VANISHED), HELD));
-	if (state == HELD && grant != NULL) {
-		memset(grant, 0, offsetof(pmlock_grant, previous) + 1);
-		grant->sequence = sequence;
-	}
-	return put_down(loan, me, state, HELD);
+	GUARD(state = enter(loan, patient, &sequence), return put_down(loan, me, failed(loan, VANISHED), false));
+	if (state == HELD)
+		grant_plainly(grant, sequence);
+	return put_down(loan, me, state, state == HELD);
 }
 
 enum passage passage_unlock(uintptr_t me, unsigned mutex)
@@ -205,8 +199,8 @@ enum passage passage_unlock(uintptr_t me, unsigned mutex)
 	if (loan == NULL)
 		return FOR_GO;
 	int state;
-	GUARD(state = leave(loan), return put_down(loan, me, failed(loan, VANISHED), IDLE));
-	return put_down(loan, me, state, IDLE);
+	GUARD(state = leave(loan), return put_down(loan, me, failed(loan, VANISHED), false));
+	return put_down(loan, me, state, state == IDLE);
 }
 
 enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *ranges, size_t count)
@@ -215,6 +209,24 @@ enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *r
 	if (loan == NULL)
 		return FOR_GO;
 	bool done;
-	GUARD(done = journal_protect(loan, ranges, count), return put_down(loan, me, failed(loan, VANISHED_INSIDE), HELD));
-	return put_down(loan, me, HELD, done ? HELD : 0);
+	GUARD(done = journal_protect(loan, ranges, count), return put_down(loan, me, failed(loan, VANISHED_INSIDE), false));
+	return put_down(loan, me, HELD, done);
+}
+
+static bool nobody_awaits_a_signal(const struct loan *loan)
+{
+	uint64_t any = !loan->may_read;
+	for (uint64_t slot = 0; slot < loan->slots; slot++)
+		any |= load_word(loan->condition_places + slot * loan->stride);
+	return any == 0;
+}
+
+enum passage passage_signal(uintptr_t me, unsigned mutex)
+{
+	struct loan *const held = borrow(me, mutex, HELD), *const loan = held != NULL ? held : borrow(me, mutex, IDLE);
+	if (loan == NULL)
+		return FOR_GO;
+	bool done;
+	GUARD(done = nobody_awaits_a_signal(loan), done = false);
+	return put_down(loan, me, held != NULL ? HELD : IDLE, done);
 }

@@ -2,13 +2,20 @@
 #ifndef PMLOCK_PASSAGE_H
 #define PMLOCK_PASSAGE_H
 
+#include <string.h>
+
 #include "flush.h"
 
 #pragma GCC visibility push(hidden)
 
-/* The words of level 1's shared line, and of a slot's own. See docs/format.md. */
-enum { TAIL, OWNER, WANT_LEFT, WANT_RIGHT, TURN, RECORD, SEQUENCE, DOOR, READERS = 13 /* in level 2's */ };
+/* The words of the shared lines of levels 1 and 2, and of a slot's own. See docs/format.md. */
+enum { TAIL, OWNER, WANT_LEFT, WANT_RIGHT, TURN, RECORD, SEQUENCE, DOOR, SUMMARY = 13, UNSETTLED };
 enum { STATE, MINE, PRED, NEXT, BELL, TYPE, CURSOR };
+
+#define ID UINT64_C(0x7ff)
+
+/* How long a passage polls before it leaves the waiting to Go. */
+enum { POLLS = 40, PAUSES = 12 };
 
 /* Package mem. */
 
@@ -46,21 +53,24 @@ static inline uint64_t tagged(uintptr_t me, int state)
 	return (me & ~(uintptr_t)HANDLE_INDEX) | (uint64_t)state;
 }
 
-/* Makes a loan BUSY and returns it, if it is this participant's and in that state. */
-static inline struct loan *borrow(uintptr_t me, unsigned mutex, int state)
+static inline struct loan *loan_of(uintptr_t me, unsigned mutex)
 {
 	uintptr_t index = me & HANDLE_INDEX;
 	struct desk *desk = index < DESKS ? __atomic_load_n(&ledger.desks[index], __ATOMIC_ACQUIRE) : NULL;
-	if (desk == NULL || mutex >= desk->count)
-		return NULL;
-	struct loan *loan = __atomic_load_n(&desk->loans[mutex], __ATOMIC_ACQUIRE);
+	return desk != NULL && mutex < desk->count ? __atomic_load_n(&desk->loans[mutex], __ATOMIC_ACQUIRE) : NULL;
+}
+
+/* Makes a loan BUSY and returns it, if it is this participant's and in that state. */
+static inline struct loan *borrow(uintptr_t me, unsigned mutex, int state)
+{
+	struct loan *loan = loan_of(me, mutex);
 	return loan != NULL && cas(&loan->state, tagged(me, state), tagged(me, BUSY)) ? loan : NULL;
 }
 
-static inline enum passage put_down(struct loan *loan, uintptr_t me, int state, int wanted)
+static inline enum passage put_down(struct loan *loan, uintptr_t me, int state, bool done)
 {
 	store_release(&loan->state, tagged(me, state));
-	return state == wanted ? DONE : state == FAILED ? FOR_MOURNING : FOR_GO;
+	return done ? DONE : state == FAILED ? FOR_MOURNING : FOR_GO;
 }
 
 static inline int failed(struct loan *loan, int cause)
@@ -68,6 +78,33 @@ static inline int failed(struct loan *loan, int cause)
 	loan->cause = cause;
 	return FAILED;
 }
+
+/* Returns the slot's element of an array, or NULL if there is no such slot. */
+static inline uint64_t *of_slot(const struct loan *loan, uint64_t *first, uint64_t word)
+{
+	uint64_t index = (word & ID) - 1;
+	return index < loan->slots ? first + index * loan->stride : NULL;
+}
+
+static inline void grant_plainly(pmlock_grant *grant, uint64_t sequence)
+{
+	if (grant != NULL) {
+		memset(grant, 0, offsetof(pmlock_grant, previous) + 1);
+		grant->sequence = sequence;
+	}
+}
+
+/* passage.c */
+
+/* Makes the slot that a word names look again, if there is one and it sleeps. */
+void nudge_slot(const struct loan *, uint64_t word);
+/* wait.Request.spin: polls for an empty queue, unless somebody is before us or is quicker. */
+bool spin(const struct loan *);
+
+/* readers.c */
+
+/* readers.Set.Drain */
+bool readers_drain(const struct loan *);
 
 /* journal.c */
 

@@ -21,6 +21,8 @@ enum {
 
 int deadline_set(struct deadline *deadline, int clock_id, const struct timespec *at)
 {
+	if (at == NULL)
+		return fail(EINVAL, "invalid argument: the deadline is NULL; give one, or make the call that takes none");
 	if (clock_id != CLOCK_REALTIME && clock_id != CLOCK_MONOTONIC)
 		return fail(EINVAL, "invalid argument: clock %d; use CLOCK_MONOTONIC or CLOCK_REALTIME", clock_id);
 	if (at->tv_nsec < 0 || at->tv_nsec >= SECOND)

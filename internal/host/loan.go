@@ -2,20 +2,27 @@ package host
 
 import "github.com/pmlock/pmlock/flush"
 
-// Lender lets a caller run a Mutex's uncontended passages itself. From when it finds
-// a Standing that allows that, until it calls Reclaim, it must make no other call on
-// the Mutex. It must Reclaim before the participant ends: see Participant.BeforeEnd.
+// Lender lets a caller run a Mutex's uncontended passages itself. From Lend until
+// Reclaim it must make no call on the Mutex but those of its condition. It must
+// Reclaim before the participant ends: see Participant.BeforeEnd.
 type Lender interface {
-	// Terms returns false if the Mutex does not exist, or its participant has ended.
+	// Terms returns false if the Mutex does not exist, or its pool is closed.
 	Terms() (Terms, bool)
-	// Standing returns Idle, Held or Unsettled. No call may be under way.
-	Standing() Standing
-	// Reclaim says how the borrower has left the slot.
-	Reclaim(Standing)
+	// Lend returns false if only Go can go on. No call may be under way.
+	Lend() (Offer, bool)
+	// Reclaim says how the borrower has left the slot, and its holds in shared mode.
+	Reclaim(standing Standing, reads int)
 	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
 	Fail(cause error) error
 	// Break is Fail for a Protect. It follows Reclaim(Held), and the mutex stays held.
 	Break(cause error) error
+}
+
+// Offer is how a slot stands when it is lent.
+type Offer struct {
+	Held              bool
+	MayWrite, MayRead bool // with no recovery first
+	Reads             int  // holds in shared mode, which the borrower counts from now on
 }
 
 // Standing is what a slot has to do with a mutex.
@@ -37,12 +44,14 @@ type Terms struct {
 	Step, Record flush.Method // for each class of flush
 
 	// Mapping is the pool. The rest are byte offsets in it.
-	Mapping     []byte
-	Shared      int // level 1's line
-	Homes       int // slot 1's line
-	RivalBells  int // slot 1's bell in the arbitrator
-	Stride      int // from one slot's line, or bell, to the next's
-	RivalTicket uint64
+	Mapping         []byte
+	Shared          int // level 1's line
+	Homes           int // slot 1's line
+	RivalBells      int // slot 1's bell in the arbitrator
+	Marks           int // slot 1's count of readers
+	ConditionPlaces int // slot 1's
+	Stride          int // from each of those to the next slot's
+	RivalTicket     uint64
 
 	Journal, JournalRoom int // its first line, and the size of its log; 0 if there is none
 	Data, DataSize       int

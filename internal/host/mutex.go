@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-// Mutex is in the Hatch of a *locks.Mutex, whose Grant is G. It is Lock and TryLock
-// for a caller that does its own sleeping: no call here blocks or starts a goroutine.
+// Mutex is in the Hatch of a *locks.Mutex, whose Grant is G. It is the calls that
+// wait, for a caller that does its own sleeping: no call here blocks or starts a goroutine.
 type Mutex[G any] interface {
 	// Begin starts a call. It fails with ErrTurnTaken while another is under way, or holds.
-	Begin(try bool) Progress[G]
+	Begin(shared, try bool) Progress[G]
 	// Resume follows a nap, however that ended.
 	Resume() Progress[G]
 	// GiveUp ends a call in place of Resume. Its error wraps reason.
@@ -18,6 +18,15 @@ type Mutex[G any] interface {
 	Refusal(reason error) error
 	// RollBack ends the section as an Update does whose function fails.
 	RollBack() error
+
+	// JoinCondition begins a Wait. If held is set the caller must then unlock. Unless it
+	// fails, LeaveCondition must follow.
+	JoinCondition() (round uint64, held bool, err error)
+	// StepCondition returns a nap, after which it is called again. With none, the
+	// waiter has been woken and asks for the mutex.
+	StepCondition(round uint64) (Nap, error)
+	// LeaveCondition ends a Wait. holds says whether the caller has the mutex again.
+	LeaveCondition(round uint64, holds bool)
 
 	Lender
 }

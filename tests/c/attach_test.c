@@ -56,23 +56,16 @@ static pthread_t start_awaiting(pmlock_pool *pool)
 	return thread;
 }
 
-static int outcome(pthread_t thread)
-{
-	void *result;
-	OK(pthread_join(thread, &result));
-	return (int)(intptr_t)result;
-}
-
 TEST(a_wait_for_a_name_shows_and_ends_with_the_name_or_the_pool)
 {
 	pmlock_pool *pool = open_pool(), *other = open_pool();
 	pmlock_participant *first = attach(pool, "me");
 	pthread_t thread = start_awaiting(pool);
 	OK(pmlock_detach(first));
-	OK(outcome(thread));
+	OK(join_result(thread));
 	thread = start_awaiting(other);
 	OK(pmlock_close(other));
-	EXPECT(ECANCELED, outcome(thread));
+	EXPECT(ECANCELED, join_result(thread));
 }
 
 TEST(status_says_which_process_is_attached)

@@ -78,3 +78,10 @@ int has_passed(clockid_t clock, struct timespec deadline)
 	struct timespec now = in_ms(clock, 0);
 	return now.tv_sec > deadline.tv_sec || (now.tv_sec == deadline.tv_sec && now.tv_nsec >= deadline.tv_nsec);
 }
+
+int join_result(pthread_t thread)
+{
+	void *result;
+	OK(pthread_join(thread, &result));
+	return (int)(intptr_t)result;
+}

@@ -28,6 +28,10 @@ static void refuse_participant(pmlock_participant *me)
 	EXPECT(EINVAL, pmlock_abandon(me, 0));
 	EXPECT(EINVAL, pmlock_protect(me, 0, NULL, 0));
 	EXPECT(EINVAL, pmlock_rollback(me, 0));
+	EXPECT(EINVAL, pmlock_rdlock(me, 0, NULL));
+	EXPECT(EINVAL, pmlock_rdunlock(me, 0));
+	EXPECT(EINVAL, pmlock_cond_wait(me, 0, NULL));
+	EXPECT(EINVAL, pmlock_cond_signal(me, 0));
 	EXPECT(EINVAL, pmlock_interrupted(me, NULL, 0, &count));
 	EXPECT(EINVAL, pmlock_detach(me));
 }
@@ -56,8 +60,13 @@ TEST(stale_handles_stay_invalid)
 {
 	pmlock_pool *pool = open_pool(), *kept = open_pool();
 	pmlock_participant *old = attach(pool, "me"), *bystander = attach(kept, NULL);
+	OK(pmlock_lock(old, 0, NULL));
+	OK(pmlock_unlock(old, 0));
 	OK(pmlock_detach(old));
 	pmlock_participant *successor = attach(pool, "me");
+	OK(pmlock_lock(successor, 0, NULL)); /* the front has it in the same place */
+	refuse_participant(old);
+	OK(pmlock_unlock(successor, 0));
 	refuse_participant(old);
 	OK(pmlock_close(pool));
 	attach(open_pool(), "me");

@@ -64,5 +64,7 @@ size_t waiters(pmlock_pool *pool);
 /* Returns once the waiter is counted. */
 void start_waiter(pmlock_pool *pool, struct waiter *waiter);
 int join_waiter(struct waiter *waiter);
+/* Joins a thread that returns an error number. */
+int join_result(pthread_t thread);
 
 #endif

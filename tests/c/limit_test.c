@@ -189,7 +189,10 @@ TEST(an_uncontended_passage_wakes_no_other_thread)
 		OK(pmlock_data(pool, &data, NULL));
 		OK(pmlock_protect(me, 0, data, 8));
 		OK(pmlock_persist(pool, data, 8));
+		OK(pmlock_cond_signal(me, 0));
 		OK(pmlock_unlock(me, 0));
+		OK(pmlock_rdlock(me, 0, NULL));
+		OK(pmlock_rdunlock(me, 0));
 		usleep(1000);
 	}
 	CHECK(over_others("voluntary_ctxt_switches:", &count) == before && count > 0);

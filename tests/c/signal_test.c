@@ -148,7 +148,7 @@ TEST(any_handler_is_safe)
 static pmlock_pool *open_interruptible(void)
 {
 	pmlock_pool *pool;
-	OK(pmlock_open(POOL, &(pmlock_options){.flags = PMLOCK_INTERRUPTIBLE}, &pool));
+	OK(pmlock_open(POOL, &(pmlock_options){.mutexes = 2, .flags = PMLOCK_INTERRUPTIBLE}, &pool));
 	return pool;
 }
 
@@ -171,6 +171,10 @@ TEST(a_handler_ends_each_kind_of_wait_if_asked_to)
 	SAYS("\"holder\"");
 	EXPECT(EINTR, pmlock_timedlock(me, 0, &later, NULL));
 	EXPECT(EINTR, pmlock_lock(holder, 0, NULL));
+	EXPECT(EINTR, pmlock_rdlock(me, 0, NULL));
+	OK(pmlock_lock(me, 1, NULL));
+	EXPECT(EINTR, pmlock_cond_wait(me, 1, NULL));
+	EXPECT(EPERM, pmlock_unlock(me, 1));
 	EXPECT(EBUSY, pmlock_trylock(me, 0, NULL));
 	EXPECT(EINTR, pmlock_timedattach(pool, "holder", NULL, &late));
 	int gate = block_gate();
@@ -259,7 +263,13 @@ TEST(truncation_under_the_front_is_an_error_too)
 	OK(pmlock_lock(idle, 0, NULL));
 	OK(pmlock_unlock(idle, 0));
 	OK(pmlock_lock(holder, 0, NULL));
+	pmlock_participant *inside = attach(pool, NULL), *outside = attach(pool, NULL);
+	OK(pmlock_rdlock(inside, 1, NULL));
+	OK(pmlock_rdlock(outside, 1, NULL));
+	OK(pmlock_rdunlock(outside, 1));
 	OK(truncate(POOL, 0));
+	EXPECT(ENODATA, pmlock_rdunlock(inside, 1));
+	EXPECT(ENODATA, pmlock_rdlock(outside, 1, NULL));
 	EXPECT(ENODATA, pmlock_lock(idle, 0, NULL));
 	SAYS("truncated");
 	EXPECT(ECANCELED, pmlock_lock(idle, 0, NULL));

@@ -24,6 +24,12 @@ static int call(char letter)
 		return pmlock_protectv(me, 0, (pmlock_range[]){{data + 60, 10}, {data + 62, 2}, {data, 0}, {data + 255, 9}}, 4);
 	case 'q':
 		return pmlock_protect(me, 0, data + 64, 16);
+	case 'r':
+		return pmlock_rdlock(me, 0, NULL);
+	case 'v':
+		return pmlock_rdunlock(me, 0);
+	case 's':
+		return pmlock_cond_signal(me, 0);
 	}
 	return -1;
 }

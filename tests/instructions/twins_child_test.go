@@ -51,6 +51,12 @@ func playCalls(path, letters string) error {
 			err = mu.Protect(data[60:70], data[62:64], data[:0], data[255:264])
 		case 'q':
 			err = mu.Protect(data[64:80])
+		case 'r':
+			_, err = mu.RLock(context.Background())
+		case 'v':
+			err = mu.RUnlock()
+		case 's':
+			err = mu.Signal()
 		default:
 			err = errors.ErrUnsupported
 		}

@@ -27,6 +27,7 @@ const (
 	turnAt, recordAt, doorAt         = sharedLine + 32, sharedLine + 40, sharedLine + 56
 	mineAt, nextAt                   = homeLine + 8, homeLine + 24
 	journalLine                      = dataLine + 4096
+	summaryAt, markAt                = sharedLine + lineSize + 40, homeLine + 2*lineSize + 40
 	othersLine                       = homeLine + 3*lineSize
 	othersBellAt, othersWakeAt       = othersLine + 32, othersLine + 2*lineSize
 )
@@ -67,6 +68,10 @@ func after(prefix string, f func(words)) func([]string, words) {
 	}
 }
 
+const listening = 1
+
+func wake(bell int) string { return fmt.Sprintf("futex %d, op 1, value %d", bell, math.MaxInt32) }
+
 func storeTo(offset int) string { return fmt.Sprintf("store %d ", offset) }
 
 // unlikeTheFirstPassage makes stores show that would not have changed their words.
@@ -92,6 +97,26 @@ func TestTwinPassages(t *testing.T) {
 	}
 }
 
+func TestTwinReaders(t *testing.T) {
+	events := scene{options: emulated, calls: "rrvvlsu"}.compare(t)
+	assert.Contains(t, events, "locked "+storeTo(markAt)+"= 0x2")
+	assert.NotContains(t, events, entersGo)
+
+	writer := after(returned, func(pool words) {
+		pool.set(leftAt, 0x1800|2)
+		pool.set(othersBellAt, listening)
+	})
+	assert.Contains(t, scene{options: emulated, calls: "rv", meddle: writer}.compare(t), wake(othersBellAt))
+
+	reader := after("", func(pool words) {
+		pool.set(summaryAt, 1)
+		pool.set(markAt+othersLine-homeLine, 1)
+	})
+	events = scene{options: emulated, calls: "lu", coarse: true, meddle: reader}.compare(t)
+	assert.Contains(t, events, entersGo)
+	assert.NotContains(t, events, returned)
+}
+
 func TestTheTwinLeavesMsyncToGo(t *testing.T) {
 	assert.Equal(t, []string{entersGo}, scene{calls: "lu"}.compare(t))
 	events := scene{options: locks.Options{Persistence: locks.None}, calls: "lpuf"}.compare(t)
@@ -105,7 +130,6 @@ func TestTwinsChooseTheSameInstruction(t *testing.T) {
 }
 
 func TestTwinsWakeTheSameSleepers(t *testing.T) {
-	const listening = 1
 	for name, c := range map[string]struct {
 		bell   int
 		arrive func(words)
@@ -126,7 +150,7 @@ func TestTwinsWakeTheSameSleepers(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			events := scene{options: emulated, calls: "lu", meddle: after(returned, c.arrive)}.compare(t)
-			assert.Contains(t, events, fmt.Sprintf("futex %d, op 1, value 1", c.bell))
+			assert.Contains(t, events, wake(c.bell))
 			assert.NotContains(t, events, entersGo)
 		})
 	}
@@ -143,15 +167,15 @@ func TestTheTwinStopsAtARival(t *testing.T) {
 
 // Go may learn to heed a word that the front passes over.
 func TestTwinsHeedTheSameWords(t *testing.T) {
-	for _, line := range []int{sharedLine, sharedLine + lineSize, homeLine} {
+	for _, line := range []int{sharedLine, sharedLine + lineSize, homeLine, homeLine + 2*lineSize} {
 		for offset := line; offset < line+lineSize; offset += 8 {
 			for _, c := range []struct {
-				when string
-				bits uint64
-			}{{"", 2}, {"", 0x1800}, {returned, 2}, {returned, 1 << 40}} {
-				t.Run(fmt.Sprintf("%d^%#x after %q", offset, c.bits, c.when), func(t *testing.T) {
+				calls, when string
+				bits        uint64
+			}{{"lsu", "", 0x1802}, {"lu", returned, 2}, {"rv", "", 2}} {
+				t.Run(fmt.Sprintf("%s with %d^%#x after %q", c.calls, offset, c.bits, c.when), func(t *testing.T) {
 					flip := after(c.when, func(pool words) { pool.set(offset, pool.get(offset)^c.bits) })
-					scene{options: emulated, calls: "lu", coarse: true, meddle: flip}.compare(t)
+					scene{options: emulated, calls: c.calls, coarse: true, meddle: flip}.compare(t)
 				})
 			}
 		}

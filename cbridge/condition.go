@@ -1,0 +1,59 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import "errors"
+
+// conditionWait is a call that sleeps on a mutex's condition, and then asks for the
+// mutex. While it sleeps, the mutex may be lent to the front.
+type conditionWait struct {
+	request
+	round uint64
+	woken bool
+}
+
+func beginConditionWait(msg *message, w *wait, r request) code {
+	r.enter()
+	round, held, err := r.host.JoinCondition()
+	joined := err == nil
+	if held {
+		err = errors.Join(err, r.mu.Unlock())
+		r.passTurn()
+	}
+	r.leave()
+	if err != nil {
+		if joined {
+			r.host.LeaveCondition(round, false)
+		}
+		return result(msg, err)
+	}
+	c := &conditionWait{request: r, round: round}
+	if rc := c.resume(msg, w, nil); rc != napping {
+		return rc
+	}
+	return keep(w, c)
+}
+
+func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {
+	if !c.woken {
+		n, err := c.host.StepCondition(c.round)
+		switch {
+		case n.Word != nil && giveUp == nil:
+			return nap(w, n)
+		case n.Word != nil:
+			err = c.host.Refusal(giveUp)
+		}
+		if err != nil {
+			c.host.LeaveCondition(c.round, false)
+			return result(msg, err)
+		}
+		c.woken = true
+	}
+	p := c.advance(w, giveUp)
+	if p.Nap.Word != nil {
+		return nap(w, p.Nap)
+	}
+	c.host.LeaveCondition(c.round, p.Err == nil)
+	return granted(msg, c.grant, p.Grant, p.Err)
+}
