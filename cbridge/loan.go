@@ -2,6 +2,7 @@ package main
 
 // #include <stdlib.h>
 // #include "backend.h"
+// #include "bias.h"
 import "C"
 
 import (
@@ -52,7 +53,7 @@ func (l *loan) lend(s *station) {
 	if offer.Held {
 		state = C.HELD
 	}
-	l.c.may_write, l.c.may_read, l.c.reads = cBool(offer.MayWrite), cBool(offer.MayRead), C.uint64_t(offer.Reads)
+	l.c.may_write = cBool(offer.MayWrite)
 	word(&l.c.state).Store(uint64(s.me.handle)&^C.HANDLE_INDEX | state)
 }
 
@@ -70,15 +71,27 @@ func (l *loan) recall(lender host.Lender) bool {
 		case C.HELD:
 			standing = host.Held
 		}
+		if !C.bias_end(l.c) {
+			return false
+		}
 		if word(&l.c.state).CompareAndSwap(seen, 0) {
 			if l.c.journal.count != 0 {
 				standing, l.c.journal.count, l.c.journal.length = host.Protecting, 0, 0
 			}
-			lender.Reclaim(standing, int(l.c.reads))
+			lender.Reclaim(standing)
 			break
 		}
 	}
 	return true
+}
+
+// retire follows the last recall. The loan's place is for the next participant with this index.
+func (l *loan) retire() {
+	if l.c != nil {
+		C.bias_end(l.c)
+		C.bias_retire(l.c)
+	}
+	*l = loan{refused: true}
 }
 
 // writeOff recalls a loan that has FAILED, and returns the cause.
@@ -87,7 +100,7 @@ func (l *loan) writeOff(lender host.Lender) C.int {
 	if cause == C.VANISHED_INSIDE {
 		standing = host.Held
 	}
-	lender.Reclaim(standing, int(l.c.reads))
+	lender.Reclaim(standing)
 	word(&l.c.state).Store(0)
 	return cause
 }
@@ -107,12 +120,16 @@ func drawUp(s *station) *C.struct_loan {
 	c.step, c.record = uint32(t.Step), uint32(t.Record)
 	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
 	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
-	c.marks, c.mark, c.condition_places = at(t.Marks), at(t.Marks+(t.Slot-1)*t.Stride), at(t.ConditionPlaces)
+	c.marks, c.mark, c.tag = at(t.Marks), at(t.Marks+(t.Slot-1)*t.Stride), C.uint64_t(t.Tag)<<32
+	if c.condition_places = nil; t.ConditionPlaces != 0 {
+		c.condition_places = at(t.ConditionPlaces)
+	}
 	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
 	if c.journal = (C.struct_journal{}); t.JournalRoom > 0 && t.DataSize > 0 {
 		c.journal.line, c.journal.room = at(t.Journal), C.size_t(t.JournalRoom)/C.sizeof_uint64_t
 		c.journal.data, c.journal.data_size = at(t.Data), C.size_t(t.DataSize)
 	}
+	C.bias_begin(c)
 	return c
 }
 

@@ -57,14 +57,14 @@ struct journal {
 
 struct loan {
 	uint64_t state; /* 0 while it is Go's; else the handle, with one of the above as its index */
+	uintptr_t regular, borrowing; /* see bias.h */
 	uint64_t slot;  /* from 1 */
 	uint64_t *shared; /* level 1's line */
 	uint64_t *own;    /* the slot's */
 	enum method step, record; /* for the flushes of each class */
 	int strict;               /* it must join the queue at once */
-	int may_write, may_read;  /* as the slot stands */
-	uint64_t reads;           /* its holds in shared mode */
-	uint64_t *mark;           /* where the pool counts them */
+	int may_write;            /* the slot needs no recovery */
+	uint64_t *mark, tag;      /* its count of readers, and the high half of that */
 	int cause;
 	uint64_t *homes; /* slot 1's line */
 	uint64_t stride; /* words from one slot's line to the next's */

@@ -69,7 +69,7 @@ func (s *station) leave() {
 func (s *station) retire() {
 	s.enter()
 	s.Lock()
-	s.loan = loan{refused: true} // its place is for the next participant with this index
+	s.loan.retire()
 	s.Unlock()
 	s.passTurn() // each in line ends its call, and passes it on
 	s.leave()

@@ -38,22 +38,25 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 	homes, level := mu.shared.Queue.Homes, &mu.shared.Queue.Levels[0]
 	journal, room := mu.shared.JournalPlace()
 	terms := host.Terms{
-		Slot:            int(mu.me.slot),
-		Slots:           int(homes.Len),
-		Strict:          p.options.StrictFIFO,
-		Step:            method(mem.Step),
-		Record:          method(mem.Record),
-		Shared:          level.Filter.Tail.Bytes(),
-		Homes:           homes.First.Bytes(),
-		RivalBells:      level.Arbitrator.Wake.First.Bytes(),
-		Marks:           mu.room.Readers.Marks.First.Bytes(),
-		ConditionPlaces: mu.room.ConditionPlaces().First.Bytes(),
-		Stride:          homes.Stride.Bytes(),
-		RivalTicket:     uint64(level.Arbitrator.At)<<1 | 1,
-		Journal:         journal.Bytes(),
-		JournalRoom:     room.Bytes(),
-		Data:            p.state.DataOffset(),
-		DataSize:        len(p.data),
+		Slot:        int(mu.me.slot),
+		Slots:       int(homes.Len),
+		Strict:      p.options.StrictFIFO,
+		Step:        method(mem.Step),
+		Record:      method(mem.Record),
+		Shared:      level.Filter.Tail.Bytes(),
+		Homes:       homes.First.Bytes(),
+		RivalBells:  level.Arbitrator.Wake.First.Bytes(),
+		Marks:       mu.room.Marks().First.Bytes(),
+		Tag:         uint32(mu.tag),
+		Stride:      homes.Stride.Bytes(),
+		RivalTicket: uint64(level.Arbitrator.At)<<1 | 1,
+		Journal:     journal.Bytes(),
+		JournalRoom: room.Bytes(),
+		Data:        p.state.DataOffset(),
+		DataSize:    len(p.data),
+	}
+	if mu.sharable {
+		terms.ConditionPlaces = mu.room.ConditionPlaces().First.Bytes()
 	}
 	return terms, p.use(func() { terms.Mapping = p.file.Bytes }) == nil
 }
@@ -64,16 +67,10 @@ func (h hostMutex) Lend() (host.Offer, bool) {
 	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
-	return host.Offer{
-		Held:     turn == turnHeld,
-		MayWrite: mu.request.Ready(),
-		MayRead:  mu.sharable && !mu.dormant.Load(),
-		Reads:    int(mu.visits.word.And(^uint64(readsMask)) & readsMask / oneRead),
-	}, true
+	return host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready()}, true
 }
 
-func (h hostMutex) Reclaim(standing host.Standing, reads int) {
-	h.mu.visits.word.Add(uint64(reads) * oneRead)
+func (h hostMutex) Reclaim(standing host.Standing) {
 	turn := turnOpen
 	switch standing {
 	case host.Unsettled:

@@ -16,12 +16,12 @@ type hostMutex struct{ mu *Mutex }
 func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 	mode := wait.Exclusive
 	if shared {
-		grant, ok, err := h.mu.read()
+		sequence, ok, err := h.mu.read()
 		if mode = wait.Shared; !ok && err == nil {
 			err = h.mu.mayRead()
 		}
 		if ok || err != nil {
-			return host.Progress[Grant]{Grant: Grant(grant), Err: err}
+			return host.Progress[Grant]{Grant: Grant{Sequence: sequence}, Err: err}
 		}
 	}
 	if !h.mu.turn.tryEnter() {

@@ -53,6 +53,8 @@ void nudge_slot(const struct loan *loan, uint64_t word)
 
 static inline void barrier(const struct loan *loan)
 {
+	if (loan->record == NOTHING)
+		return;
 	flush(loan->step, loan->own, 1);
 	flush(loan->record, loan->shared, 1);
 	fence(loan->record);
@@ -91,8 +93,10 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	store_release(own + MINE, node);
 	store_release(own + PRED, node);
 	store_release(own + STATE, TRYING);
-	flush(loan->step, own, 1);
-	fence(loan->step);
+	if (loan->step != NOTHING) {
+		flush(loan->step, own, 1);
+		fence(loan->step);
+	}
 	uint64_t pred = swap(shared + TAIL, node);
 	store_release(own + PRED, pred);
 	if (unlikely(pred != 0))
@@ -142,7 +146,7 @@ static inline int leave(struct loan *loan)
 	    (load_word(own + STATE) ^ IN_CS) | load_word(own + CURSOR))
 		return HELD;
 	uint64_t unsettled = 0;
-	if (loan->journal.count != 0) { /* readers.Set.Commit */
+	if (unlikely(loan->journal.count != 0)) { /* readers.Set.Commit */
 		store_release(shared + UNSETTLED, unsettled = load_word(shared + SEQUENCE));
 		journal_commit(loan);
 	}
@@ -180,6 +184,19 @@ static inline int leave(struct loan *loan)
 	return IDLE;
 }
 
+bool borrow_as_anybody(struct loan *loan, uintptr_t me, int state)
+{
+	enum { TRIES = 100 };
+	for (int try = 0; try < TRIES; try++, relax()) {
+		uint64_t seen = load_word(&loan->state);
+		if (seen != tagged(me, state) && seen != tagged(me, BUSY))
+			return false;
+		if (seen == tagged(me, state) && bias_end(loan) && cas(&loan->state, seen, tagged(me, BUSY)))
+			return true;
+	}
+	return false;
+}
+
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
 {
 	struct loan *loan = borrow(me, mutex, IDLE);
@@ -215,8 +232,8 @@ enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *r
 
 static bool nobody_awaits_a_signal(const struct loan *loan)
 {
-	uint64_t any = !loan->may_read;
-	for (uint64_t slot = 0; slot < loan->slots; slot++)
+	uint64_t any = loan->condition_places == NULL;
+	for (uint64_t slot = 0; slot < loan->slots && any == 0; slot++)
 		any |= load_word(loan->condition_places + slot * loan->stride);
 	return any == 0;
 }

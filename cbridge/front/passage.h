@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "bias.h"
 #include "flush.h"
 
 #pragma GCC visibility push(hidden)
@@ -60,11 +61,16 @@ static inline struct loan *loan_of(uintptr_t me, unsigned mutex)
 	return desk != NULL && mutex < desk->count ? __atomic_load_n(&desk->loans[mutex], __ATOMIC_ACQUIRE) : NULL;
 }
 
+/* borrow for a thread that is not the loan's regular. Another's read is over in a moment, so it tries a few times. */
+bool borrow_as_anybody(struct loan *, uintptr_t me, int state);
+
 /* Makes a loan BUSY and returns it, if it is this participant's and in that state. */
 static inline struct loan *borrow(uintptr_t me, unsigned mutex, int state)
 {
 	struct loan *loan = loan_of(me, mutex);
-	return loan != NULL && cas(&loan->state, tagged(me, state), tagged(me, BUSY)) ? loan : NULL;
+	if (unlikely(loan == NULL))
+		return NULL;
+	return likely(bias_swap(loan, tagged(me, state), tagged(me, BUSY))) || borrow_as_anybody(loan, me, state) ? loan : NULL;
 }
 
 static inline enum passage put_down(struct loan *loan, uintptr_t me, int state, bool done)

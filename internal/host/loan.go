@@ -10,8 +10,8 @@ type Lender interface {
 	Terms() (Terms, bool)
 	// Lend returns false if only Go can go on. No call may be under way.
 	Lend() (Offer, bool)
-	// Reclaim says how the borrower has left the slot, and its holds in shared mode.
-	Reclaim(standing Standing, reads int)
+	// Reclaim says how the borrower has left the slot.
+	Reclaim(Standing)
 	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
 	Fail(cause error) error
 	// Break is Fail for a Protect. It follows Reclaim(Held), and the mutex stays held.
@@ -20,9 +20,8 @@ type Lender interface {
 
 // Offer is how a slot stands when it is lent.
 type Offer struct {
-	Held              bool
-	MayWrite, MayRead bool // with no recovery first
-	Reads             int  // holds in shared mode, which the borrower counts from now on
+	Held     bool
+	MayWrite bool // with no recovery first
 }
 
 // Standing is what a slot has to do with a mutex.
@@ -40,6 +39,7 @@ const (
 // Terms is where a slot's passage runs, and how it is made durable.
 type Terms struct {
 	Slot, Slots  int
+	Tag          uint32 // of its mark
 	Strict       bool
 	Step, Record flush.Method // for each class of flush
 
@@ -49,7 +49,7 @@ type Terms struct {
 	Homes           int // slot 1's line
 	RivalBells      int // slot 1's bell in the arbitrator
 	Marks           int // slot 1's count of readers
-	ConditionPlaces int // slot 1's
+	ConditionPlaces int // slot 1's; 0 in format 1
 	Stride          int // from each of those to the next slot's
 	RivalTicket     uint64
 

@@ -183,6 +183,8 @@ TEST(an_uncontended_passage_wakes_no_other_thread)
 	pmlock_participant *me = attach(pool, NULL);
 	OK(pmlock_lock(me, 0, NULL));
 	OK(pmlock_unlock(me, 0));
+	OK(pmlock_rdlock(me, 0, NULL));
+	OK(pmlock_rdunlock(me, 0));
 	long before = settle();
 	for (int i = 0; i < 20; i++) {
 		OK(i % 2 ? pmlock_trylock(me, 0, NULL) : pmlock_timedlock(me, 0, &(struct timespec){0}, NULL));

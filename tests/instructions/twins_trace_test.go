@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"runtime"
 	"syscall"
@@ -149,6 +150,9 @@ func (r *tracer) stores(what kind) (events []string) {
 	}
 	for at := 0; at < len(r.pool); at += 8 {
 		if now := binary.LittleEndian.Uint64(r.pool[at:]); now != binary.LittleEndian.Uint64(r.before[at:]) {
+			if at == markAt {
+				now &= math.MaxUint32 // the rest is the participant's tag, which is random
+			}
 			events = append(events, fmt.Sprintf("%sstore %d = %#x", map[kind]string{locked: "locked "}[what], at, now))
 		}
 	}

@@ -9,3 +9,6 @@ func (r *Request) Ready() bool { return r.ready }
 // ConditionPlaces returns each slot's place among the condition's waiters. While all
 // are 0, Signal and Broadcast do nothing.
 func (room *Room) ConditionPlaces() mem.Array { return room.condition.places }
+
+// Marks returns each slot's count of readers.
+func (room *Room) Marks() mem.Array { return room.x.Queue.Spare.Field(markWord) }
