@@ -81,7 +81,7 @@ static int lib_run(loop_peer *p, loop_pass pass, loop_tally *t) { return changes
 
 int loop_open_libpmlock_journal(loop_peer *p, const char *path) {
 	int (*data)(void *, unsigned char **, size_t *) = loop_find(p, LOOP_LIBPMLOCK, "pmlock_data");
-	protect = loop_find(p, LOOP_LIBPMLOCK, "pmlock_protect");
+	protect = loop_find(p, LOOP_LIBPMLOCK, "pmlock_protectv");
 	int err = loop_open_libpmlock(p, path);
 	p->run = lib_run;
 	return err != 0 ? err : data(p->pool, &p->data, NULL);
