@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/format"
@@ -15,16 +16,45 @@ import (
 
 // sectionState is what a Mutex remembers of the critical section that it is in.
 type sectionState struct {
-	// update is the Sequence of the grant whose Update has yet to end the section,
-	// or 0. Once that section is over, the Mutex may be another goroutine's.
-	update     atomic.Uint64
-	protecting sync.Mutex // a section may have several goroutines
+	update     ownership
+	protecting sync.Mutex // a line for goroutines of one section whose Protects collide
 
 	// The turn guards the rest.
 	journal.Section
 	// broken is the error that stopped a Protect like a crash. The crash is put off
 	// until the section ends, since the caller is still inside.
 	broken error
+}
+
+// ownership tells an Update whether the section is still its own, since after an
+// Unlock or a failed Wait the Mutex may be another goroutine's. An Update is known by
+// its first grant's Sequence. One that ends its own section pays no locked instruction.
+type ownership struct {
+	owner    uint64        // of the current section, or 0; for the holder alone
+	losses   atomic.Uint64 // how many sections have ended without their Update
+	regained atomic.Uint64 // the owner, if it has lost a section before this one
+}
+
+// Load returns the owner.
+func (o *ownership) Load() uint64 { return o.owner }
+
+// lose is for the end of any section.
+func (o *ownership) lose() {
+	if o.owner != 0 {
+		o.owner = 0
+		o.regained.Store(0)
+		o.losses.Add(1)
+	}
+}
+
+// takeBack reports whether the section is that of an Update which began after so many
+// losses. If so, its end will not count as one.
+func (o *ownership) takeBack(update, losses uint64) bool {
+	if o.losses.Load() != losses && o.regained.Load() != update {
+		return false
+	}
+	o.owner = 0
+	return true
 }
 
 // Update locks the mutex, runs f, and unlocks it. What f has given to [Mutex.Protect]
@@ -47,10 +77,10 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 		return err
 	}
 	mu.giveToUpdate(grant.Sequence, grant)
-	end := undo
+	end, losses := undo, mu.section.update.losses.Load()
 	defer func() {
 		var endErr error
-		if mu.section.update.Load() == grant.Sequence {
+		if mu.section.update.takeBack(grant.Sequence, losses) {
 			endErr = mu.unlock(end)
 		} else if err == nil {
 			endErr = mu.refusal(ErrNotHeld)
@@ -70,7 +100,9 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 // giveToUpdate makes the section just granted that of the Update which began with
 // the grant of sequence.
 func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant) {
-	mu.section.update.Store(sequence)
+	if mu.section.update.owner = sequence; grant.Sequence != sequence {
+		mu.section.update.regained.Store(sequence)
+	}
 	if grant.Previous != "" {
 		// Otherwise a newcomer might take that name's slot. An error will come again.
 		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.me.pool.mem, mu.me.slot) })
@@ -93,9 +125,7 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 	if err := mu.me.pool.needFormat2("Protect"); err != nil {
 		return err
 	}
-	mu.section.protecting.Lock()
-	defer mu.section.protecting.Unlock()
-	if !mu.turn.resume() {
+	if !mu.turn.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
 	err := mu.protect(parts)
@@ -104,6 +134,23 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 		return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, err))
 	}
 	return nil
+}
+
+// resumeInLine waits for the turn while the mutex is held, as it is when another of
+// the section's goroutines is in Protect. It polls to keep the cost off every call.
+func (mu *Mutex) resumeInLine() bool {
+	mu.section.protecting.Lock()
+	defer mu.section.protecting.Unlock()
+	for p := mu.me.pool; !mu.turn.resume(); time.Sleep(50 * time.Microsecond) {
+		held := false
+		if state := mu.turn.state.Load(); state == turnBusy || state == turnHeld {
+			_ = p.use(func() { held = mu.shared.Record(p.mem).Holder() == mu.me.slot }) // the next call reports an error
+		}
+		if !held {
+			return false
+		}
+	}
+	return true
 }
 
 // protect runs in the caller's turn.
@@ -146,9 +193,7 @@ const (
 // what goes wrong.
 func (mu *Mutex) leave(end outcome) {
 	m, s := mu.me.pool.mem, &mu.section
-	if s.update.Load() != 0 {
-		s.update.Store(0)
-	}
+	s.update.lose()
 	must(s.broken)
 	switch end {
 	case commit:
