@@ -49,7 +49,7 @@ func ExampleParticipant_Interrupted() {
 	check(me.Mutex(0).Unlock())
 	// Output:
 	// to repair: [0]
-	// {Interrupted:true Previous:teller-1 Sequence:1 RolledBack:false}
+	// {Interrupted:true RolledBack:false Previous:teller-1 Sequence:1}
 }
 
 // An anonymous holder cannot come back, so the next caller takes over at once.
