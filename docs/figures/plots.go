@@ -57,7 +57,7 @@ func (r *benchReport) loadsFigure() (f chart.Figure) {
 // tightFigure has a row for the rate and one for the worst wait, and a column for each section.
 func (r *benchReport) tightFigure() chart.Figure {
 	series := []chart.Series{
-		{Name: "every-step"}, {Name: "holder-only"}, {Name: "none"}, {Name: "every-step-fifo"},
+		{Name: "every-step"}, {Name: "holder-only"}, {Name: "none"}, {Name: "holder-only-fifo"},
 		{Name: "mutex", Dashed: true}, {Name: "mutex-holder", Dashed: true}, {Name: "flock", Dashed: true},
 	}
 	var sections []time.Duration

@@ -54,6 +54,9 @@ func (r *run) round(ctx context.Context, round int) error {
 		}
 	}
 	for _, s := range r.scenarios() {
+		if round > 0 && len(r.Only) == 0 && slices.Contains(longCases, s.name) {
+			continue
+		}
 		announce(s.name)
 		for _, lock := range rotated(s.locks, round) {
 			err := r.measure(lock, s.name, func(into samples) error {

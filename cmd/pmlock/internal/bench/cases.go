@@ -57,6 +57,9 @@ var (
 	rateColumn   = []column{{figureRate, "M passages/s", millions}}
 )
 
+// longCases take seconds and vary little, so a full run has them in its first round only.
+var longCases = []string{caseIdle, caseRunCrowd, caseRunName}
+
 var cases = []scenario{
 	{
 		caseSparse, suiteLoads, "one process locks about once a millisecond",

@@ -74,7 +74,11 @@ func (c Config) groups() (groups [][]Trial) {
 	}
 	if c.wants(SuiteTight, SuiteTight) {
 		for _, l := range tightLoops(c.Processes, c.Sections) {
-			add(l, func(lock contender) bool { return lock.runs(l.Processes, l.Section == 0) })
+			add(l, func(lock contender) bool {
+				// Under StrictFIFO the wake-ups set the pace, so one persistence stands for all.
+				usual := lock.reach != contended || lock.name == nameHolderOnly+suffixFIFO
+				return lock.runs(l.Processes, l.Section == 0) && (usual || len(c.Locks) > 0)
+			})
 		}
 	}
 	return groups
