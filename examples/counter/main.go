@@ -17,16 +17,15 @@ func main() {
 	check(err)
 	mu := me.Mutex(0)
 
-	grant, err := mu.Lock(context.Background())
-	check(err)
-	if grant.Interrupted { // the last critical section did not finish: repair the data here
-		fmt.Printf("%q did not finish\n", grant.Previous)
-	}
 	counter := pool.Data()[:1]
-	counter[0]++
-	fmt.Println(counter[0])
-	check(pool.Persist(counter))
-	check(mu.Unlock())
+	check(mu.Update(context.Background(), func(locks.Grant) error {
+		if err := mu.Protect(counter); err != nil { // a crash or an error now puts it back
+			return err
+		}
+		counter[0]++
+		fmt.Println(counter[0])
+		return nil // committed, and durable
+	}))
 	check(pool.Close())
 }
 
