@@ -69,6 +69,10 @@ func TestSignalOutlivesItsWaiter(t *testing.T) {
 			require.NoError(t, second(mu.joinCondition()))
 			return func() {}
 		},
+		"dies after another goroutine's Wait": func(t *testing.T, mu *Mutex) func() {
+			require.NoError(t, second(mu.joinCondition()))
+			return func() { require.NoError(t, errors.Join(second(mu.joinCondition()), mu.me.fd.Unlock(ofd.Range{}))) }
+		},
 		"dies": func(t *testing.T, mu *Mutex) func() {
 			require.NoError(t, second(mu.joinCondition()))
 			return func() { require.NoError(t, mu.me.fd.Unlock(ofd.Range{})) }

@@ -14,18 +14,22 @@ import (
 // Unless that holder takes over, nothing ends the cycle, and an error beats a hang.
 func (mu *Mutex) deadlock() error {
 	p := mu.me.pool
+	overdue := mu.request.StoodStill() - wait.Stall
+	if overdue >= 0 && !mu.sharable && mu.me.holdsAny() {
+		mu.request.Insist() // a restart of the first release looks for waits only in the queue
+	}
 	// A takeover ends a deadlock, but only if the other side has the option too.
-	if mu.request.StoodStill()-wait.Stall < p.options.TakeOverAfter {
+	if overdue < p.options.TakeOverAfter {
 		return nil
 	}
 	ours := mu.me.interrupted()
 	if len(ours) == 0 {
 		return nil
 	}
-	// Walk from mutex to holder to the mutexes that the holder waits for.
-	visited := map[mem.ID]bool{0: true, mu.me.slot: true}
-	for next := []int{mu.index}; len(next) > 0; next = next[1:] {
-		holder := p.state.Mutex(next[0]).Record(p.mem).Holder()
+	// Walk from holder to the mutexes that it waits for, and on to their holders.
+	visited := map[mem.ID]bool{mu.me.slot: true}
+	for next := p.holders(mu.index); len(next) > 0; next = next[1:] {
+		holder := next[0]
 		if visited[holder] {
 			continue
 		}
@@ -38,8 +42,28 @@ func (mu *Mutex) deadlock() error {
 				return fmt.Errorf("%w: its holder is waiting for mutex %d, which this name died holding; "+
 					"lock that one first", ErrDeadlock, index)
 			}
-			next = append(next, index)
+			next = append(next, p.holders(index)...)
 		}
 	}
 	return nil
+}
+
+// holders returns the writer of a mutex, or its readers.
+func (p *Pool) holders(index int) (slots []mem.ID) {
+	if holder := p.state.Mutex(index).Record(p.mem).Holder(); holder != 0 {
+		return []mem.ID{holder}
+	}
+	for _, reader := range p.readers(index) {
+		slots = append(slots, mem.ID(reader.Slot+1))
+	}
+	return slots
+}
+
+func (me *Participant) holdsAny() bool {
+	for index := range me.mutexes {
+		if mu := me.mutexes[index].Load(); mu != nil && mu.shared.Record(me.pool.mem).Holder() == me.slot {
+			return true
+		}
+	}
+	return false
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/locks/internal/adaptive"
 )
@@ -42,4 +43,25 @@ func TestFailureClosesAParticipantThatHoldsNothing(t *testing.T) {
 	require.ErrorIs(t, second(me.Mutex(0).TryLock()), ErrDamaged)
 	assert.Empty(t, p.members)
 	assert.ErrorIs(t, me.Close(), ErrDamaged)
+}
+
+func TestFailedProtectBarsNewLocks(t *testing.T) {
+	p := diskPool(t, Options{Mutexes: 2, DataSize: 8})
+	mu := hold(t, p, "me")
+	other := mu.me.Mutex(1)
+	rlock(t, other)
+	require.NoError(t, other.RUnlock())
+	require.ErrorIs(t, withBadDisk(t, func() error { return mu.Protect(p.Data()) }), unix.EIO)
+	assert.ErrorIs(t, second(other.TryLock()), ErrClosed)
+	assert.ErrorIs(t, second(other.TryRLock()), ErrClosed)
+}
+
+func TestHolderThatCanNoLongerSignalWakesTheWaiters(t *testing.T) {
+	p := newPool(t, Options{Mutexes: 2})
+	waiting, mu := await(t, attach(t, p, "waiter").Mutex(0)), hold(t, p, "me")
+	damageHolderWord(p, 1)
+	require.ErrorIs(t, second(mu.me.Mutex(1).TryLock()), ErrDamaged)
+	require.ErrorIs(t, mu.Signal(), ErrClosed)
+	require.NoError(t, mu.Unlock())
+	waiting.granted(t)
 }

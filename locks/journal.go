@@ -131,6 +131,9 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 	err := mu.protect(parts)
 	mu.turn.hold()
 	if err != nil {
+		if mu.me.failed.Load() {
+			mu.me.shutMutexes(true)
+		}
 		return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, err))
 	}
 	return nil
@@ -195,6 +198,9 @@ func (mu *Mutex) leave(end outcome) {
 	m, s := mu.me.pool.mem, &mu.section
 	s.update.lose()
 	must(s.broken)
+	if mu.me.failed.Load() && mu.sharable {
+		mu.room.Broadcast(m) // its Signal would have been refused
+	}
 	switch end {
 	case commit:
 		if s.Active() {

@@ -76,10 +76,10 @@ func (mu *Mutex) open() {
 	mu.shared = p.state.Mutex(mu.index)
 	mu.room = wait.Around(mu.shared)
 	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
-	policy := wait.Policy{Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
+	mu.sharable = p.file.Header.Version >= format.Journaled
+	policy := wait.Policy{Elders: !mu.sharable, Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
 	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, policy)
 	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu})
-	mu.sharable = p.file.Header.Version >= format.Journaled
 	mu.visits.barred.Store(false)
 	mu.turn.init()
 }

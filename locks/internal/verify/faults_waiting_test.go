@@ -14,18 +14,18 @@ var waitingFaults = []logicFault{
 		"deadlock",
 	},
 	{
-		"listen only after looking", "wait/request.go",
+		"listen only after looking", "wait/look.go",
 		"r.Nap.Expect = m.Listen(r.Nap.Bell)\n\twasHead", "if FAULT { defer func() { r.Nap.Expect = m.Listen(r.Nap.Bell) }() } else { r.Nap.Expect = m.Listen(r.Nap.Bell) }\n\twasHead",
 		"deadlock|livelock",
 	},
 	{
 		"give up without telling the head", "wait/request.go",
-		"if wasQueued {", "if wasQueued && !FAULT {",
+		"if r.depart(false); queued {", "if r.depart(false); queued && !FAULT {",
 		"deadlock",
 	},
 	{
-		"never claim a turn", "wait/request.go",
-		"r.lobby.claim(m, s.me)", "if !FAULT { TEXT }",
+		"never claim a turn", "wait/look.go",
+		"r.lobby.claim(r.m, s.me)", "if !FAULT { TEXT }",
 		"claims nothing",
 	},
 	{
@@ -39,12 +39,12 @@ var waitingFaults = []logicFault{
 		"overtook",
 	},
 	{
-		"pass a request that a stranger's detains", "wait/request.go",
+		"pass a request that a stranger's detains", "wait/ask.go",
 		"return !r.behindDetained()", "TEXT || FAULT",
 		"overtook",
 	},
 	{
-		"sleep with the right to drive", "wait/request.go",
+		"sleep with the right to drive", "wait/ask.go",
 		"r.sleeper.system.Yield(!r.dormant)\n\tr.driving = false", "if FAULT && !r.dormant { return }; TEXT",
 		"deadlock|livelock|starvation",
 	},
@@ -59,7 +59,7 @@ var waitingFaults = []logicFault{
 		"starvation",
 	},
 	{
-		"write beside readers", "wait/request.go",
+		"write beside readers", "wait/ask.go",
 		"!shared && r.Readers.Possible(r.m)", "TEXT && !FAULT",
 		"mutual exclusion",
 	},
@@ -94,7 +94,7 @@ var waitingFaults = []logicFault{
 		"starvation",
 	},
 	{
-		"take an interrupted section without waking the waiters", "wait/request.go",
+		"take an interrupted section without waking the waiters", "wait/ask.go",
 		"r.Broadcast(r.m)", "if !FAULT { TEXT }",
 		"starvation",
 	},

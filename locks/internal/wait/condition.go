@@ -77,7 +77,11 @@ func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System) {
 // Join adds a waiter, which holds the mutex and then unlocks it.
 func (c *Condition) Join() Round {
 	s := &c.sleeper
-	if c.asleep != 0 && s.place(c.m, s.me) != s.mine {
+	shown := s.place(c.m, s.me)
+	if shown&signalled != 0 {
+		c.room.Signal(c.m) // we are about to cover that mark, and its waiter may yet die
+	}
+	if c.asleep != 0 && shown != s.mine {
 		s.disturb(c.m, s.me)
 		c.wake()
 	}

@@ -17,7 +17,8 @@ const (
 // place is what a slot shows of its wait. It is 0 if there is none.
 //
 //	bits 63..32  its ticket: the order of arrival
-//	bits 31..24  a count of its looks: the sign of life
+//	bits 31..24  a count of its looks: the sign of life. Once called: for how many
+//	             times patience callers who gave up have waited for its answer
 //	bits 23..8   the low bits of the sequence at its last look
 //	bit  5       signalled: a Signal chose it, and is not yet spent
 //	bit  4       detained: it is StrictFIFO, and cannot join the queue yet
@@ -31,6 +32,7 @@ const (
 	detained      place = 1 << 4
 	signalled     place = 1 << 5
 	sequenceShift       = 8
+	looksMask     place = 0xff << lookShift
 	lookShift           = 24
 )
 
@@ -157,7 +159,7 @@ func (l *lobby) claim(m *mem.Mem, i mem.ID) {
 // call asks a sleeper to show that it is there. Until it does, it is not made the head.
 func (l *lobby) call(m *mem.Mem, i mem.ID) {
 	for p := l.place(m, i); p.present(); p = l.place(m, i) {
-		if m.CAS(l.places.At(i), uint64(p), uint64(p&^presenceMask|called)) {
+		if m.CAS(l.places.At(i), uint64(p), uint64(p&^(presenceMask|looksMask)|called)) {
 			m.Rouse(l.bells.At(i))
 			return
 		}

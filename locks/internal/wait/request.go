@@ -29,6 +29,7 @@ type System interface {
 type Policy struct {
 	Strict        bool          // join the queue at once
 	TakeOverAfter time.Duration // from a dead named holder; 0 is never
+	Elders        bool          // processes of the first release may share the pool
 	Spins         int
 	Tag           readers.Tag
 }
@@ -89,24 +90,13 @@ type call struct {
 	claimedAt uint64 // the sequence then
 	sequence  uint64 // at the last look
 	looked    time.Duration
-	barred    bool // a helper has the right to drive
-}
-
-// spinner is how a request waits inside the queue.
-type spinner struct {
-	spins int
-	bell  mem.Bell // where it last stopped
-}
-
-// Wait implements mem.Waiter.
-func (s *spinner) Wait(m *mem.Mem, b mem.Bell) bool {
-	for range s.spins * pausesPerPoll {
-		if mem.Pause(); m.Rung(b) {
-			return true
-		}
-	}
-	s.bell = b
-	return false
+	looks     int
+	wary      bool // the next look at the head comes early
+	insists   bool // see Insist
+	// robbed says that a process of the first release drained our request as soon as its
+	// turn came. We then sleep as those do, with the right to drive.
+	robbed bool
+	barred bool // a helper has the right to drive
 }
 
 // Init readies r for slot me, whose participant has just attached. m must not wait.
@@ -146,6 +136,10 @@ func (r *Request) Begin(mode Mode, try bool) {
 	r.call = call{mode: mode, try: try, began: now, beganAt: sequence, looked: now, sequence: sequence}
 }
 
+// Insist makes the call join the queue at its next Step, where processes of the first
+// release can see it.
+func (r *Request) Insist() { r.call.insists = true }
+
 // Step takes the call as far as it goes without a sleep.
 func (r *Request) Step() Outcome {
 	if r.call.try {
@@ -171,19 +165,23 @@ func (r *Request) Step() Outcome {
 // GiveUp ends a call. A request in the queue stays there, for whoever meets it to
 // clear away, or for our next call to take back.
 func (r *Request) GiveUp() {
-	head := r.sleeper.head || r.sleeper.mine == 0
-	wasQueued := r.queued
+	s, c := &r.sleeper, &r.call
+	behind, queued := s.mine != 0 && !s.head, r.queued
 	r.withdraw()
-	r.depart(false)
-	if wasQueued {
+	if r.depart(false); queued {
 		r.x.WakeHead(r.m) // it may have left the request to us
 	}
-	// One look, or callers with short deadlines would never get past a death.
-	now := r.sleeper.system.Now()
-	if !head {
-		r.sleeper.checkHead(r.m, now)
+	// One look, or callers with short deadlines would never get past a death or a pause.
+	now := s.system.Now()
+	if behind {
+		s.checkHead(r.m, now)
+		if head := r.lobby.head(r.m); head != 0 && now-c.began >= patience && r.free(r.m) && r.x.Sequence(r.m) == c.beganAt {
+			r.lobby.call(r.m, head)
+			r.lobby.appoint(r.m, s.me, false)
+		}
 	}
 	r.oversee(now, true)
+	r.bequeathSummons(now)
 }
 
 // withdraw clears our request away if it is in the way already, and else leaves it.
@@ -199,136 +197,11 @@ func (r *Request) withdraw() {
 	r.stop.bell, r.draining = mem.Bell{}, false
 }
 
-// arrive tries for the mutex before the lobby.
-func (r *Request) arrive() bool {
-	if r.advance(false) {
-		return true
-	}
-	if r.queued || r.policy.Strict || r.m.Load(r.lobby.door)&claimed != 0 {
-		return false
-	}
-	return r.spin() && r.advance(false)
-}
-
-// spin polls until the mutex is free. It stops once another has been quicker.
-func (r *Request) spin() bool {
-	sequence := r.x.Sequence(r.m)
-	for range r.policy.Spins {
-		for range pausesPerPoll {
-			mem.Pause()
-		}
-		if r.x.Sequence(r.m) != sequence {
-			return false
-		}
-		if !r.x.Queue.Contended(r.m) {
-			return true
-		}
-	}
-	return false
-}
-
-// advance runs the request, if that may get it anywhere, and reports a grant.
-func (r *Request) advance(head bool) bool {
-	if r.read() {
-		return true
-	}
-	if r.blocked() || !r.ready && !r.settle() || !r.queued && !r.mayJoin(head) {
-		return false
-	}
-	return r.enter()
-}
-
-// blocked reports whether the request would stop again where it last did.
-func (r *Request) blocked() bool {
-	queue, me := &r.x.Queue, r.sleeper.me
-	if r.draining {
-		return r.Readers.After(r.m, 0) != 0 && queue.Pending(r.m, me)
-	}
-	return r.stop.bell.Ticket != 0 && !r.m.Rung(r.stop.bell) && queue.Pending(r.m, me) &&
-		(r.deep() || !queue.NeedsDriver(r.m, me))
-}
-
-// deep reports whether it stopped below the first filter, as it can after failures.
-// Nudges do not reach that bell.
-func (r *Request) deep() bool {
-	return r.stop.bell.Ticket != 0 && r.stop.bell.At != r.lobby.bells.At(r.sleeper.me)
-}
-
-// settle takes charge of the slot. It returns false if that must wait.
-func (r *Request) settle() bool {
-	me := r.sleeper.me
-	if !r.take() {
-		return false
-	}
-	if r.draining = false; !r.stranger {
-		r.x.Queue.Recover(r.m, me)
-	} else if r.x.Queue.Drain(r.queue, me) { // its place is not ours to use
-		r.stranger = false
-		r.x.WakeHead(r.m)
-	} else {
-		return false
-	}
-	r.queued = r.x.Queue.Pending(r.m, me)
-	r.ready, r.stop.bell = !r.queued, mem.Bell{}
-	return true
-}
-
-// take gets the right to drive.
-func (r *Request) take() bool {
-	if !r.driving && r.sleeper.system.Take() {
-		r.driving, r.dormant = true, false
-	}
-	r.call.barred = !r.driving
-	return r.driving
-}
-
-// mayJoin decides whether a slot that has no request makes one.
-func (r *Request) mayJoin(head bool) bool {
-	switch {
-	case r.call.try:
-		return r.free(r.m) && (r.call.mode == Shared || !r.liveReader())
-	case head && r.call.claimed && r.x.Sequence(r.m)-r.call.claimedAt > 1:
-		return true // those who pass it do not heed a claim, and only the queue stops them
-	case head && r.free(r.m):
-		return true
-	case r.policy.Strict:
-		return !r.behindDetained()
-	}
-	return r.sleeper.mine == 0 && r.m.Load(r.lobby.door)&claimed == 0 && r.free(r.m)
-}
-
-// enter asks the paper's lock.
-func (r *Request) enter() bool {
-	me, shared := r.sleeper.me, r.call.mode == Shared
-	if !r.x.Queue.Enter(r.queue, me) || !shared && r.Readers.Possible(r.m) && !r.excludeReaders() {
-		r.ready, r.queued = false, true
-		return false
-	}
-	if r.ready, r.queued = true, false; shared {
-		r.Grant = r.Readers.Join(r.m, me, r.policy.Tag)
-	} else if r.Grant = r.x.Hold(r.m, me); r.Grant.Interrupted {
-		r.Broadcast(r.m) // that section may have owed a signal, and ours will erase the trace
-	}
-	return true
-}
-
-// yieldRequest must come before any sleep, so that a pause there stalls nobody.
-func (r *Request) yieldRequest() {
-	if r.driving && r.queued {
-		r.yield()
-	}
-}
-
-func (r *Request) yield() {
-	r.sleeper.system.Yield(!r.dormant)
-	r.driving = false
-}
-
 func (r *Request) granted() Outcome {
 	c := &r.call
-	waited, passages := c.looked-c.began, time.Duration(c.sequence-c.beganAt+1)
-	slow := !r.policy.Strict && waited >= patience && waited/slowPassage >= passages
-	r.depart(c.mode == Exclusive && !slow)
+	// A successor that is overdue too must be awake to claim its turn.
+	rouse := !r.policy.Strict && c.looked-c.began >= patience && r.slow()
+	r.depart(c.mode == Exclusive && !rouse)
 	return Granted
 }
 
@@ -336,118 +209,4 @@ func (r *Request) depart(quiet bool) {
 	was := r.sleeper.mine
 	r.sleeper.depart(r.m, quiet)
 	r.passDetention(was)
-}
-
-// look prepares a nap, and then looks at all that the nap would wait for.
-func (r *Request) look() (granted, again bool) {
-	s, c, m := &r.sleeper, &r.call, r.m
-	now := s.system.Now()
-	due, brisk := c.due(now), r.brisk(now)
-	if due {
-		s.tick = max(c.period, s.tick)
-	}
-	if due && !s.head {
-		s.checkHead(m, now)
-	}
-
-	r.Nap.Bell = r.lobby.bells.At(s.me)
-	deep := r.deep()
-	if deep {
-		r.Nap.Bell = r.stop.bell.At
-	}
-	r.Nap.Expect = m.Listen(r.Nap.Bell)
-	wasHead, was := s.head, s.mine
-	r.Nap.For = s.show(m, r.flags(), due && r.x.Record(m).Holder() == 0 && !brisk && r.watch.still)
-	r.noteDetention(was)
-	r.yieldRequest()
-
-	if s.head && !wasHead {
-		c.headSince, c.claimed = now, false
-	}
-	if s.head && !r.queued && !c.claimed && now-c.began >= patience && now-c.headSince >= shortestTurn {
-		r.lobby.claim(m, s.me)
-		c.claimed, c.claimedAt = true, r.x.Sequence(m)
-		r.spin()
-	}
-	if s.head && brisk && !c.claimed && !r.queued {
-		r.Nap.Expect, r.Nap.For = m.Ignore(r.Nap.Bell), pollPeriod
-		c.alarm = alarm{}
-		return false, false
-	}
-	switch {
-	case s.head || due && deep:
-		r.oversee(now, due)
-	case r.policy.TakeOverAfter > 0 && (due || was != 0):
-		r.takeOver()
-	}
-	if due && r.draining {
-		r.liveReader()
-	}
-	if r.advance(s.head) {
-		return true, false
-	}
-	if r.driving && r.queued || r.flags()&detained != s.mine&detained {
-		return false, true // it has stopped at another wait
-	}
-	if deep || c.barred || r.draining {
-		r.Nap.For = min(r.Nap.For, s.nextTick())
-	}
-	if left := r.watch.takeOverIn; left > 0 {
-		r.Nap.For = min(r.Nap.For, left)
-	}
-	r.Nap.For = c.until(now, r.Nap.For)
-	return false, false
-}
-
-// brisk reports whether the mutex has changed hands quickly since the last look.
-func (r *Request) brisk(now time.Duration) bool {
-	c, sequence := &r.call, r.x.Sequence(r.m)
-	passages, took := sequence-c.sequence, now-c.looked
-	c.sequence, c.looked = sequence, now
-	r.watch.note(sequence, now)
-	return passages > 1 && passages > uint64(took/briskPassage)
-}
-
-func (r *Request) flags() place {
-	flags := place(uint16(r.call.sequence)) << sequenceShift
-	if r.policy.TakeOverAfter > 0 {
-		flags |= takesOver
-	}
-	if r.policy.Strict && (!r.queued || r.stranger || r.call.barred) {
-		flags |= detained
-	}
-	return flags
-}
-
-// stepTry never takes a place. It waits only while the mutex is changing hands.
-func (r *Request) stepTry() Outcome {
-	me := r.sleeper.me
-	another := func() bool {
-		holder := r.x.Record(r.m).Holder()
-		return holder != 0 && holder != me
-	}
-	if !another() && r.advance(false) {
-		return Granted
-	}
-	r.yieldRequest()
-	now := r.sleeper.system.Now()
-	if r.oversee(now, true); !another() && r.advance(false) {
-		return Granted
-	}
-	r.yieldRequest()
-	limit := handOver
-	if r.watch.unanswered != 0 {
-		limit += 2 * grace
-	}
-	taken := another() || r.watch.summons.answered || r.call.mode == Exclusive && r.liveReader()
-	if taken || r.x.Sequence(r.m) != r.call.beganAt || now-r.call.began > limit {
-		if r.queued {
-			r.withdraw()
-			r.x.WakeHead(r.m)
-		}
-		return Busy
-	}
-	r.Nap = mem.Nap{Bell: r.lobby.bells.At(me), For: tryPoll}
-	r.Nap.Expect = r.m.Listen(r.Nap.Bell)
-	return Asleep
 }

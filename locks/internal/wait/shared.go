@@ -20,6 +20,9 @@ func (r *Request) read() bool {
 func (r *Request) excludeReaders() bool {
 	// Nobody reads beside a dead holder, so its re-entry never waits.
 	r.draining = r.x.Record(r.m).Holder() != r.sleeper.me && !r.Readers.Drain(r.m, r.policy.Spins*pausesPerPoll)
+	if r.draining {
+		r.stop.count++
+	}
 	return !r.draining
 }
 

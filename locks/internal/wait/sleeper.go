@@ -78,19 +78,21 @@ func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duratio
 	return far, nap
 }
 
-// checkHead calls the roll if the head is dead or has been silent for too long.
-func (s *sleeper) checkHead(m *mem.Mem, now time.Duration) {
+// checkHead calls the roll if the head is dead or has been silent for too long. It
+// reports whether the head has shown a sign of life since the last check.
+func (s *sleeper) checkHead(m *mem.Mem, now time.Duration) (lively bool) {
 	head := s.lobby.head(m)
 	if head == 0 || head == s.me {
-		return
+		return false
 	}
 	if shown := s.place(m, head); head != s.watched || shown != s.watchedPlace {
-		s.watched, s.watchedPlace, s.watchedSince = head, shown, now
+		s.watched, s.watchedPlace, s.watchedSince, lively = head, shown, now, true
 	}
 	if now-s.watchedSince >= silence || !s.system.Alive(head) {
 		s.callRoll(m, s.me)
 		s.appoint(m, s.me, false)
 	}
+	return lively
 }
 
 // depart leaves the lobby, if we are in it.

@@ -4,9 +4,9 @@ import "time"
 
 // Fairness. A running process may pass the head, which saves a wake-up for each
 // passage. Once the head has waited for patience, and been the head for
-// shortestTurn, it claims the next turn and running processes go to the lobby too.
+// shortestTurn unless passages are slow, it claims the next turn and running processes go to the lobby too.
 // So a request with k others ahead of it is passed for at most patience +
-// k × shortestTurn, plus the time that each head takes to wake. A head raises only its
+// (k+1) × shortestTurn, plus the time that each head takes to wake. A head raises only its
 // own claim, while it runs, so the lock never settles into one wake-up a passage.
 const (
 	patience     = 500 * time.Microsecond

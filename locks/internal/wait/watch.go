@@ -13,7 +13,6 @@ type watch struct {
 	sequence uint64
 	since    time.Duration // when that was first seen
 	seen     bool
-	still    bool          // the last look found it unchanged
 	helped   bool          // a thorough look has cleared the way since
 	verified time.Duration // when the mutex was last searched for damage
 
@@ -29,12 +28,14 @@ type watch struct {
 type summons struct {
 	slot       mem.ID
 	since      time.Duration
+	shown      place // its place, at shownAt
+	shownAt    time.Duration
 	rollCalled bool
 	answered   bool // it is awake, and has had to wait again
 }
 
 func (w *watch) note(sequence uint64, now time.Duration) {
-	if w.still = w.seen && sequence == w.sequence; !w.still {
+	if !w.seen || sequence != w.sequence {
 		*w = watch{sequence: sequence, since: now, seen: true}
 	}
 }
@@ -58,7 +59,7 @@ func (r *Request) oversee(now time.Duration, thorough bool) {
 	if r.help(); !thorough || r.x.Record(m).Holder() != 0 {
 		return
 	}
-	if w.unanswered != 0 && now-w.since >= firstTick {
+	if w.unanswered != 0 && now-w.since >= patience {
 		r.summon(now)
 	}
 	if now-max(w.since, w.verified) >= Stall && (r.queued || !r.free(m)) {
@@ -85,7 +86,7 @@ func (r *Request) summon(now time.Duration) {
 	switch {
 	case s.slot != slot || r.lobby.place(r.m, slot).present():
 		r.lobby.call(r.m, slot)
-		*s = summons{slot: slot, since: now, answered: s.slot == slot}
+		*s = summons{slot: slot, since: now, shown: r.lobby.place(r.m, slot), shownAt: now, answered: s.slot == slot}
 	case !s.rollCalled && now-s.since >= first:
 		r.lobby.callRoll(r.m, r.sleeper.me)
 		s.since, s.rollCalled = now, true
@@ -95,6 +96,25 @@ func (r *Request) summon(now time.Duration) {
 		r.help()
 	}
 	r.lobby.appoint(r.m, r.sleeper.me, false) // the head may be among those called
+}
+
+// bequeathSummons adds the time for which we have waited for an answer to the place of
+// the one summoned, so that it adds up among callers who each give up too soon.
+func (r *Request) bequeathSummons(now time.Duration) {
+	s := &r.watch.summons
+	if s.slot == 0 || s.shown.presence() != called {
+		return
+	}
+	waited := time.Duration(s.shown&looksMask>>lookShift) + (now-s.shownAt)/patience
+	next := s.shown&^looksMask | place(waited)<<lookShift
+	if waited >= grace/patience {
+		next = s.shown&^presenceMask | absent
+	}
+	// If it fails, the sleeper has answered, or another has counted the same time.
+	if r.m.CAS(r.lobby.places.At(s.slot), uint64(s.shown), uint64(next)) && next.presence() == absent {
+		r.help()
+	}
+	s.shown, s.shownAt = r.lobby.place(r.m, s.slot), now
 }
 
 // helper implements mutex.Rights.
