@@ -198,6 +198,7 @@ func (mu *Mutex) leave(end outcome) {
 	m, s := mu.me.pool.mem, &mu.section
 	s.update.lose()
 	must(s.broken)
+	mu.request.Leaving()
 	if mu.me.failed.Load() && mu.sharable {
 		mu.room.Broadcast(m) // its Signal would have been refused
 	}

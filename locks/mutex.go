@@ -78,8 +78,9 @@ func (mu *Mutex) open() {
 	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
 	mu.sharable = p.file.Header.Version >= format.Journaled
 	policy := wait.Policy{Elders: !mu.sharable, Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
-	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, policy)
-	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu})
+	local := p.watch.companies(mu.index)
+	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.lobby, policy)
+	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.condition)
 	mu.visits.barred.Store(false)
 	mu.turn.init()
 }
@@ -177,6 +178,7 @@ func (mu *Mutex) release(end outcome) (err error) {
 func (mu *Mutex) fail(err error) error {
 	me := mu.me
 	me.fail(err)
+	_ = fault.Try(mu.request.Crash) // it only wakes another sleeper
 	rights := poolfile.Own(me.slot, mu.index, 1)
 	if !mu.shutVisits(true) {
 		rights = poolfile.Drive(me.slot, mu.index) // its readers are still inside

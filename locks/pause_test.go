@@ -120,3 +120,28 @@ func TestTimeoutsLeaveNothingRunning(t *testing.T) {
 		eventually(t, "no goroutine is left", func() bool { return runtime.NumGoroutine() <= before })
 	})
 }
+
+func TestPausedHeadsAreNoticedWhoeverOfAProcessIsLeft(t *testing.T) {
+	p := open(t, newPath(t), Options{})
+	holder := hold(t, p, "holder")
+	var paused []*Mutex
+	for range 3 {
+		paused = append(paused, stepped(t, open(t, p.path, Options{}), ""))
+	}
+	doze(t, paused[0])
+	relieved, youngest := stepped(t, p, "relieved"), stepped(t, p, "youngest")
+	relieved.request.Nap.For, youngest.request.Nap.For = 20*time.Millisecond, 20*time.Millisecond
+	doze(t, relieved)
+	doze(t, youngest)
+	require.Equal(t, wait.Asleep, relieved.request.Step())
+
+	youngest.request.GiveUp()
+	nap := relieved.request.Nap
+	assert.NotEqual(t, nap.Expect, *p.mem.Futex(nap.Bell), "the one that is left is woken")
+	require.NoError(t, holder.Unlock())
+	eventually(t, "it is served", func() bool {
+		step := relieved.request.Step()
+		assert.Less(t, relieved.request.Nap.For, time.Second)
+		return step == wait.Granted
+	})
+}

@@ -25,7 +25,7 @@ type Pool struct {
 	mem     *mem.Mem // never waits
 	flusher flush.Flusher
 	data    []byte
-	watch   deathWatch
+	watch   watch
 
 	life    context.Context // ends when Close begins
 	end     context.CancelCauseFunc

@@ -74,10 +74,26 @@ func (p *Pool) waits(i mem.ID, index int) bool {
 	return placed && taken(poolfile.Hinting(i)) || pending && taken(poolfile.Drive(i, index))
 }
 
-// deathWatch remembers since when each mutex's holder has been seen dead.
-type deathWatch struct {
-	mu   sync.Mutex
-	seen map[int]sighting
+// watch is what a Pool's participants share of waiting, for each mutex: since when its
+// holder has been seen dead, and who looks out for the sleepers.
+type watch struct {
+	mu       sync.Mutex
+	seen     map[int]sighting
+	sleepers map[int]*companies
+}
+
+type companies struct{ lobby, condition wait.Company }
+
+func (w *watch) companies(index int) *companies {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.sleepers == nil {
+		w.sleepers = map[int]*companies{}
+	}
+	if w.sleepers[index] == nil {
+		w.sleepers[index] = new(companies)
+	}
+	return w.sleepers[index]
 }
 
 // sighting identifies one death: a re-entry changes the record.
@@ -87,15 +103,15 @@ type sighting struct {
 	since    time.Time
 }
 
-func (d *deathWatch) deadFor(index int, record mutex.Record, sequence uint64) time.Duration {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if s := d.seen[index]; s.record == record && s.sequence == sequence {
+func (w *watch) deadFor(index int, record mutex.Record, sequence uint64) time.Duration {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if s := w.seen[index]; s.record == record && s.sequence == sequence {
 		return time.Since(s.since)
 	}
-	if d.seen == nil {
-		d.seen = map[int]sighting{}
+	if w.seen == nil {
+		w.seen = map[int]sighting{}
 	}
-	d.seen[index] = sighting{record: record, sequence: sequence, since: time.Now()}
+	w.seen[index] = sighting{record: record, sequence: sequence, since: time.Now()}
 	return 0
 }

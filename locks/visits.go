@@ -62,7 +62,7 @@ func (mu *Mutex) shutVisits(spareReaders bool) bool {
 	m, slot, reading := mu.me.pool.mem, mu.me.slot, false
 	// If the page has vanished so have the readers, and a sleeper's nap runs out.
 	_ = fault.Try(func() {
-		mu.room.EvictCondition(m, slot)
+		mu.condition.shared.Evict()
 		if reading = mu.room.Readers.Bar(m, slot, mu.tag) && spareReaders; !reading {
 			mu.room.Readers.Wipe(m, slot)
 		}

@@ -58,7 +58,7 @@ func (v *visitor) unlock(n int, section *journal.Section) {
 		o.leaving(w, me, false)
 		return 0
 	})
-	if section != nil {
+	if v.requests[n].Leaving(); section != nil {
 		readers.Commit(v.m, me, section)
 	} else {
 		x.Unlock(v.m, me)

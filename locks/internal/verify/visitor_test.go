@@ -125,8 +125,8 @@ func (v *visitor) attach(returning bool) {
 			x.Abandon(v.m, me)
 		}
 		v.rooms[n] = wait.Around(x)
-		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, v.policy(me))
-		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n})
+		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.Company), v.policy(me))
+		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.Company))
 		legacy := v.rooms[n].Inherit(v.m, me)
 		if v.dormant[n] = legacy == wait.Hold; legacy != wait.Nothing {
 			v.requests[n].Bequeath(legacy, returning)

@@ -70,8 +70,8 @@ type Condition struct {
 type Round uint64
 
 // Init readies c for slot me. m must not wait.
-func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System) {
-	*c = Condition{room: room, m: m, sleeper: sleeper{lobby: room.condition, me: me, system: system, callsWake: true}}
+func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System, company *Company) {
+	*c = Condition{room: room, m: m, sleeper: sleeper{lobby: room.condition, me: me, system: system, company: company, callsWake: true}}
 }
 
 // Join adds a waiter, which holds the mutex and then unlocks it.
@@ -125,7 +125,7 @@ func (c *Condition) Leave(round Round, holds bool) {
 	s := &c.sleeper
 	if round == c.round {
 		if c.asleep--; c.asleep == 0 {
-			s.forget()
+			s.forget(c.m)
 		}
 	}
 	switch {
@@ -141,17 +141,18 @@ func (c *Condition) Leave(round Round, holds bool) {
 // NudgeCondition makes the slot's waiters Step again. Any goroutine may call it.
 func (room *Room) NudgeCondition(m *mem.Mem, i mem.ID) { room.condition.disturb(m, i) }
 
-// EvictCondition ends the waits of slot i's participant, which will Step no more.
-func (room *Room) EvictCondition(m *mem.Mem, i mem.ID) {
-	room.vacateCondition(m, i)
-	room.NudgeCondition(m, i)
+// Evict ends the slot's waits. They will Step no more.
+func (c *Condition) Evict() {
+	c.sleeper.forget(c.m)
+	c.room.vacateCondition(c.m, c.sleeper.me)
+	c.room.NudgeCondition(c.m, c.sleeper.me)
 }
 
 // wake ends the round.
 func (c *Condition) wake() {
 	c.round++
 	c.asleep = 0
-	c.sleeper.forget()
+	c.sleeper.forget(c.m)
 }
 
 // disturb is Nudge for a bell with several listeners. It changes the ticket, or one

@@ -4,7 +4,7 @@ import "github.com/pmlock/pmlock/internal/mem"
 
 // Ready reports whether the slot has the right to drive, and no request but one that
 // has been granted. A passage that meets nobody then needs nothing of r.
-func (r *Request) Ready() bool { return r.ready }
+func (r *Request) Ready() bool { return r.ready && !r.timed }
 
 // ConditionPlaces returns each slot's place among the condition's waiters. While all
 // are 0, Signal and Broadcast do nothing.

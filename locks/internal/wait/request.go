@@ -73,6 +73,9 @@ type Request struct {
 
 	draining bool // it holds the paper's lock, and waits for readers
 
+	timed     bool // the section began at grantedAt, after a long wait among slow ones
+	grantedAt time.Duration
+
 	sleeper sleeper
 	call    call
 	watch   watch
@@ -100,8 +103,8 @@ type call struct {
 }
 
 // Init readies r for slot me, whose participant has just attached. m must not wait.
-func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, policy Policy) {
-	*r = Request{Room: room, policy: policy, m: m, driving: true, sleeper: sleeper{lobby: room.lobby, me: me, system: system}}
+func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, company *Company, policy Policy) {
+	*r = Request{Room: room, policy: policy, m: m, driving: true, sleeper: sleeper{lobby: room.lobby, me: me, system: system, company: company}}
 	r.stop.spins = policy.Spins
 	r.queue = m.WithWaiter(&r.stop)
 }
@@ -184,6 +187,9 @@ func (r *Request) GiveUp() {
 	r.bequeathSummons(now)
 }
 
+// Crash follows an error that has stopped a call.
+func (r *Request) Crash() { r.sleeper.forget(r.m) }
+
 // withdraw clears our request away if it is in the way already, and else leaves it.
 func (r *Request) withdraw() {
 	me := r.sleeper.me
@@ -199,10 +205,27 @@ func (r *Request) withdraw() {
 
 func (r *Request) granted() Outcome {
 	c := &r.call
-	// A successor that is overdue too must be awake to claim its turn.
-	rouse := !r.policy.Strict && c.looked-c.began >= patience && r.slow()
-	r.depart(c.mode == Exclusive && !rouse)
+	if c.mode == Exclusive && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
+		r.timed, r.grantedAt = true, r.sleeper.system.Now()
+	}
+	r.depart(c.mode == Exclusive)
 	return Granted
+}
+
+// Leaving comes before the release of an exclusive grant.
+func (r *Request) Leaving() {
+	if r.timed {
+		r.handOver()
+	}
+}
+
+// handOver claims for the head after a slow section. The head may need our core to
+// do so itself, and would not get it while we kept passing.
+func (r *Request) handOver() {
+	r.timed = false
+	if head := r.lobby.head(r.m); head != 0 && r.sleeper.system.Now()-r.grantedAt >= slowPassage {
+		r.lobby.claim(r.m, head)
+	}
 }
 
 func (r *Request) depart(quiet bool) {

@@ -10,8 +10,10 @@ import (
 // that has died or been paused.
 type sleeper struct {
 	lobby
-	me     mem.ID
-	system System
+	me       mem.ID
+	system   System
+	company  *Company
+	enlisted bool
 	// callsWake says that a call is not answered, but ends the stay: show leaves the
 	// place as it is, and clears mine.
 	callsWake bool
@@ -50,6 +52,7 @@ func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
 	}
 	if !wasHead {
 		s.tick = 0
+		s.discharge(m)
 	}
 	return s.nextTick()
 }
@@ -65,17 +68,31 @@ func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duratio
 	}
 	switch {
 	case s.tick == 0 && behind <= shortLine:
+		s.discharge(m)
 		return near, doze
 	case wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
+		s.discharge(m)
 		return near, nearLook
 	}
 	nap = min(time.Duration(behind)*farLook, rarestLook)
-	if s.mine.presence() != far {
+	first := !s.enlisted
+	if nap, s.enlisted = s.company.enlist(s.me, first, nap), true; first {
 		// Those that arrived together must not look together.
 		const goldenRatio, steps = 0x9e3779b9, 64
 		nap = nap / steps * time.Duration(1+s.mine.ticket()*goldenRatio/(1<<32/steps))
 	}
 	return far, nap
+}
+
+// discharge leaves the company, and wakes whoever must look in our place.
+func (s *sleeper) discharge(m *mem.Mem) {
+	if !s.enlisted {
+		return
+	}
+	s.enlisted = false
+	if next := s.company.discharge(s.me); next != 0 {
+		m.Nudge(s.bells.At(next))
+	}
 }
 
 // checkHead calls the roll if the head is dead or has been silent for too long. It
@@ -105,10 +122,13 @@ func (s *sleeper) depart(m *mem.Mem, quiet bool) {
 		_, deputy := s.oldest(m, 0)
 		s.promote(m, deputy)
 	}
-	s.forget()
+	s.forget(m)
 }
 
-func (s *sleeper) forget() { s.mine, s.head, s.tick = 0, false, 0 }
+func (s *sleeper) forget(m *mem.Mem) {
+	s.mine, s.head, s.tick = 0, false, 0
+	s.discharge(m)
+}
 
 // alarm is when a sleeper next looks for deaths. Being woken does not put that off.
 type alarm struct{ at, period time.Duration }

@@ -6,8 +6,8 @@ import "time"
 // passage. Once the head has waited for patience, and been the head for
 // shortestTurn unless passages are slow, it claims the next turn and running processes go to the lobby too.
 // So a request with k others ahead of it is passed for at most patience +
-// (k+1) × shortestTurn, plus the time that each head takes to wake. A head raises only its
-// own claim, while it runs, so the lock never settles into one wake-up a passage.
+// (k+1) × shortestTurn, plus the time that each head takes to wake. Where sections are short a
+// head raises its own claim, while it runs, so the lock never settles into one wake-up a passage.
 const (
 	patience     = 500 * time.Microsecond
 	shortestTurn = 150 * time.Microsecond
@@ -20,8 +20,8 @@ const (
 	pollPeriod   = 50 * time.Microsecond
 )
 
-// A mutex that changes hands less often than once in slowPassage loses little by a
-// wake-up. A new head is then woken at once, to claim its turn if that is overdue.
+// A section that takes slowPassage loses little by a wake-up. So its holder, if it was
+// overdue itself, claims for the next. It goes by its own section, which no convoy lengthens.
 const slowPassage = 100 * time.Microsecond
 
 // The head looks for deaths after firstTick, and then ever less often. lastTick
@@ -33,13 +33,16 @@ const (
 
 // The others look at the head: once after doze if the line is short, and then every
 // nearLook if they are next. The rest look every farLook for each place ahead of them,
-// up to rarestLook, so that a thousand sleepers wake some hundreds of times a second.
+// up to rarestLook. One that looks for a Company does so more often, down to companyLook,
+// and the others only every relievedLook, in case the pool itself has vanished.
 const (
-	shortLine  = 64
-	doze       = 10 * time.Millisecond
-	nearLook   = 30 * time.Millisecond
-	farLook    = 50 * time.Millisecond
-	rarestLook = 4 * time.Second
+	shortLine    = 64
+	doze         = 10 * time.Millisecond
+	nearLook     = 30 * time.Millisecond
+	farLook      = 50 * time.Millisecond
+	rarestLook   = 4 * time.Second
+	companyLook  = 400 * time.Millisecond
+	relievedLook = 30 * time.Second
 )
 
 const (
