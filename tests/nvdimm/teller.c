@@ -1,11 +1,12 @@
 /*
  * A C program for the emulated machine. It keeps two accounts that add up to 0 in
- * a pool's data area, and forces nothing about persistence.
+ * a pool's data area. It has no repair code, and forces nothing about persistence.
  *
  *   teller POOL NAME work N   make N transfers, and describe the first grant
  *   teller POOL NAME stall    make half a transfer, and stay inside
  *   teller POOL NAME try      make one transfer, or give up after a second
  *   teller POOL NAME count    print how many transfers have finished
+ *   teller POOL NAME peek     print the imbalance, without the lock
  *   teller POOL NAME idle     stay attached until SIGTERM, then close
  */
 #define _POSIX_C_SOURCE 200809L
@@ -21,13 +22,9 @@
 
 enum { AMOUNT = 7 };
 
-struct accounts {
-	int64_t checking, savings;
-};
-
 struct books {
-	struct accounts now, undo;
-	int64_t undo_valid;
+	_Alignas(64) int64_t checking;
+	_Alignas(64) int64_t savings;
 };
 
 static pmlock_pool *pool;
@@ -42,18 +39,12 @@ static void must(int result)
 	}
 }
 
-static void put(int64_t *word, int64_t value)
-{
-	*word = value;
-	must(pmlock_persist(pool, word, sizeof *word));
-}
-
 static int64_t imbalance(void)
 {
-	return books->now.checking + books->now.savings;
+	return books->checking + books->savings;
 }
 
-/* Locks, repairs and audits. deadline may be NULL. */
+/* Locks and audits. deadline may be NULL. */
 static void enter(const struct timespec *deadline, int describe)
 {
 	pmlock_grant grant;
@@ -61,14 +52,9 @@ static void enter(const struct timespec *deadline, int describe)
 	if (result != EOWNERDEAD)
 		must(result);
 	if (describe)
-		printf("sequence=%" PRIu64 " interrupted=%d previous=%s imbalance=%" PRId64 "\n",
-		       grant.sequence, grant.interrupted, grant.previous, imbalance());
-	if (grant.interrupted && books->undo_valid) {
-		put(&books->now.checking, books->undo.checking);
-		put(&books->now.savings, books->undo.savings);
-		put(&books->undo_valid, 0);
-	}
-	if (imbalance() != 0 || books->undo_valid) {
+		printf("sequence=%" PRIu64 " interrupted=%d rolled_back=%d previous=%s imbalance=%" PRId64 "\n",
+		       grant.sequence, grant.interrupted, grant.rolled_back, grant.previous, imbalance());
+	if (imbalance() != 0) {
 		fputs("teller: entered in the middle of a transfer\n", stderr);
 		exit(1);
 	}
@@ -76,24 +62,22 @@ static void enter(const struct timespec *deadline, int describe)
 
 static void withdraw(void)
 {
-	put(&books->undo.checking, books->now.checking);
-	put(&books->undo.savings, books->now.savings);
-	put(&books->undo_valid, 1);
-	put(&books->now.checking, books->now.checking - AMOUNT);
+	const pmlock_range both[] = {{&books->checking, sizeof(int64_t)}, {&books->savings, sizeof(int64_t)}};
+	must(pmlock_protectv(me, 0, both, 2));
+	books->checking -= AMOUNT;
 }
 
 static void transfer(const struct timespec *deadline, int describe)
 {
 	enter(deadline, describe);
 	withdraw();
-	put(&books->now.savings, books->now.savings + AMOUNT);
-	put(&books->undo_valid, 0);
+	books->savings += AMOUNT;
 	must(pmlock_unlock(me, 0));
 }
 
 static int usage(void)
 {
-	fputs("usage: teller POOL NAME {work N | stall | try | count | idle}\n", stderr);
+	fputs("usage: teller POOL NAME {work N | stall | try | count | peek | idle}\n", stderr);
 	return 2;
 }
 
@@ -120,6 +104,8 @@ int main(int argc, char **argv)
 	} else if (strcmp(command, "stall") == 0) {
 		enter(NULL, 0);
 		withdraw();
+		/* Or the machine's death could undo it, and leave the journal nothing to do. */
+		must(pmlock_persist(pool, books, sizeof *books));
 		puts("halfway");
 		fflush(stdout);
 		for (;;)
@@ -131,8 +117,10 @@ int main(int argc, char **argv)
 		transfer(&deadline, 1);
 	} else if (strcmp(command, "count") == 0) {
 		enter(NULL, 0);
-		printf("%" PRId64 "\n", books->now.savings / AMOUNT);
+		printf("%" PRId64 "\n", books->savings / AMOUNT);
 		must(pmlock_unlock(me, 0));
+	} else if (strcmp(command, "peek") == 0) {
+		printf("%" PRId64 "\n", imbalance());
 	} else if (strcmp(command, "idle") == 0) {
 		int received;
 		sigwait(&term, &received);

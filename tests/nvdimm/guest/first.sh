@@ -39,6 +39,7 @@ check "file: status reports file, holder-only, survives power loss" reports "$fi
 . /tests/nodes.sh
 . /tests/creation.sh
 . /tests/huge.sh
+. /tests/upgrade.sh
 
 # hold_with_waiters MEDIUM POOL
 hold_with_waiters() {

@@ -35,7 +35,7 @@ bind_mount_works() {
 	refused "in use" teller /tmp/bound holder work 1
 	refused holder teller /tmp/bound outsider try
 	crash "$staller"
-	teller /tmp/bound holder work 1 | grep 'interrupted=1 previous=holder'
+	teller /tmp/bound holder work 1 | grep 'interrupted=1 rolled_back=1 previous=holder'
 	pmlock check /tmp/bound
 	pmlock check "$other" # a close through the old node has ended the dead holder's claim
 	umount /tmp/bound
@@ -82,7 +82,7 @@ adopting_after_a_crash() {
 	refused --adopt-device teller "$other" holder work 1
 	pmlock repair --adopt-device "$other"
 	refused holder teller "$other" outsider try
-	teller "$other" holder work 1 | grep 'interrupted=1 previous=holder imbalance=-'
+	teller "$other" holder work 1 | grep 'interrupted=1 rolled_back=1 previous=holder imbalance=0'
 	pmlock check "$other"
 }
 

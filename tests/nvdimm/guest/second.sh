@@ -11,15 +11,17 @@ remembered() {
 	[ "$3" = any ] || status_is "$1" "[.mutexes[0].waiters[].name] | sort == $3"
 }
 
+half_made() { same "$(teller "$1" outsider peek)" -7; }
+
 # holder_is_first POOL SEQUENCE
 # One waiter comes back before the holder does, and the other never.
 holder_is_first() {
 	teller "$1" waiter-1 work 1 >/tmp/waiter &
 	waiter=$!
 	await status_is "$1" 'any(.mutexes[0].waiters[]; .name == "waiter-1" and .alive)'
-	same "$(teller "$1" holder work 1)" "sequence=$2 interrupted=1 previous=holder imbalance=-7"
+	same "$(teller "$1" holder work 1)" "sequence=$2 interrupted=1 rolled_back=1 previous=holder imbalance=0"
 	wait "$waiter"
-	grep 'interrupted=0 previous= imbalance=0' /tmp/waiter
+	grep 'interrupted=0 rolled_back=0 previous= imbalance=0' /tmp/waiter
 	[ "$(sed 's/^sequence=\([0-9]*\).*/\1/' /tmp/waiter)" -gt "$2" ]
 }
 
@@ -33,7 +35,8 @@ books_balance() {
 recovers() {
 	check "$1: after the machine was killed, status shows the dead holder" remembered "$2" "$3" "$4"
 	check "$1: another name cannot enter" refused '"holder"' teller "$2" outsider try
-	check "$1: the holder re-enters first, interrupted, with the same sequence" holder_is_first "$2" "$3"
+	check "$1: the half-made transfer is on the medium" half_made "$2"
+	check "$1: the holder re-enters first, rolled back, with the same sequence" holder_is_first "$2" "$3"
 	check "$1: the books balance, and have every finished transfer" books_balance "$2"
 }
 
