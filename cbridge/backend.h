@@ -94,6 +94,8 @@ struct runtime {
 	int (*add_thread)(void);
 	/* In a child: forgets the runtime, so that start can make another. */
 	void (*after_fork)(void);
+	/* Leaves this thread's goroutine, and the processor that it last had, to the next caller. */
+	void (*unbind)(void);
 };
 
 /* The Go part's exports. The build keeps the loader from running the constructor. */

@@ -60,6 +60,7 @@ extern _Thread_local struct thread {
 	void **guard;       /* where a fault in the pool leads; see GUARD */
 	bool takes_faults;  /* SIGBUS has been unblocked */
 	bool visitor;       /* it has been in Go */
+	bool first;         /* of its process */
 	bool borrows_stack; /* its signal stack is Go's */
 	void *signal_stack; /* if it is ours */
 	message message;
@@ -78,6 +79,8 @@ void visit_unshield(const struct visit *);
 int visit_begin(struct visit *, uintptr_t handle);
 /* Readies a shielded thread for its first call. */
 void visit_prepare(void);
+/* Comes before a visitor sleeps. */
+void visit_pause(void);
 void visit_after_fork(void);
 
 #define GO(handle, function, ...) \

@@ -6,6 +6,7 @@
  */
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "front.h"
@@ -15,7 +16,8 @@ _Thread_local struct thread self;
 /*
  * A visitor keeps one of Go's processors until Go notices that it has left, and others
  * would wait for that. So each gets its own, up to these numbers, provided that the
- * thread which Go may want for it can be made.
+ * thread which Go may want for it can be made. While there are too few, visitors pass
+ * them on instead, which costs half a dozen system calls a visit.
  */
 enum { PROCESSORS_PER_CORE = 4, PROCESSORS_ON_ANY_MACHINE = 16 };
 
@@ -23,7 +25,7 @@ enum { PROCESSORS_PER_CORE = 4, PROCESSORS_ON_ANY_MACHINE = 16 };
 enum { SIGNAL_STACK = 256 << 10, GUARD_SIZE = 64 << 10 };
 
 static pthread_mutex_t census = PTHREAD_MUTEX_INITIALIZER;
-static int visitors, processors = FIRST_PROCESSORS;
+static _Atomic int visitors, processors = FIRST_PROCESSORS;
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static pthread_key_t departure;
@@ -37,7 +39,7 @@ static void disable_signal_stack(void)
 static void depart(void *unused)
 {
 	(void)unused;
-	__atomic_sub_fetch(&visitors, self.visitor, __ATOMIC_RELAXED);
+	visitors -= self.visitor;
 	self.visitor = false;
 	if (self.signal_stack == NULL)
 		return;
@@ -70,7 +72,7 @@ static bool make_signal_stack(void)
 static void add_processor(void)
 {
 	pthread_mutex_lock(&census);
-	if (processors <= __atomic_load_n(&visitors, __ATOMIC_RELAXED) &&
+	if (processors <= visitors &&
 	    (processors < PROCESSORS_ON_ANY_MACHINE || processors < PROCESSORS_PER_CORE * sysconf(_SC_NPROCESSORS_ONLN)) &&
 	    runtime->add_thread() == 0)
 		running->set_processors(&self.message, ++processors);
@@ -85,7 +87,8 @@ void visit_prepare(void)
 	if (sigaltstack(NULL, &now) == 0 && (now.ss_flags & SS_DISABLE))
 		self.borrows_stack = !(watched && make_signal_stack());
 	self.visitor = true;
-	if (__atomic_add_fetch(&visitors, 1, __ATOMIC_RELAXED) >= FIRST_PROCESSORS && running != NULL)
+	self.first = syscall(SYS_gettid) == getpid();
+	if (++visitors >= FIRST_PROCESSORS && running != NULL)
 		add_processor();
 }
 
@@ -99,8 +102,16 @@ void visit_shield(struct visit *visit)
 	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &visit->cancel_state);
 }
 
+void visit_pause(void)
+{
+	/* For the first thread, libc would read /proc/self/maps at each new visit. */
+	if (self.visitor && !self.first && visitors >= processors)
+		runtime->unbind();
+}
+
 void visit_unshield(const struct visit *visit)
 {
+	visit_pause();
 	pthread_setcancelstate(visit->cancel_state, NULL);
 	pthread_sigmask(SIG_SETMASK, &visit->mask, NULL);
 }

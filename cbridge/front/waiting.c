@@ -81,6 +81,7 @@ int wait_out(int result, struct wait *wait, struct visit *visit, const struct de
 	int give_up = 0;
 	while (result == NAPPING) {
 		sigset_t shield;
+		visit_pause();
 		if (give_up == 0 && wait->interruptible && caught_signal(visit)) {
 			give_up = EINTR;
 		} else {

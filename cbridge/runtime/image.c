@@ -29,14 +29,23 @@ static char *as_loaded;
 
 /* Go's one key, whose destructor gives back an ending thread's goroutine. */
 static pthread_key_t binding;
-static bool bound;
+static void (*unbind)(void *);
 
 int __wrap_pthread_key_create(pthread_key_t *key, void (*destructor)(void *))
 {
 	int error = pthread_key_create(key, destructor);
 	binding = *key;
-	bound = error == 0;
+	unbind = error == 0 ? destructor : NULL;
 	return error;
+}
+
+void image_unbind(void)
+{
+	void *bound = unbind != NULL ? pthread_getspecific(binding) : NULL;
+	if (bound != NULL) {
+		pthread_setspecific(binding, NULL);
+		unbind(bound);
+	}
 }
 
 /* Most of these pages were never touched, and should stay so. */
@@ -66,6 +75,6 @@ bool image_reset(void)
 void image_after_fork(void)
 {
 	goroutine = NULL;
-	if (bound)
+	if (unbind != NULL)
 		pthread_setspecific(binding, NULL);
 }

@@ -157,5 +157,6 @@ const struct runtime pmlock_runtime = {
 	.size = sizeof(struct runtime),
 	.start = start,
 	.add_thread = threads_add,
+	.unbind = image_unbind,
 	.after_fork = after_fork,
 };

@@ -17,6 +17,8 @@
 
 /* Gives Go's variables the values that they were loaded with. False is no memory. */
 bool image_reset(void);
+/* Does what the end of this thread would: its goroutine is free for the next caller. */
+void image_unbind(void);
 void image_after_fork(void);
 
 /* memory.c */

@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "runtime.h"
@@ -18,11 +19,20 @@ struct spare {
 	sem_t called;
 	thread_function *function; /* NULL dismisses it */
 	void *argument;
+	bool monitor;
 };
+
+/*
+ * Go's second thread is its monitor. After any call it looks every 20 µs for a while,
+ * which among dozens of processes took a quarter of the machine. Timer slack slows it
+ * down. It is then slow to take back a processor too: front/visit.c sees that none lacks one.
+ */
+enum { MONITOR = 2, MONITOR_SLACK_NS = 10000000, USUAL_SLACK_NS = 50000 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct spare *spares;
 static _Atomic int spare_count;
+static int calls;
 
 static void *stand_by(void *argument)
 {
@@ -31,6 +41,7 @@ static void *stand_by(void *argument)
 		continue;
 	struct spare job = *spare;
 	free(spare);
+	prctl(PR_SET_TIMERSLACK, job.monitor ? MONITOR_SLACK_NS : USUAL_SLACK_NS); /* the monitor makes threads too */
 	return job.function != NULL ? job.function(job.argument) : NULL;
 }
 
@@ -60,6 +71,7 @@ static bool call_spare(pthread_t *thread, thread_function *function, void *argum
 	if (spare != NULL) {
 		spares = spare->next;
 		spare_count--;
+		spare->monitor = function != NULL && ++calls == MONITOR;
 	}
 	pthread_mutex_unlock(&lock);
 	if (spare == NULL)
@@ -95,5 +107,5 @@ void threads_after_fork(void)
 {
 	lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	spares = NULL;
-	spare_count = 0;
+	spare_count = calls = 0;
 }
