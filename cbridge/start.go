@@ -13,7 +13,9 @@ import (
 
 // This runs after every other package's init.
 func init() {
-	time.AfterFunc(time.Hour, func() {}).Stop() // the first timer takes the descriptors that were found for it
+	// The first timer takes the descriptors that were found for it. While there is one, a
+	// thread sleeps on them, and Go wakes none to see if it should whenever it falls idle.
+	time.AfterFunc(100*365*24*time.Hour, func() {})
 	C.announce_start()
 }
 
