@@ -2,6 +2,7 @@
  * Sleeping for the Go part, on the caller's own stack and with its own signal mask.
  * Go decides what to sleep on and for how long. This adds deadlines and EINTR.
  */
+#include <limits.h>
 #include <linux/futex.h>
 #include <poll.h>
 #include <pthread.h>
@@ -17,6 +18,8 @@ enum {
 	 * look for a dead holder. So a CLOCK_REALTIME deadline is read again this often.
 	 */
 	REREAD = SECOND / 5,
+	/* How long a wait that signals may end goes on without a deputy. */
+	ALONE = SECOND / 1000,
 };
 
 int deadline_set(struct deadline *deadline, int clock_id, const struct timespec *at)
@@ -45,9 +48,9 @@ static int64_t least(int64_t a, int64_t b)
 }
 
 /* Returns 0 once Go should look again, or why the call should end. */
-static int nap(const struct wait *wait, const struct deadline *deadline)
+static int nap(const struct wait *wait, int64_t left, const struct deadline *deadline)
 {
-	int64_t left = wait->nap_ns, end = now(CLOCK_MONOTONIC) + left;
+	int64_t end = now(CLOCK_MONOTONIC) + left;
 	for (;; left = end - now(CLOCK_MONOTONIC)) {
 		int64_t length = left;
 		if (deadline != NULL) {
@@ -75,26 +78,94 @@ static bool caught_signal(const struct visit *visit)
 	return ppoll(NULL, 0, &(struct timespec){0}, &visit->mask) < 0 && errno == EINTR;
 }
 
+static int forked_meanwhile(void)
+{
+	return fail(ENOSYS, "a signal handler forked during this call, which goes on in the parent; "
+	                    "call pmlock_open and pmlock_attach again");
+}
+
+/*
+ * A futex wait cannot change the signal mask, so a handler that runs as a nap ends goes
+ * unnoticed. On a busy machine that is often. So in a long wait that signals may end, a
+ * deputy thread takes the naps, and the caller sleeps only once.
+ */
+struct deputy {
+	struct wait *wait;
+	const struct deadline *deadline;
+	message *message;
+	_Atomic int give_up;
+	_Atomic uint32_t done;
+	int result;
+};
+
+static void *deputise(void *argument)
+{
+	struct deputy *d = argument;
+	visit_prepare();
+	int give_up = 0;
+	while ((d->result = running->resume(d->message, d->wait, give_up)) == NAPPING) {
+		visit_pause();
+		if (give_up != 0)
+			nap(d->wait, d->wait->nap_ns, NULL);
+		else if (d->give_up != 0 || (give_up = nap(d->wait, d->wait->nap_ns, d->deadline)) == 0)
+			give_up = d->give_up;
+	}
+	d->done = 1;
+	syscall(SYS_futex, &d->done, FUTEX_WAKE_PRIVATE, 1);
+	return NULL;
+}
+
+/* Returns NAPPING if there is no thread to be had. */
+static int wait_by_deputy(struct wait *wait, const struct visit *visit, const struct deadline *deadline)
+{
+	const unsigned era = forks;
+	struct deputy d = {.wait = wait, .deadline = deadline, .message = &self.message};
+	pthread_t thread;
+	if (pthread_create(&thread, NULL, deputise, &d) != 0)
+		return NAPPING;
+	sigset_t shield;
+	d.give_up = caught_signal(visit) ? EINTR : 0;
+	pthread_sigmask(SIG_SETMASK, &visit->mask, &shield);
+	while (!d.done && forks == era) {
+		struct timespec timeout = {.tv_sec = INT_MAX};
+		if (d.give_up != 0) { /* again and again, since the deputy may be about to sleep */
+			syscall(SYS_futex, __atomic_load_n(&wait->word, __ATOMIC_RELAXED), FUTEX_WAKE, INT_MAX);
+			timeout = (struct timespec){.tv_nsec = ALONE};
+		}
+		if (syscall(SYS_futex, &d.done, FUTEX_WAIT_PRIVATE, 0, &timeout) != 0 && errno == EINTR)
+			d.give_up = EINTR;
+	}
+	pthread_sigmask(SIG_SETMASK, &shield, NULL);
+	if (forks != era)
+		return forked_meanwhile();
+	pthread_join(thread, NULL);
+	return d.result;
+}
+
 int wait_out(int result, struct wait *wait, struct visit *visit, const struct deadline *deadline)
 {
 	const unsigned era = forks;
-	int give_up = 0;
-	while (result == NAPPING) {
-		sigset_t shield;
+	int64_t alone_until = result == NAPPING && wait->interruptible ? now(CLOCK_MONOTONIC) + ALONE : 0;
+	for (int give_up = 0; result == NAPPING;) {
 		visit_pause();
+		int64_t length = wait->nap_ns;
+		if (alone_until != 0 && give_up == 0 && (length = least(length, alone_until - now(CLOCK_MONOTONIC))) <= 0) {
+			result = wait_by_deputy(wait, visit, deadline);
+			alone_until = 0;
+			continue;
+		}
 		if (give_up == 0 && wait->interruptible && caught_signal(visit)) {
 			give_up = EINTR;
+		} else if (alone_until != 0 && give_up == 0) {
+			give_up = nap(wait, length, deadline); /* still shielded, so that no signal goes unnoticed */
 		} else {
+			sigset_t shield;
 			pthread_sigmask(SIG_SETMASK, &visit->mask, &shield);
-			int reason = nap(wait, give_up == 0 ? deadline : NULL);
+			int reason = nap(wait, length, give_up == 0 ? deadline : NULL);
 			pthread_sigmask(SIG_SETMASK, &shield, NULL);
 			give_up = give_up != 0 ? give_up : reason;
 		}
-		if (forks != era)
-			result = fail(ENOSYS, "a signal handler forked during this call, which goes on in the parent; "
-			                      "call pmlock_open and pmlock_attach again");
-		else
-			result = running->resume(&self.message, wait, give_up);
+		result = forks == era ? running->resume(&self.message, wait, give_up) : forked_meanwhile();
 	}
 	visit_unshield(visit);
 	return result;

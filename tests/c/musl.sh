@@ -1,5 +1,6 @@
 #!/bin/sh
-# Under musl the shared library cannot load its Go part, and points to the static one.
+# Under musl the shared library cannot load its Go part, and points to the static one,
+# which works.
 . "$SOURCE/tests/c/common.sh"
 
 if ! command -v musl-gcc >/dev/null; then
@@ -16,3 +17,9 @@ musl-gcc -shared -fPIC -Wall -Wextra -Werror -D_GNU_SOURCE -DPMLOCK_GO_PART='"li
 cp "$BUILD/libpmlock-go.so.0" .
 musl-gcc -I"$BUILD/include" "$SOURCE/examples/c/counter.c" ./libpmlock.so.0 -o counter
 says 'musl.*link the static library' ./counter counter.pool me
+
+# Debian has no libpmem for musl, so this stands in for it.
+musl-gcc -I"$BUILD/include" -Wall -Wextra -Werror "$SOURCE/examples/c/counter.c" "$SOURCE/tests/c/consumer/pmem.c" \
+	"$BUILD/libpmlock.a" -o static
+counts ./static
+counts ./static

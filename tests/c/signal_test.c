@@ -1,5 +1,7 @@
 /* What the Go runtime does, and does not do, to the host's signals. */
+#include <linux/futex.h>
 #include <setjmp.h>
+#include <sys/syscall.h>
 
 #include "harness.h"
 
@@ -183,6 +185,51 @@ TEST(a_handler_ends_each_kind_of_wait_if_asked_to)
 	OK(close(gate));
 	OK(pmlock_unlock(holder, 0));
 	OK(pmlock_lock(me, 0, NULL));
+}
+
+/* Reads which system call a thread is in. A long wait's last is on a private futex. */
+static void await_long_wait(pid_t thread)
+{
+	char path[64];
+	snprintf(path, sizeof path, "/proc/self/task/%d/syscall", thread);
+	for (long number = 0, operation = 0; number != SYS_futex || operation != FUTEX_WAIT_PRIVATE; usleep(200)) {
+		FILE *file = fopen(path, "r");
+		if (fscanf(file, "%ld %*x %lx", &number, &operation) != 2)
+			number = 0;
+		OK(fclose(file));
+	}
+}
+
+static pmlock_participant *in_the_way;
+static _Atomic int waiting;
+
+static void *end_long_waits(void *waiter)
+{
+	for (int round = 1; round <= 2; round++) {
+		while (waiting != round)
+			usleep(200);
+		await_long_wait(getpid());
+		OK(round == 1 ? pthread_kill(*(pthread_t *)waiter, SIGUSR1) : pmlock_unlock(in_the_way, 0));
+	}
+	return NULL;
+}
+
+TEST(a_long_wait_ends_at_one_signal_at_its_deadline_or_with_the_mutex)
+{
+	pmlock_pool *pool = open_interruptible();
+	pmlock_participant *me = attach(pool, NULL);
+	pthread_t thread, waiter = pthread_self();
+	signal(SIGUSR1, note);
+	OK(pmlock_lock(in_the_way = attach(pool, "holder"), 0, NULL));
+	struct timespec soon = in_ms(CLOCK_REALTIME, 30);
+	EXPECT(ETIMEDOUT, pmlock_timedlock(me, 0, &soon, NULL));
+	SAYS("\"holder\"");
+	OK(pthread_create(&thread, NULL, end_long_waits, &waiter));
+	waiting = 1;
+	EXPECT(EINTR, pmlock_lock(me, 0, NULL));
+	waiting = 2;
+	OK(pmlock_lock(me, 0, NULL));
+	OK(pthread_join(thread, NULL));
 }
 
 TEST(a_signal_with_no_handler_ends_a_process_that_waits)

@@ -1,6 +1,6 @@
 // Command gopeer is the Go process in the C library's kill test.
 //
-//	gopeer POOL NAME MUTEX
+//	gopeer POOL NAME MUTEX|transfer
 package main
 
 import (
@@ -12,9 +12,13 @@ import (
 
 func main() {
 	if len(os.Args) != 4 {
-		log.Fatal("usage: gopeer POOL NAME MUTEX")
+		log.Fatal("usage: gopeer POOL NAME MUTEX|transfer")
 	}
-	work(must(locks.Open(os.Args[1], locks.Options{MustExist: true})), os.Args[2], os.Args[3])
+	pool := must(locks.Open(os.Args[1], locks.Options{MustExist: true}))
+	if os.Args[3] == "transfer" {
+		transfer(pool, os.Args[2])
+	}
+	work(pool, os.Args[2], os.Args[3])
 }
 
 func check(err error) {

@@ -42,3 +42,34 @@ func work(pool *locks.Pool, name, index string) {
 		check(mu.Unlock())
 	}
 }
+
+// transfer is the twin of transfer in kill_test.c.
+func transfer(pool *locks.Pool, name string) {
+	const accounts, stride = 4, 64
+	mu := must(pool.Attach(name)).Mutex(0)
+	account := func(n uint64) []byte { return pool.Data()[n%accounts*stride:][:8] }
+	load, store := binary.NativeEndian.Uint64, binary.NativeEndian.PutUint64
+	for n := uint64(0); ; n++ {
+		reads, lock := n%3 == 2, mu.Lock
+		if reads {
+			lock = mu.RLock
+		}
+		grant := must(lock(context.Background()))
+		if load(account(0))+load(account(1))+load(account(2))+load(account(3)) != 0 {
+			os.Exit(violation)
+		}
+		if n == 0 {
+			fmt.Print(map[bool]string{false: ".", true: "r"}[grant.Interrupted])
+		}
+		if reads {
+			check(mu.RUnlock())
+			continue
+		}
+		from, to := account(n), account(n+1)
+		check(mu.Protect(from))
+		store(from, load(from)-n)
+		check(mu.Protect(to))
+		store(to, load(to)+n)
+		check(mu.Unlock())
+	}
+}
