@@ -10,10 +10,11 @@ enum { OVERHEAD = 3, WORD = 8 };
 
 static inline uint64_t mix(uint64_t sum, uint64_t word)
 {
-	uint64_t x = sum ^ word;
+	uint64_t x = word;
 	x = (x ^ x >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
 	x = (x ^ x >> 27) * UINT64_C(0x94d049bb133111eb);
-	return x ^ x >> 31;
+	sum *= UINT64_C(0x9e3779b97f4a7c15);
+	return (sum << 31 | sum >> 33) + (x ^ x >> 31);
 }
 
 static inline size_t first_word(struct part p)

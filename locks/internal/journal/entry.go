@@ -36,13 +36,14 @@ func (j *Journal) span(p Part) mem.Span {
 	return mem.Span{First: j.data + w.First, End: j.data + w.End}
 }
 
-// mix adds a word to a checksum, with the finaliser of Steele, Lea and Flood's
-// SplitMix. That is a bijection, so a change to any one word always shows.
+// mix adds a word to a checksum. It is a bijection in each, so a change to any one
+// word always shows. The word goes through the finaliser of Steele, Lea and Flood's
+// SplitMix, apart from the sum, so that a CPU can work on several at once.
 func mix(sum, word uint64) uint64 {
-	x := sum ^ word
+	x := word
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
+	return bits.RotateLeft64(sum*0x9e3779b97f4a7c15, 31) + (x ^ x>>31)
 }
 
 func seed(sequence, epoch uint64) uint64 { return mix(mix(0, sequence), epoch) }

@@ -124,10 +124,10 @@ func TestLayout(t *testing.T) {
 	require.NoError(t, r.protect(Part{9, 8}))
 	add := func(sum uint64, words ...uint64) uint64 {
 		for _, word := range words {
-			sum ^= word
-			sum = (sum ^ sum>>30) * 0xbf58476d1ce4e5b9
-			sum = (sum ^ sum>>27) * 0x94d049bb133111eb
-			sum ^= sum >> 31
+			word = (word ^ word>>30) * 0xbf58476d1ce4e5b9
+			word = (word ^ word>>27) * 0x94d049bb133111eb
+			sum *= 0x9e3779b97f4a7c15
+			sum = (sum<<31 | sum>>33) + (word ^ word>>31)
 		}
 		return sum
 	}
