@@ -146,7 +146,7 @@ func (mu *Mutex) resumeInLine() bool {
 	defer mu.section.protecting.Unlock()
 	for p := mu.me.pool; !mu.turn.resume(); time.Sleep(50 * time.Microsecond) {
 		held := false
-		if state := mu.turn.state.Load(); state == turnBusy || state == turnHeld {
+		if state := mu.turn.state.Load(); state == turnResumed || state == turnHeld {
 			_ = p.use(func() { held = mu.shared.Record(p.mem).Holder() == mu.me.slot }) // the next call reports an error
 		}
 		if !held {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -230,6 +231,19 @@ func TestGoroutinesOfOneSectionProtectAtOnce(t *testing.T) {
 	require.NoError(t, mu.Abandon())
 	pass(t, mu)
 	assert.Equal(t, want, data)
+}
+
+func TestProtectWaitsForOneThatIsUnderWay(t *testing.T) {
+	p := journaled(t, Options{})
+	mu := hold(t, p, "me")
+	synctest.Test(t, func(t *testing.T) {
+		require.True(t, mu.turn.resume()) // as that one has
+		result := make(chan error, 1)
+		go func() { result <- mu.Protect(p.Data()[:8]) }()
+		synctest.Wait()
+		mu.turn.hold()
+		assert.NoError(t, <-result)
+	})
 }
 
 func TestUpdateDoesNotAllocate(t *testing.T) {
