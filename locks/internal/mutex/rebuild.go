@@ -12,13 +12,20 @@ import (
 // crash it can start again.
 func (x *Mutex) Rebuild(m *mem.Mem) {
 	for a := x.at; a < x.at+x.Queue.Size(); a++ {
-		if a != x.at+holderWord && a != x.at+sequenceWord && m.Load(a) != 0 {
+		if !x.outlastsRebuild(a) && m.Load(a) != 0 {
 			m.StoreRelease(a, 0)
 		}
 	}
 	if i := x.Record(m).Holder(); i != 0 {
 		x.Queue.Enter(m, i) // alone, so it does not wait
 	}
+}
+
+// outlastsRebuild is true of the record, and of the word by which package readers knows
+// that the record may not be durable: a holder may have been killed just after its commit.
+func (x *Mutex) outlastsRebuild(a mem.Addr) bool {
+	const unsettledWord = mem.Line + adaptive.SpareWord + 1 // in level 2's line
+	return a == x.at+holderWord || a == x.at+sequenceWord || a == x.at+unsettledWord && x.journal != nil && x.shape.Levels > 1
 }
 
 // Mend replaces a malformed record by the one that promises least: somebody's

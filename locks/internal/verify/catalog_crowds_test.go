@@ -6,12 +6,29 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/sim"
 )
 
 func among(name string, users int, passages uint64, b sim.Budget, c crowd) *sim.Scenario {
 	c.name, c.users, c.passages, c.budget = name, users, passages, b
 	return c.scenario()
+}
+
+// unflushedCommit: process 2 is killed in Unlock just after it clears the holder record.
+func unflushedCommit(s *sim.Scenario) *sim.Scenario {
+	s.Setup = func(w *sim.World) {
+		var holderWord mem.Addr
+		reach(w, 2, func(op mem.Op, label string) bool {
+			if op.Kind == mem.OpStoreRelease && op.New == 1<<mem.IDBits|2 {
+				holderWord = op.Addr
+			}
+			return label == enters
+		})
+		reach(w, 2, func(mem.Op, string) bool { return w.Word(holderWord) == 0 })
+		w.Crash(2)
+	}
+	return s
 }
 
 // everyOf is the mask of so many users.
@@ -77,6 +94,9 @@ func (c *catalog) sharing() {
 	c.sample(1000, among("read-commit", 2, 4, storm(0, 4), crowd{
 		readers: 0b01, protects: true, persistence: format.HolderOnly, anonymous: 0b11,
 	}))
+	c.sample(2000, unflushedCommit(among("read-commit-reopened", 2, 2, storm(1, 2), crowd{
+		readers: 0b01, protects: true, reopens: true, timeouts: true, within: afterADeath, persistence: format.HolderOnly, anonymous: 0b11,
+	})))
 
 	c.search(among("condition", 2, 1, budget(0, 0, 1, 2), crowd{consumers: 0b01}))
 	c.search(among("condition", 4, 1, budget(0, 0, 0, 0), crowd{consumers: 0b0011, impatient: 0b0001}))

@@ -30,6 +30,7 @@ type crowd struct {
 	mortal                       uint64 // a mask: may never come back
 	impatient                    uint64 // a mask: may try, give up, and then come back as a stranger
 	protects                     bool   // writers change two lines under the journal
+	reopens                      bool   // whoever finds nobody else in the pool is its first opener, after a kill too
 
 	// Without timeouts a nap ends only by a wake-up, unless it is a poll, and each
 	// user's clock gains pace at every reading.
@@ -61,6 +62,7 @@ type crowdRun struct {
 	waiting, ahead              sim.Ghost // a mask of those asleep in a call; per user, who must be served first
 	items, read                 sim.Ghost // produced and not consumed; the highest value that a reader has seen
 	boot, gate                  sim.Ghost // power losses; how many of them the pool has been opened after
+	opened                      sim.Ghost // with reopens, a mask of those who have it open
 }
 
 func (c crowd) scenario() *sim.Scenario {
@@ -73,7 +75,7 @@ func (c crowd) scenario() *sim.Scenario {
 	var g sim.Ghosts
 	r.kernel = newKernel(&g, c.users, c.mutexes)
 	r.left, r.ahead, r.reading = g.Array(c.users), g.Array(c.users), g.Array(c.mutexes)
-	for _, one := range []*sim.Ghost{&r.stalled, &r.hastyLeft, &r.pausesLeft, &r.mess, &r.waiting, &r.items, &r.read, &r.boot, &r.gate} {
+	for _, one := range []*sim.Ghost{&r.stalled, &r.hastyLeft, &r.pausesLeft, &r.mess, &r.waiting, &r.items, &r.read, &r.boot, &r.gate, &r.opened} {
 		*one = g.One()
 	}
 	names := make([]string, c.users)
@@ -199,6 +201,7 @@ func (r *crowdRun) onCrash(w *sim.World, p mem.ID) {
 		return
 	}
 	r.die(w, p)
+	clearBit(w, r.opened, p)
 	r.stopWaiting(w, p)
 	for n, o := range r.oracles {
 		o.died(w, p)

@@ -80,23 +80,27 @@ func (v *visitor) live() {
 	}
 }
 
-// open rebuilds the pool, if we are the first since power loss.
+// open rebuilds the pool, if we are the first since power loss, or alone in a crowd that reopens.
 func (v *visitor) open() {
 	if v.budget.PowerLosses == 0 {
 		return
 	}
 	me := v.p.ID
 	boot := v.p.When("enters the gate", func(w *sim.World) bool { return w.Get(v.gate)>>32 == 0 }, func(w *sim.World) uint64 {
-		if w.Get(v.gate) == w.Get(v.boot) || v.persistence == format.EveryStep {
+		alone := v.reopens && w.Get(v.opened) == 0
+		if v.reopens {
+			setBit(w, v.opened, me)
+		}
+		if w.Get(v.gate) == w.Get(v.boot) && !alone || v.persistence == format.EveryStep {
 			return 0
 		}
 		w.Set(v.gate, w.Get(v.gate)|uint64(me)<<32)
-		return w.Get(v.boot)
+		return 1 + w.Get(v.boot)
 	})
 	if boot != 0 {
-		v.state.Start(v.m, format.Session{File: 1, Boot: 1 + boot})
+		v.state.Start(v.m, format.Session{File: 1, Boot: boot})
 		v.call(v.p, "has opened the pool", func(w *sim.World) uint64 {
-			w.Set(v.gate, boot)
+			w.Set(v.gate, boot-1)
 			return 0
 		})
 	}
