@@ -7,6 +7,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/state"
+	"github.com/pmlock/pmlock/pmdk"
 )
 
 // UpgradeOptions configures Upgrade.
@@ -38,6 +39,9 @@ func Upgrade(path string, options UpgradeOptions) error {
 			}
 			h.Version, h.JournalSize = format.Version, o.journalSize(h)
 			h.Size = state.New(h).Size()
+			if f.Medium == pmdk.DeviceDAX {
+				h = o.fit(h, len(f.Bytes))
+			}
 			return f.Upgrade(h)
 		},
 	})

@@ -31,10 +31,14 @@ data_fills_the_device() {
 	size=$(cat "/sys/bus/dax/devices/${scratch#/dev/}/size")
 	pmlock create --data-size $((size - (256 << 10))) "$scratch"
 	status_is "$scratch" ".journal_size == $((128 << 10))"
+	daxio --zero --output "$scratch"
+	pmlock create --format 1 --data-size $((size - (256 << 10))) "$scratch"
+	pmlock upgrade "$scratch"
+	status_is "$scratch" ".journal_size == $((128 << 10))"
 }
 
 check "fsdax: a pool of format 1 is upgraded, with its dead holder" upgrades /dax/old.pool 4096
 check "devdax: so is one on a device" upgrades_device
 check "hugetlbfs: and one that needs another huge page" upgrades /huge/old.pool $((2 << 20))
 check "devdax: an upgrade needs room, and overwrites nothing" upgrade_needs_blank_room
-check "devdax: the default journal shrinks to fit" data_fills_the_device
+check "devdax: the default journal shrinks to fit, in an upgrade too" data_fills_the_device
