@@ -41,22 +41,23 @@ func (l lockTool) busy() bool { return l.start("LOCK -n FILE true").finish().cod
 func TestRunTakesTheFormsOfFlock(t *testing.T) {
 	flock, run := bothTools(t)
 	for line, want := range map[string]result{
-		"LOCK FILE echo hi":                        {stdout: "hi\n"},
-		"LOCK FILE echo -n -w --as x -- --help":    {stdout: "-w --as x -- --help"},
-		"LOCK -n FILE sh -c 'exit 7'":              {code: 7},
-		"LOCK -xn FILE echo hi":                    {stdout: "hi\n"},
-		"LOCK -e --nb FILE echo hi":                {stdout: "hi\n"},
-		"LOCK --exclusive --nonblock FILE echo hi": {stdout: "hi\n"},
-		"LOCK -w 5 FILE echo hi":                   {stdout: "hi\n"},
-		"LOCK -w0 FILE echo hi":                    {stdout: "hi\n"},
-		"LOCK --wait=.5 -E 9 FILE false":           {code: 1},
-		"LOCK --timeout 5 FILE echo hi":            {stdout: "hi\n"},
-		"LOCK -o FILE echo hi":                     {stdout: "hi\n"},
-		"LOCK FILE -c 'echo a; echo b >&2'":        {stdout: "a\n", stderr: "b\n"},
-		"LOCK --close FILE --command 'exit 3'":     {code: 3},
-		"export SHELL=/bin/echo; LOCK FILE -c hi":  {stdout: "-c hi\n"},
-		"unset SHELL; LOCK FILE -c 'echo $0'":      {stdout: "/bin/sh\n"},
-		"LOCK FILE -c 'kill $$'":                   {code: 143},
+		"LOCK FILE echo hi":                               {stdout: "hi\n"},
+		"LOCK FILE echo -n -w --as x -- --help":           {stdout: "-w --as x -- --help"},
+		"LOCK -n FILE sh -c 'exit 7'":                     {code: 7},
+		"LOCK -xn FILE echo hi":                           {stdout: "hi\n"},
+		"LOCK -e --nb FILE echo hi":                       {stdout: "hi\n"},
+		"LOCK --exclusive --nonblock FILE echo hi":        {stdout: "hi\n"},
+		"LOCK -w 5 FILE echo hi":                          {stdout: "hi\n"},
+		"LOCK -w0 FILE echo hi":                           {stdout: "hi\n"},
+		"LOCK --wait=.5 -E 9 FILE false":                  {code: 1},
+		"LOCK --timeout 5 FILE echo hi":                   {stdout: "hi\n"},
+		"LOCK -o FILE echo hi":                            {stdout: "hi\n"},
+		"LOCK FILE -c 'echo a; echo b >&2'":               {stdout: "a\n", stderr: "b\n"},
+		"LOCK --close FILE --command 'exit 3'":            {code: 3},
+		"export SHELL=/bin/echo; LOCK FILE -c hi":         {stdout: "-c hi\n"},
+		"unset SHELL; LOCK FILE -c 'echo $0'":             {stdout: "/bin/sh\n"},
+		"p=$PATH; unset PATH; PATH=$p; LOCK FILE echo hi": {stdout: "hi\n"},
+		"LOCK FILE -c 'kill $$'":                          {code: 143},
 	} {
 		assert.Equal(t, want, flock.start(line).finish(), "flock: %s", line)
 		assert.Equal(t, want, run.start(line).finish(), line)
@@ -64,6 +65,18 @@ func TestRunTakesTheFormsOfFlock(t *testing.T) {
 	said := regexp.MustCompile(`^\w+: getting lock took \d+\.\d{6} seconds\n\w+: executing "?echo"?\nhi\n$`)
 	assert.Regexp(t, said, run.start("LOCK --verbose FILE echo hi").finish().stdout)
 	assert.Contains(t, flock.start("LOCK --verbose FILE true").finish().stdout, "getting lock took")
+}
+
+func TestAVerboseRunThatNobodyListensToLeavesNoDeadHolder(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	reader, writer, err := os.Pipe()
+	require.NoError(t, err)
+	defer closeAll(writer)
+	require.NoError(t, reader.Close())
+	cmd := exec.Command(pmlock, script(path, "exit 3", "--verbose", "--as", "job")...)
+	cmd.Stdout = writer
+	assert.EqualError(t, cmd.Run(), "exit status 3")
+	assert.Equal(t, "2 unset unset", grant(t, path, "-n"))
 }
 
 func TestABusyLockEndsRunAsItEndsFlock(t *testing.T) {
@@ -129,6 +142,7 @@ func TestRunSaysWhatToWriteWhereItIsNotFlock(t *testing.T) {
 	for line, cause := range map[string]string{
 		"9":                       "write pmlock run -n FILE -c",
 		"-n 200":                  "write pmlock run -n FILE -c",
+		"-n -- p true":            "write pmlock run POOL -- COMMAND",
 		"-u 9":                    "a descriptor cannot",
 		"-F p true":               "leave out -F",
 		"p -c true x":             "one argument",

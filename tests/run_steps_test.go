@@ -96,6 +96,16 @@ func TestANestedJobIsToldOfEitherInterruption(t *testing.T) {
 	assert.Equal(t, "6 unset unset\n", succeeds(t, append(between, pmlock, b)...), "a script between them does the repair")
 }
 
+func TestANestedRunThatSkipsItsJobErasesNoInterruption(t *testing.T) {
+	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
+	holder, skipping := hold(t, b), nest(a, script(b, "echo entered", "-n", "-E", "0"))
+	assert.Empty(t, succeeds(t, skipping...))
+	dieHolding(t, a, "--as", "outer")
+	fails(t, exitBusy, "would clear", skipping...)
+	holder.finish()
+	assert.Equal(t, "3 1 outer", grant(t, a))
+}
+
 func TestAKilledNestedJobInterruptsBothSectionsAndKeepsBoth(t *testing.T) {
 	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
 	job := start(t, nest(a, script(b, step))...)

@@ -108,6 +108,27 @@ func terminal(t *testing.T) (string, *bufio.Reader) {
 	return fmt.Sprint("/dev/pts/", n), bufio.NewReader(master)
 }
 
+func TestAtATerminalRunSaysThatItWaitsForAnEarlierPool(t *testing.T) {
+	for name, remove := range map[string]func(path string) error{
+		"deleted":  os.Remove,
+		"replaced": func(path string) error { return os.Rename(newPool(t, locks.Options{}), path) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			path := newPool(t, locks.Options{})
+			holder := hold(t, path)
+			require.NoError(t, remove(path))
+			tty, screen := terminal(t)
+			next := startUnder(t, "exec 2>"+tty, script(path, "echo entered")...)
+			said, err := screen.ReadString('\n')
+			require.NoError(t, err)
+			assert.Contains(t, said, "waiting for the users of an earlier pool of this name")
+			holder.finish()
+			assert.Equal(t, result{stdout: "entered\n"}, next.finish())
+		})
+	}
+}
+
 func TestAtATerminalRunSaysWhomItWaitsFor(t *testing.T) {
 	path := newPool(t, locks.Options{Slots: 3, Mutexes: 2})
 	holder := hold(t, path, "--as", "job")

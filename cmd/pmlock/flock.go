@@ -93,6 +93,8 @@ func (f *flockFlags) explain(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; unlike flock, pmlock needs a file of its own", err)
 	case !errors.As(err, &busy) || !f.nonblock && !given("wait") && !given("conflict-exit-code"):
 		return err
+	case f.conflictCode == 0 && run.OwesRepair():
+		return fmt.Errorf("%w; -E 0 is not obeyed, since it would clear the interruption of the run around this one", err)
 	case f.verbose || busy.Stuck: // otherwise flock is silent, and cron sends no mail
 		complain(err)
 	}

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -53,6 +55,8 @@ func runCommand() *cobra.Command {
 			switch {
 			case len(r.Command) == 0:
 				return errors.New("give a pool, then a command")
+			case dash == 0: // flock would take the next word for its file, but the pool may have been left out
+				return errors.New("give the path of a pool before the --; for flock -- FILE COMMAND write pmlock run POOL -- COMMAND")
 			case r.Options.TakeOverAfter <= 0 && cmd.Flags().Changed("take-over-after"):
 				return errors.New("--take-over-after must be above 0; leave it out never to take over")
 			case len(r.Name) > locks.MaxNameLength || !utf8.ValidString(r.Name): // before a pool is created
@@ -63,10 +67,10 @@ func runCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r.Path = args[0]
 			if flock.verbose {
-				r.Verbose = cmd.OutOrStdout()
+				r.Verbose = stream(unix.Stdout)
 			}
 			if flock.verbose || isTerminal(unix.Stderr) {
-				r.Notices = cmd.ErrOrStderr()
+				r.Notices = stream(unix.Stderr)
 			}
 			ending, err := run.Run(r)
 			if err != nil {
@@ -97,6 +101,18 @@ func relay(ending run.Ending) error {
 		return relayedExit{code: ending.Code}
 	}
 	return nil
+}
+
+// stream is a standard stream on which a broken pipe is only an error. Through
+// os.Stdout it would kill the run, which may be holding the mutex.
+type stream int
+
+func (s stream) Write(line []byte) (int, error) {
+	n, err := unix.Write(int(s), line)
+	if n < len(line) {
+		return max(n, 0), cmp.Or(err, io.ErrShortWrite)
+	}
+	return n, nil
 }
 
 func isTerminal(fd int) bool {

@@ -34,6 +34,13 @@ type command struct {
 // findCommand comes before the lock, so that a typing mistake changes nothing.
 func findCommand(argv []string) (*command, error) {
 	path, err := exec.LookPath(argv[0])
+	if _, set := os.LookupEnv("PATH"); !set {
+		for _, dir := range []string{"/bin/", "/usr/bin/"} { // where execvp looks then
+			if errors.Is(err, exec.ErrNotFound) && unix.Access(dir+argv[0], unix.X_OK) == nil && argv[0] != "" {
+				path, err = exec.LookPath(dir + argv[0])
+			}
+		}
+	}
 	if err != nil && !errors.Is(err, exec.ErrDot) { // a shell obeys "." in PATH too
 		return nil, startError(argv[0], err)
 	}

@@ -20,10 +20,14 @@ const (
 // between the two, then, to repair what the outer one guards or to see how a job ended.
 func Nested() bool { return os.Getenv(pidVariable) == strconv.Itoa(os.Getppid()) }
 
-// environment replaces what an enclosing run said of its own grant. But our success
-// would erase that run's interruption, so if we are its command ours hears of it.
+// OwesRepair reports whether this process's success would erase the interruption of
+// the run around it.
+func OwesRepair() bool { return Nested() && os.Getenv(interruptedVariable) != "" }
+
+// environment replaces what an enclosing run said of its own grant, except for a
+// repair that we owe it.
 func environment(grant locks.Grant) []string {
-	if !grant.Interrupted && Nested() && os.Getenv(interruptedVariable) != "" {
+	if !grant.Interrupted && OwesRepair() {
 		grant.Interrupted, grant.Previous = true, os.Getenv(previousVariable)
 	}
 	env := slices.DeleteFunc(os.Environ(), func(entry string) bool {

@@ -12,14 +12,18 @@ import (
 const longWait = time.Second
 
 // noticeLongWait does that, unless stop is called first.
-func (r Request) noticeLongWait() (stop func()) {
-	if r.Notices == nil {
+func (s *section) noticeLongWait() (stop func()) {
+	if s.Notices == nil {
 		return func() {}
 	}
 	done := make(chan struct{})
 	timer := time.AfterFunc(longWait, func() {
 		defer close(done)
-		fmt.Fprintf(r.Notices, "pmlock: pool %q: waiting for %s\n", r.Path, r.obstacle())
+		obstacle := "the users of an earlier pool of this name, or a process that is opening this one"
+		if s.opened.Load() {
+			obstacle = s.obstacle()
+		}
+		fmt.Fprintf(s.Notices, "pmlock: pool %q: waiting for %s\n", s.Path, obstacle)
 	})
 	return func() {
 		if !timer.Stop() {

@@ -57,7 +57,7 @@ func Run(r Request) (Ending, error) {
 		return Ending{}, err
 	}
 	s, start := &section{Request: r}, time.Now()
-	stopNotice := r.noticeLongWait()
+	stopNotice := s.noticeLongWait()
 	err = s.enter(ctx)
 	stopNotice()
 	if sig := keptSignal(); sig != 0 {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/poolfile"
@@ -29,6 +30,7 @@ func (b Busy) Unwrap() error { return b.error }
 type section struct {
 	Request
 	pool    *locks.Pool
+	opened  atomic.Bool // pool is set; for the notice's goroutine
 	me      *locks.Participant
 	mutex   *locks.Mutex
 	since   time.Time // zero until it is held
@@ -80,6 +82,7 @@ func (s *section) open(ctx context.Context) (err error) {
 	options := s.Options
 	options.MustExist = options.MustExist || s.Mutex > 0 // a pool created here would have only mutex 0
 	s.pool, err = locks.OpenContext(ctx, s.Path, options)
+	s.opened.Store(err == nil)
 	if s.Mutex > 0 && errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%w, with pmlock create --mutexes %d or more", err, s.Mutex+1)
 	}
