@@ -1,5 +1,5 @@
-// Figures draws the plots and fills in the tables of the pages in docs/. It is a
-// module of its own so that pmlock's users do not depend on a plotting library.
+// Figures draws the plots and fills in the tables of the pages in docs/ and of the
+// README. It is a module of its own so that pmlock's users do not depend on a plotting library.
 //
 //	go run . performance RESULTS.json DOCS   # from pmlock bench --json
 //	go run . rmr RESULTS.json DOCS           # from locks/internal/rmr/report

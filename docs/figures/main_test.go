@@ -11,8 +11,9 @@ import (
 
 // fill runs generate on copies of the real pages, and returns their directory.
 func fill(t *testing.T, s subject, results string) (string, error) {
-	dir := t.TempDir()
-	for _, page := range []string{"performance.md", "rmr.md", "rmr-tables.md"} {
+	dir := filepath.Join(t.TempDir(), "docs")
+	require.NoError(t, os.Mkdir(dir, 0o700))
+	for _, page := range []string{readmePage, "performance.md", "rmr.md", "rmr-tables.md"} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, page), []byte(read(t, "..", page)), 0o600))
 	}
 	path := filepath.Join(dir, "results.json")
@@ -37,6 +38,8 @@ func TestFillsThePerformancePage(t *testing.T) {
 	} {
 		assert.Contains(t, page, want)
 	}
+	assert.Contains(t, read(t, dir, readmePage), "holder word | 12.3 k | 250 µs | - | - | - |")
+	assert.Contains(t, read(t, dir, readmePage), "| flock | - | - | - | - | 2 µs |")
 	assert.Contains(t, read(t, dir, "img", "loads.svg"), ">busy<")
 	assert.FileExists(t, filepath.Join(dir, "img", "tight.svg"))
 }

@@ -54,6 +54,7 @@ func (r *benchReport) render(o *output) error {
 	if r.paused() == nil || r.Results == nil {
 		return errors.New("it lacks the loads or the tight loops")
 	}
+	o.put(readmePage, "speed", r.headlines())
 	o.put(performancePage, "setup", r.setup())
 	o.put(performancePage, "score", r.score())
 	o.put(performancePage, "loads", o.plot("loads", "Rate, waits and CPU under each load", r.loadsFigure())+r.loadsTable())
@@ -118,7 +119,7 @@ func (r *benchReport) loadsTable() string {
 	t := markdown.Table{{"load", "lock", "passages/s", "p50 wait", "p99 wait", "p99.9 wait", "CPU cores"}}
 	for _, l := range r.paused() {
 		if slices.Contains([]string{"holder-only", "holder-only-c", "mutex-holder"}, l.Lock) {
-			t.Add(l.Load, l.Lock, figure(l.Rate.Median, "", " k", " M"),
+			t.Add(l.Load, l.Lock, rate(l),
 				duration(l.P50.Median), duration(l.P99.Median), duration(l.P999.Median), fmt.Sprintf("%.2f", l.Cores.Median))
 		}
 	}
@@ -129,7 +130,7 @@ func (r *benchReport) uncontended() string {
 	t := markdown.Table{{"lock", "lock and unlock"}}
 	for _, l := range r.Results {
 		if l.Processes == 1 && l.Section == 0 && l.Rate.Median > 0 && !strings.HasSuffix(l.Lock, "-640") {
-			t.Add(l.Lock, duration(1e9/l.Rate.Median))
+			t.Add(l.Lock, passageTime(l))
 		}
 	}
 	return t.Render(1)
@@ -161,6 +162,15 @@ func (r *benchReport) sizes() string {
 		}
 	}
 	return t.Render(1)
+}
+
+func rate(r result) string { return figure(r.Rate.Median, "", " k", " M") }
+
+func passageTime(r result) string {
+	if r.Rate.Median == 0 {
+		return duration(0)
+	}
+	return duration(1e9 / r.Rate.Median)
 }
 
 func duration(ns float64) string { return figure(ns, " ns", " µs", " ms", " s") }
