@@ -34,5 +34,6 @@ const struct backend pmlock_backend = {
 	.resume = goResume,
 	.mourn = goMourn,
 	.protect = goProtect,
-	.upgrade = goUpgrade,
+	.begin_repair = goBeginRepair,
+	.begin_upgrade = goBeginUpgrade,
 };

@@ -50,7 +50,7 @@ enum order { UNLOCK, ABANDON, ROLL_BACK, READ_UNLOCK, SIGNAL, BROADCAST };
 /* Handles cross as integers, which Go's collector never follows. */
 struct backend {
 	size_t size;
-	/* Only the front of release 0.1.0 calls open, attach and the three that lock. */
+	/* Only the front of release 0.1.0 calls open, attach, repair and the three that lock. */
 	int (*open)(message *, const char *path, const pmlock_options *, uintptr_t *pool);
 	int (*close)(message *, uintptr_t pool);
 	int (*data)(message *, uintptr_t pool, void **data, size_t *size);
@@ -82,7 +82,9 @@ struct backend {
 	/* Reports the failure that the front has left in a loan. */
 	int (*mourn)(message *, uintptr_t me, unsigned mutex);
 	int (*protect)(message *, uintptr_t me, unsigned mutex, const pmlock_range *, size_t count);
-	int (*upgrade)(message *, const char *path, size_t journal_size);
+	/* These may return NAPPING too. */
+	int (*begin_repair)(message *, struct wait *, const char *path, unsigned flags);
+	int (*begin_upgrade)(message *, struct wait *, const char *path, size_t journal_size);
 };
 
 /* The files in runtime/. Signals must be blocked. */
@@ -96,6 +98,9 @@ struct runtime {
 	void (*after_fork)(void);
 	/* Leaves this thread's goroutine, and the processor that it last had, to the next caller. */
 	void (*unbind)(void);
+	/* A fork runs these and after_fork, once greet has returned. Signals need not be blocked. */
+	void (*before_fork)(void);
+	void (*after_fork_in_parent)(void);
 };
 
 /* The Go part's exports. The build keeps the loader from running the constructor. */

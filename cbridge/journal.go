@@ -32,15 +32,6 @@ func goProtect(msg *message, h cHandle, index C.uint, ranges *C.const_range, cou
 	return result(msg, s.mu.Protect(parts...))
 }
 
-//export goUpgrade
-func goUpgrade(msg *message, path *C.const_char, journalSize C.size_t) (rc code) {
-	defer guard(msg, &rc)
-	if problem := checkJournalSize(journalSize); problem != "" {
-		return invalid(msg, problem)
-	}
-	return result(msg, locks.Upgrade(C.GoString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
-}
-
 func checkJournalSize(size C.size_t) (problem string) {
 	if size > locks.MaxJournalSize {
 		return fmt.Sprintf("a journal size of %d; ask for 0 to %d bytes", size, locks.MaxJournalSize)

@@ -28,6 +28,10 @@ var (
 type loan struct {
 	c       *C.struct_loan // nil until first lent
 	refused bool           // the front cannot have it
+	writes  bool           // it can flush as a writer must
+	// stopped says that a thread has left a request, and is on its way to go on with it.
+	// If the mutex were lent meanwhile, a try or a signal might end that call before it had.
+	stopped bool
 }
 
 func word(w *C.uint64_t) *atomic.Uint64 { return (*atomic.Uint64)(unsafe.Pointer(w)) }
@@ -39,21 +43,21 @@ func frontFlushes(m flush.Method) bool {
 
 func (l *loan) lend(s *station) {
 	if l.c == nil && !l.refused {
-		l.c = drawUp(s)
+		l.c, l.writes = drawUp(s)
 		l.refused = l.c == nil
 	}
-	if l.c == nil {
+	if l.c == nil || l.stopped {
 		return
 	}
 	offer, ok := s.host.Lend()
-	if !ok {
+	if !ok || offer.Held && !l.writes {
 		return
 	}
 	state := uint64(C.IDLE)
 	if offer.Held {
 		state = C.HELD
 	}
-	l.c.may_write = cBool(offer.MayWrite)
+	l.c.may_write = cBool(offer.MayWrite && l.writes)
 	word(&l.c.state).Store(uint64(s.me.handle)&^C.HANDLE_INDEX | state)
 }
 
@@ -70,8 +74,10 @@ func (l *loan) recall(lender host.Lender) bool {
 			standing = host.Idle
 		case C.HELD:
 			standing = host.Held
+		case C.STOPPED:
+			l.stopped = true
 		}
-		if !C.bias_end(l.c) {
+		if !l.stopped && !bool(C.bias_end(l.c)) { // nobody borrows one that has stopped
 			return false
 		}
 		if word(&l.c.state).CompareAndSwap(seen, 0) {
@@ -96,24 +102,20 @@ func (l *loan) retire() {
 
 // writeOff recalls a loan that has FAILED, and returns the cause.
 func (l *loan) writeOff(lender host.Lender) C.int {
-	cause, standing := l.c.cause, host.Failed
-	if cause == C.VANISHED_INSIDE {
-		standing = host.Held
-	}
-	lender.Reclaim(standing)
+	lender.Reclaim(host.Failed)
 	word(&l.c.state).Store(0)
-	return cause
+	return l.c.cause
 }
 
 // drawUp returns the station's place in the ledger with its terms filled in, or nil.
-func drawUp(s *station) *C.struct_loan {
+// Readers flush nothing, so they can have it on any medium.
+func drawUp(s *station) (c *C.struct_loan, writes bool) {
 	t, ok := s.host.Terms()
-	if !ok || !frontFlushes(t.Record) {
-		return nil
+	if !ok {
+		return nil, false
 	}
-	c := placeOf(handle.Index(s.me.handle), s.index)
-	if c == nil {
-		return nil
+	if c = placeOf(handle.Index(s.me.handle), s.index); c == nil {
+		return nil, false
 	}
 	at := func(offset int) *C.uint64_t { return (*C.uint64_t)(unsafe.Pointer(&t.Mapping[offset])) }
 	c.slot, c.slots, c.strict = C.uint64_t(t.Slot), C.uint64_t(t.Slots), cBool(t.Strict)
@@ -130,7 +132,7 @@ func drawUp(s *station) *C.struct_loan {
 		c.journal.data, c.journal.data_size = at(t.Data), C.size_t(t.DataSize)
 	}
 	C.bias_begin(c)
-	return c
+	return c, frontFlushes(t.Record)
 }
 
 // allocate returns zeroed C memory on lines of its own, which is never freed; or nil.

@@ -10,9 +10,10 @@
  *     '-- recall, unless BUSY -- STOPPED at a rival, or FAILED
  *
  * Go recalls a mutex before it does anything with it, and before a participant
- * ends. It lends only while no other call is under way or waiting. Nothing here is
- * ever freed, and a loan's state names its participant, so a thread with a stale
- * handle merely fails its compare-and-swap.
+ * ends. It lends only while no other call is under way or waiting, and after STOPPED
+ * not until a writer has come to go on with that request. Nothing here is ever
+ * freed, and a loan's state names its participant, so a thread with a stale handle
+ * merely fails its compare-and-swap.
  */
 #ifndef PMLOCK_LOAN_H
 #define PMLOCK_LOAN_H
@@ -63,7 +64,7 @@ struct loan {
 	uint64_t *own;    /* the slot's */
 	enum method step, record; /* for the flushes of each class */
 	int strict;               /* it must join the queue at once */
-	int may_write;            /* the slot needs no recovery */
+	int may_write;            /* the slot needs no recovery, and the front has those methods */
 	uint64_t *mark, tag;      /* its count of readers, and the high half of that */
 	int cause;
 	uint64_t *homes; /* slot 1's line */

@@ -101,6 +101,11 @@ func (r *request) begin(w *wait) (p progress) {
 	bell := bellOf(w)
 	p.Nap = host.Nap{Word: bell, For: recallPause}
 	if r.entered = r.entered || r.tryEnter(); !r.entered {
+		if r.shared {
+			if read, over := r.host.Read(); over {
+				return read
+			}
+		}
 		if r.recalls++; r.try && r.recalls > tryRecalls {
 			return progress{Err: r.host.Refusal(locks.ErrBusy)}
 		}
@@ -112,7 +117,7 @@ func (r *request) begin(w *wait) (p progress) {
 			break
 		}
 		if p = r.host.Begin(r.shared, r.try); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
-			r.quitLine(bell)
+			r.tookTurn(bell, !r.shared)
 			r.begun = true
 			return p
 		}
@@ -177,13 +182,13 @@ func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 		return result(msg, s.mu.Signal())
 	case C.BROADCAST:
 		return result(msg, s.mu.Broadcast())
+	case C.READ_UNLOCK:
+		return result(msg, s.mu.RUnlock())
 	}
 	s.enter()
 	defer s.leave()
 	defer s.passTurn()
 	switch order {
-	case C.READ_UNLOCK:
-		return result(msg, s.mu.RUnlock())
 	case C.ABANDON:
 		return result(msg, s.mu.Abandon())
 	case C.ROLL_BACK:

@@ -63,7 +63,7 @@ func (o *opening) resume(msg *message, w *wait, giveUp error) code {
 		if stuck == nil {
 			return doze(w, pause)
 		}
-		err = fmt.Errorf("%q: %w", o.path, stuck)
+		err = fmt.Errorf("pool %q: %w", o.path, stuck)
 	case o.waits:
 		o.patience = poolfile.Patience{}
 		return doze(w, namePause)

@@ -71,7 +71,7 @@ type arrival struct {
 func goBeginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits C.int, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
 	p := pools.Get(uintptr(h))
-	if p == nil {
+	if p == nil || p.isClosing() { // the slot would stay taken until the pool has closed
 		return stalePool(msg)
 	}
 	begun, err := host.Of(p.Pool).Arrive(C.GoString(name), waits != 0)
@@ -93,7 +93,7 @@ func (a *arrival) resume(msg *message, w *wait, giveUp error) code {
 	}
 	me, n, err := a.Step()
 	if n.Word != nil {
-		return nap(w, host.Nap(n))
+		return nap(w, n)
 	}
 	return a.end(msg, me, err)
 }

@@ -4,7 +4,6 @@ package main
 import "C"
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -24,6 +23,12 @@ type pool struct {
 }
 
 var pools handle.Table[pool]
+
+func (p *pool) isClosing() bool {
+	p.membersMu.Lock()
+	defer p.membersMu.Unlock()
+	return p.closing
+}
 
 func stalePool(msg *message) code {
 	return invalid(msg, "the pool handle is NULL, closed or not a pool's; get one from pmlock_open")
@@ -106,19 +111,4 @@ func goRelease(msg *message, h cHandle, index C.uint) (rc code) {
 		return stalePool(msg)
 	}
 	return result(msg, pool.Release(int(index)))
-}
-
-//export goCheck
-func goCheck(msg *message, path *C.const_char) (rc code) {
-	defer guard(msg, &rc)
-	return result(msg, locks.Check(C.GoString(path)))
-}
-
-//export goRepair
-func goRepair(msg *message, path *C.const_char, flags C.uint) (rc code) {
-	defer guard(msg, &rc)
-	if flags&^C.PMLOCK_REPAIR_ADOPT_DEVICE != 0 {
-		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ADOPT_DEVICE", flags))
-	}
-	return result(msg, locks.Repair(C.GoString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
 }

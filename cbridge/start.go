@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
+	"github.com/pmlock/pmlock/internal/ofd"
 )
 
 // This runs after every other package's init.
@@ -26,6 +27,8 @@ func goGreet(msg *message, lastHandle cHandle, front *C.struct_ledger) (rc code)
 	if front.revision == C.LOAN_REVISION {
 		ledger = front
 	}
+	// Its first call adds the fork handlers, and no fork is under way now. This one opens nothing.
+	_, _ = ofd.Open("", 0, 0)
 	return 0
 }
 

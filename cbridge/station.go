@@ -93,6 +93,15 @@ func (s *station) quitLine(bell *uint32) {
 	s.line = slices.DeleteFunc(s.line, func(b *uint32) bool { return b == bell })
 }
 
+// tookTurn is quitLine for a call that has begun. A writer goes on with any request
+// that the front has left.
+func (s *station) tookTurn(bell *uint32, writer bool) {
+	s.quitLine(bell)
+	s.Lock()
+	defer s.Unlock()
+	s.loan.stopped = s.loan.stopped && !writer
+}
+
 // passTurn follows whatever may have freed the Mutex's turn, or shut it.
 func (s *station) passTurn() {
 	const futexWake = 1

@@ -29,7 +29,7 @@ endfunction()
 set(go_object "${PROJECT_BINARY_DIR}/go/cbridge.o")
 add_custom_command(OUTPUT "${go_object}"
   COMMAND "${CMAKE_LINKER}" -r -d -T "${bridge}/runtime/image.ld"
-    --wrap=close --wrap=mmap --wrap=pthread_create --wrap=pthread_key_create
+    --wrap=close --wrap=mmap --wrap=pthread_atfork --wrap=pthread_create --wrap=pthread_key_create
     -o "${go_object}" --whole-archive "${go_archive}"
   COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.data.rel.ro.constructor,alloc,load,data,contents
     --add-symbol pmlock_go_constructor=.data.rel.ro.constructor:0,global,object
@@ -49,7 +49,7 @@ function(pmlock_c target kind folder)
   target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 endfunction()
 
-set(runtime_sources image.c launch.c memory.c nocancel.c signals.c threads.c)
+set(runtime_sources forks.c image.c launch.c memory.c nocancel.c signals.c threads.c)
 pmlock_c(pmlock_runtime OBJECT runtime ${runtime_sources})
 
 add_library(pmlock_go MODULE "${go_object}" $<TARGET_OBJECTS:pmlock_runtime>)

@@ -1,6 +1,8 @@
 package locks
 
 import (
+	"fmt"
+
 	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
@@ -67,7 +69,9 @@ func (h hostMutex) Lend() (host.Offer, bool) {
 	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
-	return host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready()}, true
+	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready()}
+	// Such a section's Unlock has more to do than the passage.
+	return offer, !offer.Held || offer.MayWrite && mu.section.broken == nil
 }
 
 func (h hostMutex) Reclaim(standing host.Standing) {
@@ -91,14 +95,11 @@ func (h hostMutex) Fail(cause error) error { return h.mu.fail(cause) }
 
 func (h hostMutex) Break(cause error) error {
 	mu := h.mu
-	mu.section.protecting.Lock()
-	defer mu.section.protecting.Unlock()
-	if mu.turn.resume() {
-		mu.section.broken = cause
-		mu.me.fail(cause)
-		mu.turn.hold()
-	}
-	return about(mu.me.pool.path, cause)
+	mu.section.broken = cause
+	mu.me.fail(cause)
+	mu.turn.hold()
+	mu.me.shutMutexes(true)
+	return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, cause))
 }
 
 func (h hostMutex) RollBack() error {

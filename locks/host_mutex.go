@@ -13,16 +13,20 @@ type mutexHatch = host.Hatch[host.Mutex[Grant]]
 // hostMutex implements host.Mutex.
 type hostMutex struct{ mu *Mutex }
 
+func (h hostMutex) Read() (p host.Progress[Grant], over bool) {
+	if p.Grant.Sequence, over, p.Err = h.mu.read(); !over && p.Err == nil {
+		p.Err = h.mu.mayRead()
+	}
+	return p, over || p.Err != nil
+}
+
 func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 	mode := wait.Exclusive
 	if shared {
-		sequence, ok, err := h.mu.read()
-		if mode = wait.Shared; !ok && err == nil {
-			err = h.mu.mayRead()
+		if p, over := h.Read(); over {
+			return p
 		}
-		if ok || err != nil {
-			return host.Progress[Grant]{Grant: Grant{Sequence: sequence}, Err: err}
-		}
+		mode = wait.Shared
 	}
 	if !h.mu.turn.tryEnter() {
 		if h.mu.turn.state.Load() == turnShut || h.mu.me.life.Err() != nil {

@@ -128,11 +128,11 @@ int pmlock_release(pmlock_pool *pool, unsigned mutex)
 int pmlock_repair(const char *path, unsigned flags)
 {
 	START(path);
-	return GO(0, repair, path, flags);
+	return WAIT(0, NULL, begin_repair, path, flags);
 }
 
 int pmlock_upgrade(const char *path, size_t journal_size)
 {
 	START(path);
-	return GO(0, upgrade, path, journal_size);
+	return WAIT(0, NULL, begin_upgrade, path, journal_size);
 }

@@ -1,5 +1,5 @@
 /*
- * The twin of package flush, for x86-64's cache lines. Go lends nothing that needs more.
+ * The twin of package flush, for x86-64's cache lines. Where more is needed, Go lends only to readers.
  * The kernel tells of a failed msync only once, so all of those must be Go's.
  */
 #ifndef PMLOCK_FLUSH_H

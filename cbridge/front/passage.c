@@ -82,10 +82,10 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	const uint64_t me = loan->slot;
 
 	/* wait.Request.Fast */
-	if (unlikely(load_word(shared + TAIL) != 0) && !(patient && spin(loan)))
+	if (unlikely(!loan->may_write) || (unlikely(load_word(shared + TAIL) != 0) && !(patient && spin(loan))))
 		return IDLE;
-	if ((load_word(shared + DOOR) & DOOR_FLAGS) | load_word(shared + OWNER) | !loan->may_write |
-	    load_word(shared + RECORD) | load_word(own + STATE) | load_word(own + TYPE) | load_word(own + CURSOR))
+	if ((load_word(shared + DOOR) & DOOR_FLAGS) | load_word(shared + OWNER) | load_word(shared + RECORD) |
+	    load_word(own + STATE) | load_word(own + TYPE) | load_word(own + CURSOR))
 		return IDLE;
 
 	/* filter.Enter */

@@ -24,10 +24,14 @@ static uintptr_t newest, inherited;
 static void before_fork(void)
 {
 	pthread_mutex_lock(&start_lock);
+	if (running != NULL)
+		runtime->before_fork();
 }
 
 static void in_parent(void)
 {
+	if (running != NULL)
+		runtime->after_fork_in_parent();
 	pthread_mutex_unlock(&start_lock);
 }
 

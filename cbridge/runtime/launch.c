@@ -129,6 +129,7 @@ static int start(message *out)
 	if (error == 0) {
 		struct rlimit files;
 		bool known = getrlimit(RLIMIT_NOFILE, &files) == 0;
+		forks_adopt();
 		pmlock_go_constructor(1, vector);
 		signals_note();
 		pmlock_backend.await_start();
@@ -147,6 +148,7 @@ static int start(message *out)
 
 static void after_fork(void)
 {
+	forks_in_child();
 	image_after_fork();
 	memory_after_fork();
 	threads_after_fork();
@@ -158,5 +160,7 @@ const struct runtime pmlock_runtime = {
 	.start = start,
 	.add_thread = threads_add,
 	.unbind = image_unbind,
+	.before_fork = forks_before,
+	.after_fork_in_parent = forks_in_parent,
 	.after_fork = after_fork,
 };

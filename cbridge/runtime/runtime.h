@@ -1,8 +1,8 @@
 /*
  * These files keep the Go runtime from harming the program that it lives in. They
  * are linked around the Go archive: cmake/Libraries.cmake hands them its calls of
- * close, mmap, pthread_create and pthread_key_create, its variables, and two symbols.
- * struct runtime in backend.h is what the front sees of them.
+ * close, mmap, pthread_atfork, pthread_create and pthread_key_create, its variables, and
+ * two symbols. struct runtime in backend.h is what the front sees of them.
  */
 #ifndef PMLOCK_RUNTIME_H
 #define PMLOCK_RUNTIME_H
@@ -12,6 +12,14 @@
 #include "backend.h"
 
 #pragma GCC visibility push(hidden)
+
+/* forks.c */
+
+/* Keeps the Go part's fork handlers for the three functions below. */
+void forks_adopt(void);
+void forks_before(void);
+void forks_in_parent(void);
+void forks_in_child(void);
 
 /* image.c */
 

@@ -3,8 +3,8 @@ package host
 import "github.com/pmlock/pmlock/flush"
 
 // Lender lets a caller run a Mutex's uncontended passages itself. From Lend until
-// Reclaim it must make no call on the Mutex but those of its condition. It must
-// Reclaim before the participant ends: see Participant.BeforeEnd.
+// Reclaim it must make no call on the Mutex but Read, RUnlock and those of its
+// condition. It must Reclaim before the participant ends: see Participant.BeforeEnd.
 type Lender interface {
 	// Terms returns false if the Mutex does not exist, or its pool is closed.
 	Terms() (Terms, bool)
@@ -14,7 +14,7 @@ type Lender interface {
 	Reclaim(Standing)
 	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
 	Fail(cause error) error
-	// Break is Fail for a Protect. It follows Reclaim(Held), and the mutex stays held.
+	// Break is Fail for a Protect. The mutex stays held.
 	Break(cause error) error
 }
 

@@ -10,6 +10,8 @@ import (
 type Mutex[G any] interface {
 	// Begin starts a call. It fails with ErrTurnTaken while another is under way, or holds.
 	Begin(shared, try bool) Progress[G]
+	// Read is the part of a shared Begin that needs no turn. Unless over is set, it has done nothing.
+	Read() (p Progress[G], over bool)
 	// Resume follows a nap, however that ended.
 	Resume() Progress[G]
 	// GiveUp ends a call in place of Resume. Its error wraps reason.

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <malloc.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 
 static void expect_refusal(pmlock_pool *pool, pmlock_participant *me)
 {
@@ -256,4 +257,36 @@ TEST(a_fork_during_first_use_gives_a_child_that_works)
 		OK(reap(child));
 	}
 	OK(pthread_join(thread, NULL));
+}
+
+static pmlock_pool *late_pool;
+
+static void *hold_a_mutex(void *unused)
+{
+	OK(pmlock_lock(attach(late_pool = open_pool(), NULL), 0, NULL));
+	return unused;
+}
+
+static void use_in_another_thread(void)
+{
+	pthread_t thread;
+	OK(pthread_create(&thread, NULL, hold_a_mutex, NULL));
+	OK(pthread_join(thread, NULL));
+}
+
+/* libc does not run a fork handler that was added after the fork began. */
+TEST(a_fork_that_began_before_first_use_keeps_no_descriptor)
+{
+	OK(pthread_atfork(use_in_another_thread, NULL, NULL));
+	pid_t child = spawn();
+	if (child == 0) {
+		int kept = 0;
+		struct stat pool, file;
+		OK(stat(POOL, &pool));
+		for (int fd = 0; fd < 100; fd++)
+			kept += fstat(fd, &file) == 0 && file.st_dev == pool.st_dev && file.st_ino == pool.st_ino;
+		_exit(kept);
+	}
+	OK(reap(child));
+	EXPECT(EBUSY, pmlock_release(late_pool, 0));
 }

@@ -187,6 +187,40 @@ TEST(a_handler_ends_each_kind_of_wait_if_asked_to)
 	OK(pmlock_lock(me, 0, NULL));
 }
 
+static int stopped_opener;
+
+static void resume_opener(int number)
+{
+	note(number);
+	if (caught == 20)
+		close(stopped_opener);
+}
+
+static int repair(void)
+{
+	return pmlock_repair(POOL, 0);
+}
+
+static int upgrade(void)
+{
+	return pmlock_upgrade(POOL, 0);
+}
+
+TEST(handlers_run_while_a_repair_or_an_upgrade_waits)
+{
+	int (*const calls[])(void) = {repair, upgrade};
+	OK(pmlock_close(open_pool()));
+	every_millisecond();
+	for (int i = 0; i < 2; i++) {
+		signal(SIGUSR1, SIG_IGN);
+		stopped_opener = block_gate();
+		caught = 0;
+		signal(SIGUSR1, resume_opener);
+		OK(calls[i]());
+		CHECK(caught >= 20);
+	}
+}
+
 /* Reads which system call a thread is in. A long wait's last is on a private futex. */
 static void await_long_wait(pid_t thread)
 {
@@ -326,19 +360,57 @@ TEST(truncation_under_the_front_is_an_error_too)
 	OK(pmlock_close(pool));
 }
 
-TEST(truncation_under_a_protect_leaves_the_mutex_held)
+/* Cuts off the data and the journals, and returns where the data was. */
+static void *lose_data(pmlock_pool *pool)
 {
-	pmlock_pool *pool = open_pool();
-	pmlock_participant *me = attach(pool, NULL);
 	pmlock_pool_status *status;
 	void *data;
 	OK(pmlock_data(pool, &data, NULL));
 	OK(pmlock_status(pool, &status));
-	OK(pmlock_lock(me, 0, NULL));
 	OK(truncate(POOL, (off_t)(status->size - 3 * status->journal_size) / 4096 * 4096 - 4096));
 	pmlock_status_free(status);
-	EXPECT(ENODATA, pmlock_protect(me, 0, data, 8));
+	return data;
+}
+
+static _Atomic int awaits_signal;
+
+static void *await_signal(void *me)
+{
+	OK(pmlock_lock(me, 1, NULL));
+	awaits_signal = 1;
+	return (void *)(intptr_t)pmlock_cond_wait(me, 1, NULL);
+}
+
+TEST(truncation_under_a_protect_leaves_the_mutex_held_and_ends_other_calls)
+{
+	pmlock_pool *pool = open_pool();
+	pmlock_participant *me = attach(pool, NULL);
+	pthread_t thread;
+	OK(pmlock_rdlock(me, 2, NULL));
+	OK(pmlock_rdunlock(me, 2));
+	OK(pthread_create(&thread, NULL, await_signal, me));
+	while (!awaits_signal)
+		usleep(200);
+	OK(pmlock_lock(me, 1, NULL));
+	OK(pmlock_unlock(me, 1));
+	OK(pmlock_lock(me, 0, NULL));
+	EXPECT(ENODATA, pmlock_protect(me, 0, lose_data(pool), 8));
+	EXPECT(ECANCELED, pmlock_rdlock(me, 2, NULL));
+	EXPECT(ECANCELED, join_result(thread));
 	EXPECT(EBUSY, pmlock_release(pool, 0));
+	EXPECT(ENODATA, pmlock_unlock(me, 0));
+}
+
+TEST(a_section_whose_entries_go_cannot_read_back_does_not_commit)
+{
+	pmlock_pool *pool = open_pool();
+	pmlock_participant *me = attach(pool, NULL);
+	void *data;
+	OK(pmlock_data(pool, &data, NULL));
+	OK(pmlock_lock(me, 0, NULL));
+	OK(pmlock_protect(me, 0, data, 8));
+	lose_data(pool);
+	EXPECT(EBUSY, pmlock_trylock(me, 0, NULL)); /* Go takes the section over */
 	EXPECT(ENODATA, pmlock_unlock(me, 0));
 }
 

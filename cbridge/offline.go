@@ -1,0 +1,78 @@
+package main
+
+// #include "backend.h"
+import "C"
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/locks"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+//export goCheck
+func goCheck(msg *message, path *C.const_char) (rc code) {
+	defer guard(msg, &rc)
+	return result(msg, locks.Check(C.GoString(path)))
+}
+
+//export goBeginRepair
+func goBeginRepair(msg *message, w *wait, path *C.const_char, flags C.uint) (rc code) {
+	defer guard(msg, &rc)
+	return beginMending(msg, w, path, func() code { return goRepair(msg, path, flags) })
+}
+
+//export goRepair
+func goRepair(msg *message, path *C.const_char, flags C.uint) (rc code) {
+	defer guard(msg, &rc)
+	if flags&^C.PMLOCK_REPAIR_ADOPT_DEVICE != 0 {
+		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ADOPT_DEVICE", flags))
+	}
+	return result(msg, locks.Repair(C.GoString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
+}
+
+//export goBeginUpgrade
+func goBeginUpgrade(msg *message, w *wait, path *C.const_char, journalSize C.size_t) (rc code) {
+	defer guard(msg, &rc)
+	if problem := checkJournalSize(journalSize); problem != "" {
+		return invalid(msg, problem)
+	}
+	return beginMending(msg, w, path, func() code {
+		return result(msg, locks.Upgrade(C.GoString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
+	})
+}
+
+// mending is a repair or an upgrade. Those would wait for the gate in Go, where signals
+// are blocked, so it first naps until the gate is free.
+type mending struct {
+	path     string
+	mend     func() code
+	patience poolfile.Patience
+}
+
+func beginMending(msg *message, w *wait, path *C.const_char, mend func() code) code {
+	m := &mending{path: C.GoString(path), mend: mend}
+	if rc := m.resume(msg, w, nil); rc != napping {
+		return rc
+	}
+	return keep(w, m)
+}
+
+// resume is never told to give up: these calls have no deadline, and no pool's flags.
+func (m *mending) resume(msg *message, w *wait, _ error) code {
+	refuse := func(format.Header, pmdk.Medium) error { return errors.ErrUnsupported } // before anything is written
+	_, err := poolfile.Open(ended{context.Canceled}, m.path, poolfile.Request{Accept: refuse})
+	if !errors.Is(err, poolfile.ErrStuck) {
+		return m.mend()
+	}
+	pause, stuck := m.patience.Refused(time.Now())
+	if stuck != nil {
+		return result(msg, fmt.Errorf("pool %q: %w", m.path, stuck))
+	}
+	return doze(w, pause)
+}
