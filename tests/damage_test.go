@@ -65,11 +65,15 @@ func TestRepairKeepsDataAndHolders(t *testing.T) {
 	const page = 4096
 	path := newPool(t, locks.Options{Mutexes: 2, DataSize: page})
 	dieHolding(t, path, "--as", "keeper")
+	pool, err := locks.Open(path, locks.Options{})
+	require.NoError(t, err)
+	copy(pool.Data(), "the user's data")
+	require.NoError(t, pool.Close())
 	content := read(t, path)
-	data := content[len(content)-page:]
-	copy(data, "the user's data")
+	at := bytes.Index(content, []byte("the user's data"))
+	data := content[at : at+page]
 	// The two pages before the data lie inside the last mutex.
-	copy(content[len(content)-3*page:], bytes.Repeat([]byte{0xff}, 2*page))
+	copy(content[at-2*page:], bytes.Repeat([]byte{0xff}, 2*page))
 	write(t, path, content)
 
 	fails(t, exitDamaged, "run pmlock repair", "check", path)
@@ -79,7 +83,7 @@ func TestRepairKeepsDataAndHolders(t *testing.T) {
 	assert.Contains(t, succeeds(t, "repair", path), "rebuilt")
 	succeeds(t, "repair", path, "--adopt-device") // which means nothing to a file
 	passesCheck(t, path)
-	assert.True(t, bytes.HasSuffix(read(t, path), data))
+	assert.Equal(t, data, read(t, path)[at:at+page])
 	fails(t, exitBusy, `"keeper", which is dead`, script(path, "", "--timeout", "0")...)
 	assert.Equal(t, "1 1 keeper", grant(t, path, "--as", "keeper"))
 	assert.Equal(t, "1 unset unset", grant(t, path, "--mutex", "1"))
