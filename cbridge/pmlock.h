@@ -48,7 +48,7 @@ extern "C" {
 #endif
 
 #define PMLOCK_VERSION_MAJOR 0
-#define PMLOCK_VERSION_MINOR 1
+#define PMLOCK_VERSION_MINOR 2
 #define PMLOCK_VERSION_PATCH 0
 
 /* The limits. Later releases may raise them; a name always fits pmlock_grant.previous. */
@@ -503,7 +503,7 @@ int pmlock_upgrade(const char *path, size_t journal_size);
  */
 const char *pmlock_errormsg(void);
 
-/* Returns the version of the library in use, such as "0.1.0". */
+/* Returns the version of the library in use, such as "0.2.0". */
 const char *pmlock_version(void);
 
 /* Returns "auto", "every-step", "holder-only" or "none"; NULL for another value. */
