@@ -50,6 +50,8 @@ func (c *catalog) waiting() {
 	c.search(among("wait-gives-up", 2, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(2), impatient: everyOf(2)}))
 	c.search(among("wait-gives-up", 3, 1, budget(0, 0, 0, 1), crowd{strict: everyOf(3), impatient: 0b010}))
 	c.search(among("wait-gives-up-mixed", 3, 1, budget(0, 0, 0, 1), crowd{strict: 0b010, impatient: 0b010}))
+	c.search(behindTheHead(among("wait-gives-up-mixed", 3, 1, budget(0, 0, 0, 1), crowd{strict: 0b010, impatient: 0b010})))
+	c.deep(among("wait-gives-up-mixed", 3, 1, budget(0, 0, 0, 2), crowd{strict: 0b010, impatient: 0b010}))
 	c.search(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 1), crowd{mutexes: 2, strict: 0b01}))
 	c.deep(among("wait-two-mutexes", 2, 1, budget(0, 0, 0, 2), crowd{mutexes: 2, strict: 0b01}))
 	c.deep(among("wait", 2, 2, budget(0, 0, 0, 3), crowd{}))
@@ -91,9 +93,9 @@ func (c *catalog) sharing() {
 	c.sample(400, among("read-everything", 5, 4, storm(10, 2), everything))
 	everything.persistence = format.EveryStep
 	c.sample(300, among("read-everything-in-place", 5, 4, storm(10, 2), everything))
-	c.sample(1000, among("read-commit", 2, 4, storm(0, 4), crowd{
-		readers: 0b01, protects: true, persistence: format.HolderOnly, anonymous: 0b11,
-	}))
+	committing := crowd{readers: 0b01, protects: true, persistence: format.HolderOnly, anonymous: 0b11}
+	c.sample(1000, among("read-commit", 2, 4, storm(0, 4), committing))
+	c.sample(500, commitInFlight(among("read-commit", 2, 1, storm(0, 1), committing)))
 	c.sample(2000, unflushedCommit(among("read-commit-reopened", 2, 2, storm(1, 2), crowd{
 		readers: 0b01, protects: true, reopens: true, timeouts: true, within: afterADeath, persistence: format.HolderOnly, anonymous: 0b11,
 	})))

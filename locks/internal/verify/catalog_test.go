@@ -167,6 +167,7 @@ func (c *catalog) pools() {
 	c.search(with("slots", step, 2, 1, budget(1, 1, 0, 0), pool{slots: 1}))
 	// Here no barrier of the filter's lies between a name and its holder record.
 	c.search(with("slots-holder-only", holder, 1, 1, budget(0, 1, 0, 0), pool{open: true, slots: 1}))
+	c.search(unflushedName(with("slots-holder-only", holder, 1, 1, budget(0, 1, 0, 0), pool{open: true, slots: 1})))
 	c.search(with("slots-holder-only", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true, slots: 1}))
 	c.search(with("slots-long-names", step, 2, 1, budget(0, 1, 0, 0), pool{slots: 1, longNames: true}))
 

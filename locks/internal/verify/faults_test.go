@@ -179,18 +179,17 @@ func buildFaulty(t *testing.T) string {
 	dir := t.TempDir()
 	root, err := filepath.Abs(repository)
 	require.NoError(t, err)
-	sources := map[string]string{
-		root + "/internal/mem/fault.go": fmt.Sprintf("package mem\nimport \"os\"\nvar Fault = os.Getenv(%q)\n", faultVariable),
-	}
+	sources := map[string]string{}
 	for _, f := range logicFaults {
 		path := filepath.Join(root, "locks/internal", f.file)
-		if sources[path] == "" {
+		if pkg := filepath.Dir(path); sources[path] == "" {
+			sources[pkg+"/seeded.go"] = fmt.Sprintf("package %s\nimport \"os\"\nvar seeded = os.Getenv(%q)\n", filepath.Base(pkg), faultVariable)
 			source, err := os.ReadFile(path)
 			require.NoError(t, err)
 			sources[path] = string(source)
 		}
 		require.Equal(t, 1, strings.Count(sources[path], f.text), "%s: the source has changed", f.name)
-		patch := strings.NewReplacer("FAULT", fmt.Sprintf("(mem.Fault == %q)", f.name), "TEXT", f.text).Replace(f.patch)
+		patch := strings.NewReplacer("FAULT", fmt.Sprintf("(seeded == %q)", f.name), "TEXT", f.text).Replace(f.patch)
 		sources[path] = strings.Replace(sources[path], f.text, patch, 1)
 	}
 	overlay := struct{ Replace map[string]string }{map[string]string{}}

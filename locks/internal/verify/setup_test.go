@@ -10,8 +10,12 @@ import (
 // Set-ups start a scenario at a state that a bounded search would spend all its
 // budget on reaching.
 
-func atSwap(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpSwap }
-func atWait(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpAwait }
+func at(kind mem.OpKind) func(mem.Op, string) bool {
+	return func(op mem.Op, label string) bool { return label == "" && op.Kind == kind }
+}
+
+var atSwap, atWait = at(mem.OpSwap), at(mem.OpAwait)
+
 func atEntry(_ mem.Op, label string) bool { return label == enters }
 
 func reach(w *sim.World, p mem.ID, stop func(mem.Op, string) bool) {
@@ -126,10 +130,44 @@ func unflushedRelease(s *sim.Scenario) *sim.Scenario {
 	s.Setup = func(w *sim.World) {
 		hold(w, 1)
 		giveUp(w, 2)
-		reach(w, 1, func(op mem.Op, label string) bool { return label == "" && op.Kind == mem.OpStoreRelease })
+		reach(w, 1, at(mem.OpStoreRelease))
 		w.Step(1)
 		w.Crash(1)
 		giveUp(w, 1)
+	}
+	return s
+}
+
+// unflushedName: process 1 is killed just after it has written its name into a slot.
+func unflushedName(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-unflushed-name"
+	s.Setup = func(w *sim.World) {
+		reach(w, 1, func(op mem.Op, _ string) bool {
+			return op.Kind == mem.OpStore && op.New>>32 != 0 && uint32(op.New) == uint32(len("user-1")) // the stamp
+		})
+		w.Step(1)
+		w.Crash(1)
+	}
+	return s
+}
+
+// commitInFlight: process 2 has committed and handed over, and its barrier is still to come.
+func commitInFlight(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-in-flight"
+	s.Setup = func(w *sim.World) {
+		hold(w, 2)
+		reach(w, 2, at(mem.OpCAS))
+		w.Step(2)
+	}
+	return s
+}
+
+// behindTheHead: process 1 holds the mutex, and process 3 sleeps in the lobby as its head.
+func behindTheHead(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-behind-the-head"
+	s.Setup = func(w *sim.World) {
+		hold(w, 1)
+		reach(w, 3, func(_ mem.Op, label string) bool { return label == "sleeps" })
 	}
 	return s
 }
