@@ -8,6 +8,7 @@ func (r *Request) look() (granted, again bool) {
 	now := s.system.Now()
 	due, brisk := c.due(now), r.brisk(now)
 	r.prepare(now, due)
+	c.waitsOutTurn = false
 	if s.head && !r.queued && !c.claimed {
 		if r.overdue(now) {
 			r.lobby.claim(r.m, s.me)
@@ -15,6 +16,9 @@ func (r *Request) look() (granted, again bool) {
 			r.spin()
 		} else if brisk {
 			r.Nap.Expect, r.Nap.For, c.alarm = r.m.Ignore(r.Nap.Bell), pollPeriod, alarm{}
+			if now-c.began >= patience { // a line has formed, so let the holder have its turn in peace
+				r.Nap.For, c.waitsOutTurn = shortestTurn-(now-c.headSince), true
+			}
 			return false, false
 		}
 	}
@@ -72,7 +76,7 @@ func (r *Request) prepare(now time.Duration, due bool) {
 
 // overdue reports whether the head should claim the next turn.
 func (r *Request) overdue(now time.Duration) bool {
-	return now-r.call.began >= patience && (now-r.call.headSince >= shortestTurn || r.slow())
+	return now-r.call.began >= patience && now-r.call.headSince >= shortestTurn
 }
 
 // slow reports whether the mutex has changed hands so seldom during this call that a

@@ -89,13 +89,14 @@ type call struct {
 	beganAt      uint64 // the sequence then
 	headSince    time.Duration
 	alarm
-	claimed   bool
-	claimedAt uint64 // the sequence then
-	sequence  uint64 // at the last look
-	looked    time.Duration
-	looks     int
-	wary      bool // the next look at the head comes early
-	insists   bool // see Insist
+	claimed      bool
+	claimedAt    uint64 // the sequence then
+	sequence     uint64 // at the last look
+	looked       time.Duration
+	waitsOutTurn bool // and then claims before it asks, or the holder would take the mutex back
+	looks        int
+	wary         bool // the next look at the head comes early
+	insists      bool // see Insist
 	// robbed says that a process of the first release drained our request as soon as its
 	// turn came. We then sleep as those do, with the right to drive.
 	robbed bool
@@ -152,7 +153,7 @@ func (r *Request) Step() Outcome {
 		if r.call.arrived = true; r.arrive() {
 			return Granted
 		}
-	} else if r.advance(r.sleeper.head) {
+	} else if !r.call.waitsOutTurn && r.advance(r.sleeper.head) {
 		return r.granted()
 	}
 	for {
@@ -205,6 +206,7 @@ func (r *Request) withdraw() {
 
 func (r *Request) granted() Outcome {
 	c := &r.call
+	r.sleeper.waitedLong = c.looked-c.began > doze
 	if c.mode == Exclusive && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
 		r.timed, r.grantedAt = true, r.sleeper.system.Now()
 	}

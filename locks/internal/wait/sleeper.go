@@ -10,10 +10,13 @@ import (
 // that has died or been paused.
 type sleeper struct {
 	lobby
-	me       mem.ID
-	system   System
-	company  *Company
-	enlisted bool
+	me      mem.ID
+	system  System
+	company *Company
+	// waitedLong says that the last stay outlasted a doze. A Go thread that dozes and then
+	// sleeps costs far more than one that does either.
+	waitedLong bool
+	enlisted   bool
 	// callsWake says that a call is not answered, but ends the stay: show leaves the
 	// place as it is, and clears mine.
 	callsWake bool
@@ -68,7 +71,9 @@ func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duratio
 	}
 	switch {
 	case s.tick == 0 && behind <= shortLine:
-		s.discharge(m)
+		if s.discharge(m); s.waitedLong {
+			return near, nearLook
+		}
 		return near, doze
 	case wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
 		s.discharge(m)

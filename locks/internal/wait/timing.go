@@ -4,13 +4,13 @@ import "time"
 
 // Fairness. A running process may pass the head, which saves a wake-up for each
 // passage. Once the head has waited for patience, and been the head for
-// shortestTurn unless passages are slow, it claims the next turn and running processes go to the lobby too.
+// shortestTurn, it claims the next turn and running processes go to the lobby too.
 // So a request with k others ahead of it is passed for at most patience +
 // (k+1) × shortestTurn, plus the time that each head takes to wake. Where sections are short a
 // head raises its own claim, while it runs, so the lock never settles into one wake-up a passage.
 const (
 	patience     = 500 * time.Microsecond
-	shortestTurn = 150 * time.Microsecond
+	shortestTurn = 250 * time.Microsecond
 )
 
 // A mutex that changes hands more often than once in briskPassage is busy enough
