@@ -77,7 +77,10 @@ func (mu *Mutex) open() {
 	mu.room = wait.Around(mu.shared)
 	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
 	mu.sharable = p.file.Header.Version >= format.Journaled
-	policy := wait.Policy{Elders: !mu.sharable, Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter, Spins: wait.Spins}
+	policy := wait.Policy{
+		Elders: !mu.sharable, Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter,
+		Spins: wait.Spins, Glance: wait.Glance,
+	}
 	local := p.watch.companies(mu.index)
 	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.lobby, policy)
 	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.condition)

@@ -191,7 +191,8 @@ func TestTheCommandStartsWithTheCallersSignalsAndLimits(t *testing.T) {
 	}
 	assert.Len(t, seen, 4)
 	// flock itself resets this one.
-	r := run.start("exec env --default-signal --ignore-signal=CHLD " + run.program + show).finish()
-	assert.Contains(t, r.stdout, "SigIgn:\t0000000000010000\n")
-	assert.Zero(t, r.code)
+	const ignoring = "exec env --default-signal --ignore-signal=CHLD "
+	direct := run.start(ignoring + strings.TrimPrefix(show, " FILE")).finish()
+	assert.Regexp(t, `SigIgn:\t\w+10000\n`, direct.stdout)
+	assert.Equal(t, direct, run.start(ignoring+run.program+show).finish())
 }

@@ -22,6 +22,7 @@ enum { FREE, TRYING, IN_CS, LEAVING };
 #define SIGNAL_SET UINT64_C(0x800)
 #define ONE_GENERATION UINT64_C(0x1000)
 #define GENERATION UINT64_C(0x3ffffffffffff000)
+#define GLANCE 127 /* as wait.Glance, but rarer: Go decides then whether we may go on passing the head */
 #define DOOR_FLAGS UINT64_C(0xfffff800) /* all between the head and the next ticket */
 #define LISTENING UINT64_C(1)
 
@@ -84,8 +85,11 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	/* wait.Request.Fast */
 	if (unlikely(!loan->may_write) || (unlikely(load_word(shared + TAIL) != 0) && !(patient && spin(loan))))
 		return IDLE;
-	if ((load_word(shared + DOOR) & DOOR_FLAGS) | load_word(shared + OWNER) | load_word(shared + RECORD) |
+	uint64_t door = load_word(shared + DOOR);
+	if ((door & DOOR_FLAGS) | load_word(shared + OWNER) | load_word(shared + RECORD) |
 	    load_word(own + STATE) | load_word(own + TYPE) | load_word(own + CURSOR))
+		return IDLE;
+	if (unlikely(door & ID) && (load_word(shared + SEQUENCE) & GLANCE) == 0)
 		return IDLE;
 
 	/* filter.Enter */

@@ -10,7 +10,7 @@ func (r *Request) look() (granted, again bool) {
 	r.prepare(now, due)
 	c.waitsOutTurn = false
 	if s.head && !r.queued && !c.claimed {
-		if r.overdue(now) {
+		if r.overdue(now) || r.m.Load(r.lobby.door)&claimed != 0 {
 			r.lobby.claim(r.m, s.me)
 			c.claimed, c.claimedAt = true, r.x.Sequence(r.m)
 			r.spin()

@@ -31,6 +31,7 @@ type Policy struct {
 	TakeOverAfter time.Duration // from a dead named holder; 0 is never
 	Elders        bool          // processes of the first release may share the pool
 	Spins         int
+	Glance        uint64 // see the constant
 	Tag           readers.Tag
 }
 
@@ -75,6 +76,7 @@ type Request struct {
 
 	timed     bool // the section began at grantedAt, after a long wait among slow ones
 	grantedAt time.Duration
+	passed    passed
 
 	sleeper sleeper
 	call    call
@@ -120,7 +122,11 @@ func (r *Request) Bequeath(legacy Legacy, returning bool) {
 
 // Fast is the whole of an uncontended call. If it returns false, Begin follows.
 func (r *Request) Fast() bool {
-	if !r.ready || r.m.Load(r.lobby.door)&(claimed|detaining) != 0 || r.x.Queue.Contended(r.m) {
+	if !r.ready {
+		return false
+	}
+	door := r.m.Load(r.lobby.door)
+	if door&(claimed|detaining) != 0 || r.x.Queue.Contended(r.m) || door&mem.IDMask != 0 && !r.mayPass(door) {
 		return false
 	}
 	r.call.mode = Exclusive
@@ -212,22 +218,6 @@ func (r *Request) granted() Outcome {
 	}
 	r.depart(c.mode == Exclusive)
 	return Granted
-}
-
-// Leaving comes before the release of an exclusive grant.
-func (r *Request) Leaving() {
-	if r.timed {
-		r.handOver()
-	}
-}
-
-// handOver claims for the head after a slow section. The head may need our core to
-// do so itself, and would not get it while we kept passing.
-func (r *Request) handOver() {
-	r.timed = false
-	if head := r.lobby.head(r.m); head != 0 && r.sleeper.system.Now()-r.grantedAt >= slowPassage {
-		r.lobby.claim(r.m, head)
-	}
 }
 
 func (r *Request) depart(quiet bool) {

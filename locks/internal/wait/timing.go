@@ -13,6 +13,10 @@ const (
 	shortestTurn = 250 * time.Microsecond
 )
 
+// Glance is a mask. Whoever passes the head looks at the clock when these bits of the
+// sequence are 0.
+const Glance = 15
+
 // A mutex that changes hands more often than once in briskPassage is busy enough
 // that waking the head would slow its holders. The head then polls.
 const (
