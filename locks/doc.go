@@ -5,6 +5,10 @@
 // locks a [Mutex]. If a named holder dies it keeps the lock, gets its critical
 // section back before anyone else enters, and is told so by [Grant.Interrupted].
 //
+// To change [Pool.Data] as a whole or not at all, call [Mutex.Update], and give
+// each part to [Mutex.Protect] first. [Mutex.RLock] is shared mode, and
+// [Mutex.Wait] a condition. Both survive the death of any process.
+//
 // Every method may be called from several goroutines at once. Errors match the
 // variables of this package, or a [syscall.Errno], with [errors.Is].
 //

@@ -90,3 +90,20 @@ func ExampleMutex_Abandon() {
 	fmt.Println(status.Mutexes[0].Interrupted, status.Mutexes[0].Previous)
 	// Output: true importer
 }
+
+// Even an anonymous holder can be traced to its process.
+func ExampleParticipantStatus_Process() {
+	pool, remove := scratch(locks.Options{})
+	defer remove()
+	me, err := pool.Attach("")
+	check(err)
+	_, err = me.Mutex(0).Lock(context.Background())
+	check(err)
+
+	status, err := pool.Status()
+	check(err)
+	holder := status.Mutexes[0].Holder
+	log.Print("held by ", holder.Process()) // pid 4242, attached since ...
+	fmt.Println(holder.PID == os.Getpid())
+	// Output: true
+}
