@@ -3,6 +3,7 @@ package locks
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"testing"
 
@@ -156,4 +157,32 @@ func TestWaitInsideUpdate(t *testing.T) {
 	require.EqualError(t, waiting.failure(t), "refused")
 	assert.False(t, pass(t, mu).Interrupted)
 	assert.Equal(t, []byte{1, 0}, []byte{data[0], data[8]}, "the Wait committed, and the error rolled back the rest")
+}
+
+func TestAnUndoneUpdatePassesItsSignalOn(t *testing.T) {
+	refused := errors.New("refused")
+	for name, fail := range map[string]func() error{
+		"error":  func() error { return refused },
+		"panic":  func() error { panic(refused) },
+		"Goexit": func() error { runtime.Goexit(); return nil },
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPool(t, Options{DataSize: 1})
+			mu, item := attach(t, p, "first").Mutex(0), p.Data()
+			blockIn(t, func(ctx context.Context) (Grant, error) {
+				defer func() { _ = recover() }()
+				return Grant{}, mu.Update(ctx, func(Grant) error {
+					assert.NoError(t, errors.Join(second(mu.Wait(ctx)), mu.Protect(item)))
+					item[0] = 0
+					return fail()
+				})
+			})
+			next := await(t, attach(t, p, "next").Mutex(0))
+			producer := hold(t, p, "producer")
+			item[0] = 1
+			require.NoError(t, errors.Join(producer.Signal(), producer.Unlock()))
+			assert.False(t, next.granted(t).Interrupted)
+			assert.EqualValues(t, 1, item[0])
+		})
+	}
 }

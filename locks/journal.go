@@ -64,7 +64,8 @@ func (o *ownership) takeBack(update, losses uint64) bool {
 // released. The error is returned, or the panic goes on. The next grant is then
 // Interrupted only if this one was. f should not call Unlock or Abandon: Update
 // would have nothing to commit, and return ErrNotHeld. It may call [Mutex.Wait],
-// which commits what has been protected so far.
+// which commits what has been protected so far. If f then fails, its signal goes to
+// another waiter.
 func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 	if f == nil {
 		return fmt.Errorf("%w: a nil function; pass the critical section", ErrInvalid)
@@ -81,6 +82,10 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 	defer func() {
 		var endErr error
 		if mu.section.update.takeBack(grant.Sequence, losses) {
+			if end == undo && mu.section.update.regained.Load() == grant.Sequence {
+				// What f was signalled about is back, and a panic may be about to end the process.
+				_ = mu.Signal() // an error ends the participant, and unlock then wakes everybody
+			}
 			endErr = mu.unlock(end)
 		} else if err == nil {
 			endErr = mu.refusal(ErrNotHeld)
