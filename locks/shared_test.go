@@ -199,3 +199,13 @@ func TestSharingIsRefusedWhereItCannotWork(t *testing.T) {
 		assert.ErrorIs(t, err, ErrClosed)
 	}
 }
+
+func TestSharingRefusesAnIndexThatNoPoolHas(t *testing.T) {
+	me := attach(t, newPool(t, Options{}), "me")
+	for _, index := range []int{-1, MaxMutexes} { // the race detector's words end there
+		mu := me.Mutex(index)
+		assert.ErrorIs(t, second(mu.RLock(t.Context())), ErrInvalid)
+		assert.ErrorIs(t, second(mu.TryRLock()), ErrInvalid)
+		assert.ErrorIs(t, mu.RUnlock(), ErrInvalid)
+	}
+}
