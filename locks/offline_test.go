@@ -159,7 +159,7 @@ func TestCheckPassesAPoolThatIsRebuiltAgainAndAgain(t *testing.T) {
 func TestInspectNeitherWaitsNorWrites(t *testing.T) {
 	p := newPool(t, Options{Slots: 4, Mutexes: 2, DataSize: 10, EmulatePmem: true})
 	dieHolding(t, p, "dead", 0)
-	block(t, attach(t, p, "waiter").Mutex(0)).cancel()
+	block(t, attach(t, p, "waiter").Mutex(0))
 	require.True(t, sure(p.file.FD.TryLock(poolfile.Gate)))
 	s, err := Inspect(p.path)
 	require.NoError(t, err)

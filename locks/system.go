@@ -71,7 +71,8 @@ func (p *Pool) waits(i mem.ID, index int) bool {
 	case !p.alive(i, index):
 		return pending || room.WaitedLately(p.mem, i)
 	}
-	return placed && taken(poolfile.Hinting(i)) || pending && taken(poolfile.Drive(i, index))
+	// In this order: a request that goes to sleep shows its place, and then gives up the right to drive.
+	return pending && taken(poolfile.Drive(i, index)) || room.Waiting(p.mem, i) && taken(poolfile.Hinting(i))
 }
 
 // watch is what a Pool's participants share of waiting, for each mutex: since when its
