@@ -71,6 +71,9 @@ func supervise(path string) error {
 	if err != nil {
 		return err
 	}
+	if a, err := q.audit(context.Background()); err == nil && a.taken == producers*perSource {
+		return fmt.Errorf("all items have been through %q already; remove it to start again", path)
+	}
 	workers := make([]*exec.Cmd, producers+consumers)
 	restart := func(n int) error {
 		stop(workers[n])

@@ -29,6 +29,7 @@ func TestNoItemIsLostOrDoubled(t *testing.T) {
 	out, err := cmd.CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	assert.Regexp(t, `^6000 items through [1-9]\d* kills: none lost, none doubled\n$`, string(out))
+	assert.ErrorContains(t, supervise(cmd.Args[1]), "remove it to start again")
 }
 
 func TestTheAuditSeesBothFaults(t *testing.T) {
