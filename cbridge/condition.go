@@ -3,7 +3,10 @@ package main
 // #include "backend.h"
 import "C"
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // conditionWait is a call that sleeps on a mutex's condition, and then asks for the
 // mutex. While it sleeps, the mutex may be lent to the front.
@@ -42,7 +45,7 @@ func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {
 		case n.Word != nil && giveUp == nil:
 			return nap(w, n)
 		case n.Word != nil:
-			err = c.host.Refusal(giveUp)
+			err = c.host.Refusal(fmt.Errorf("no signal came: %w", giveUp))
 		}
 		if err != nil {
 			c.host.LeaveCondition(c.round, false)

@@ -301,7 +301,8 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
 
 /*
  * Puts back what this section protected, and RELEASES the mutex: call it in place of
- * pmlock_unlock. The next grant is EOWNERDEAD only if this one was.
+ * pmlock_unlock. The next grant is EOWNERDEAD only if this one was. It signals the
+ * condition, since what this holder was woken for may be back.
  *
  *   EPERM   This participant does not hold the mutex.
  *   EPROTO  The pool has format 1. The mutex is still held.

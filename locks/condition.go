@@ -3,6 +3,7 @@ package locks
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/pmlock/pmlock/internal/mem"
@@ -107,7 +108,7 @@ func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
 	case r.sleeper <- struct{}{}:
 		defer func() { <-r.sleeper }()
 	case <-ctx.Done():
-		return mu.refusal(ctx.Err())
+		return mu.refusal(unsignalled(ctx.Err()))
 	}
 	if ctx.Done() != nil {
 		defer whenDone(ctx, func() { _ = mu.visit(mu.nudgeCondition) })() // the sleeper meets the same error
@@ -118,11 +119,13 @@ func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
 		case !asleep:
 			return err
 		case ctx.Err() != nil:
-			return mu.refusal(ctx.Err())
+			return mu.refusal(unsignalled(ctx.Err()))
 		}
 		// Close may unmap the pool meanwhile, which only makes the system call fail.
 		mu.me.pool.mem.Sleep(nap)
 	}
 }
+
+func unsignalled(reason error) error { return fmt.Errorf("no signal came: %w", reason) }
 
 func (mu *Mutex) nudgeCondition() { mu.room.NudgeCondition(mu.me.pool.mem, mu.me.slot) }

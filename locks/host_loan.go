@@ -106,5 +106,8 @@ func (h hostMutex) RollBack() error {
 	if err := h.mu.me.pool.needFormat2("a rollback"); err != nil {
 		return err
 	}
+	if h.mu.turn.state.Load() == turnHeld {
+		_ = h.mu.Signal() // as Update does, though here a wait leaves no trace
+	}
 	return h.mu.unlock(undo)
 }

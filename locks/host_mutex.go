@@ -37,6 +37,8 @@ func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 	return h.progress(h.mu.begin(context.Background(), mode, try))
 }
 
+func (h hostMutex) ReadersTakeTurns() bool { return h.mu.readersTakeTurns() }
+
 func (h hostMutex) Resume() host.Progress[Grant] {
 	return h.progress(h.mu.resume(context.Background(), true))
 }

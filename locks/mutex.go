@@ -212,6 +212,9 @@ func (mu *Mutex) refusal(reason error) error {
 	if mu.me.life.Err() != nil {
 		return about(p.path, context.Cause(mu.me.life))
 	}
+	if p.life.Err() != nil {
+		return about(p.path, errPoolClosed)
+	}
 	if reason == nil { // the turn was shut by a failure, and closing is under way
 		return about(p.path, errParticipantClosed)
 	}

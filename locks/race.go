@@ -9,8 +9,12 @@ import "sync/atomic"
 // word, across pools too, since two Pools may be one file.
 var raceWords [MaxMutexes]atomic.Uint32
 
-func raceAcquire(mu *Mutex) { raceWords[mu.index].Load() }
-func raceRelease(mu *Mutex) { raceWords[mu.index].Add(1) }
+func raceAcquire(mu *Mutex) { raceWords[uint(mu.index)%MaxMutexes].Load() }
+func raceRelease(mu *Mutex) { raceWords[uint(mu.index)%MaxMutexes].Add(1) }
 
-// Nor does it know that a plain store is a release.
+// raceDetector says that a fault in an atomic operation may be fatal, since the detector
+// makes it on a stack of its own.
+const raceDetector = true
+
+// The detector does not know that a plain store is a release.
 func storeRelease(word *atomic.Uint32, v uint32) { word.Store(v) }

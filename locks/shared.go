@@ -43,7 +43,23 @@ func (mu *Mutex) TryRLock() (Grant, error) {
 	if err := mu.mayRead(); err != nil {
 		return Grant{}, err
 	}
-	return mu.tryInTurn(wait.Shared)
+	if !mu.readersTakeTurns() {
+		return mu.tryInTurn(wait.Shared)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), wait.HandOver)
+	defer cancel()
+	if !mu.turn.enter(ctx, mu.me.life) {
+		return Grant{}, mu.refusal(ErrBusy)
+	}
+	return mu.lock(context.Background(), wait.Shared, true)
+}
+
+// readersTakeTurns reports whether the mutex is interrupted and free. Each reader then
+// passes the paper's lock, so a turn that is taken is no sign of a writer.
+func (mu *Mutex) readersTakeTurns() (interrupted bool) {
+	p := mu.me.pool
+	_ = p.use(func() { interrupted = mu.shared.Record(p.mem).Abandoned() }) // the call meets the same error
+	return interrupted
 }
 
 // RUnlock gives up one of this Mutex's holds in shared mode.
@@ -81,10 +97,17 @@ func (mu *Mutex) read() (sequence uint64, ok bool, err error) {
 	return sequence, ok, err
 }
 
-// mark and unmark take no guard against Close; see readers.Tag.
+// mark and unmark need no guard against Close, unless a fault is fatal; see readers.Tag.
 func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
 	if !mu.enrolled.Load() {
 		return 0, false, false, nil
+	}
+	if p := mu.me.pool; raceDetector {
+		p.mapped.RLock()
+		defer p.mapped.RUnlock()
+		if p.life.Err() != nil {
+			return 0, false, false, nil
+		}
 	}
 	defer fault.Catch(fault.Trap(), &err)
 	s, m := &mu.room.Readers, mu.me.pool.mem
@@ -97,6 +120,13 @@ func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
 func (mu *Mutex) unmark() (held, wake bool, err error) {
 	if !mu.enrolled.Load() {
 		return false, false, nil
+	}
+	if p := mu.me.pool; raceDetector {
+		p.mapped.RLock()
+		defer p.mapped.RUnlock()
+		if p.life.Err() != nil {
+			return false, false, nil
+		}
 	}
 	defer fault.Catch(fault.Trap(), &err)
 	s, m := &mu.room.Readers, mu.me.pool.mem
@@ -148,7 +178,7 @@ func (mu *Mutex) mayRead() error {
 	}
 	return p.use(func() {
 		if mu.shared.Record(p.mem).Holder() == mu.me.slot && mu.dormant.Load() {
-			fault.Raise(fmt.Errorf("mutex %d: %w: this name died holding it; Lock it first", mu.index, ErrDeadlock))
+			fault.Raise(fmt.Errorf("mutex %d: %w: this name died holding it; take it exclusively first", mu.index, ErrDeadlock))
 		}
 	})
 }

@@ -3,6 +3,7 @@ package locks
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -207,5 +208,46 @@ func TestSharingRefusesAnIndexThatNoPoolHas(t *testing.T) {
 		assert.ErrorIs(t, second(mu.RLock(t.Context())), ErrInvalid)
 		assert.ErrorIs(t, second(mu.TryRLock()), ErrInvalid)
 		assert.ErrorIs(t, mu.RUnlock(), ErrInvalid)
+	}
+}
+
+func TestATryWaitsForAReaderThatHasTheTurn(t *testing.T) {
+	mu := hold(t, newPool(t, Options{}), "me")
+	require.NoError(t, mu.Abandon())
+	for tries, served := 0, false; !served; tries++ { // on a slow machine the try may give up before we have seen it
+		require.Less(t, tries, 100)
+		require.True(t, mu.turn.tryEnter())
+		done := make(chan error, 1)
+		go func() { done <- second(mu.TryRLock()) }()
+		for mu.turn.waiters.Load() == 0 && len(done) == 0 {
+			runtime.Gosched()
+		}
+		mu.turn.leave()
+		served = <-done == nil
+	}
+	assert.NoError(t, mu.RUnlock())
+}
+
+func TestReadersMayRaceWithClose(t *testing.T) {
+	path := newPath(t)
+	for range 100 {
+		p := open(t, path, Options{Persistence: None})
+		mu := read(t, p, "")
+		var started, readers sync.WaitGroup
+		for range 2 {
+			started.Add(1)
+			readers.Go(func() {
+				var err error
+				for started.Done(); err == nil; {
+					if _, err = mu.TryRLock(); err == nil {
+						err = mu.RUnlock()
+					}
+				}
+				assert.ErrorIs(t, err, ErrClosed)
+			})
+		}
+		started.Wait()
+		require.NoError(t, p.Close())
+		readers.Wait()
 	}
 }

@@ -152,13 +152,18 @@ static pthread_t start_awaiting(pmlock_participant *me, pmlock_participant *othe
 	return thread;
 }
 
-TEST(a_wait_ends_with_a_signal_a_death_or_its_participant)
+TEST(a_wait_ends_with_a_signal_a_rollback_a_death_or_its_participant)
 {
 	pmlock_pool *pool = open_pool();
 	pmlock_participant *me = attach(pool, NULL), *other = attach(pool, NULL);
 	pthread_t thread = start_awaiting(me, other);
 	OK(pmlock_cond_signal(other, 0));
 	OK(pmlock_unlock(other, 0));
+	OK(join_result(thread));
+	OK(pmlock_unlock(me, 0));
+
+	thread = start_awaiting(me, other);
+	OK(pmlock_rollback(other, 0));
 	OK(join_result(thread));
 	OK(pmlock_unlock(me, 0));
 

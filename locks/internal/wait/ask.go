@@ -114,7 +114,7 @@ func (r *Request) enter() bool {
 	if r.ready, r.queued = true, false; shared {
 		r.Grant = r.Readers.Join(r.m, me, r.policy.Tag)
 	} else if r.Grant = r.x.Hold(r.m, me); r.Grant.Interrupted {
-		r.Broadcast(r.m) // that section may have owed a signal, and ours will erase the trace
+		r.rebroadcast(r.m) // that section may have owed a signal, and ours will erase the trace
 	}
 	return true
 }

@@ -19,13 +19,14 @@ type Company struct {
 func (c *Company) enlist(i mem.ID, isNew bool, nap time.Duration) time.Duration {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	least := companyLook
 	if isNew {
-		c.far = append(c.far, i)
+		c.far, least = append(c.far, i), firstLook
 	}
 	if c.far[len(c.far)-1] != i {
 		return relievedLook
 	}
-	return min(nap, max(nap/time.Duration(len(c.far)), companyLook))
+	return min(nap, max(nap/time.Duration(len(c.far)), least))
 }
 
 // discharge removes a far sleeper, and returns the one that must now look, or 0.

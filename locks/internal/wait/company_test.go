@@ -14,6 +14,7 @@ func TestOneOfACompanyAlwaysLooks(t *testing.T) {
 		assert.LessOrEqual(t, c.enlist(i, true, rarestLook), rarestLook)
 	}
 	assert.Equal(t, relievedLook, c.enlist(2, false, rarestLook))
+	assert.Equal(t, rarestLook/3, c.enlist(3, false, rarestLook))
 	assert.Zero(t, c.discharge(1))
 	assert.EqualValues(t, 2, c.discharge(3))
 	assert.Equal(t, rarestLook, c.enlist(2, false, rarestLook))

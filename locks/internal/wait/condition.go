@@ -34,6 +34,17 @@ func (room *Room) Signal(m *mem.Mem) {
 // Broadcast wakes all waiters.
 func (room *Room) Broadcast(m *mem.Mem) { room.condition.callRoll(m, 0) }
 
+// rebroadcast is Broadcast after a holder that may have died between a call and its wake-up.
+func (room *Room) rebroadcast(m *mem.Mem) {
+	l := &room.condition
+	for i := mem.ID(1); i <= l.places.Len; i++ {
+		if l.place(m, i).presence() == called {
+			m.Rouse(l.bells.At(i))
+		}
+	}
+	room.Broadcast(m)
+}
+
 // vacateCondition gives up slot i's place, and passes on a signal that it has not spent.
 func (room *Room) vacateCondition(m *mem.Mem, i mem.ID) {
 	l := &room.condition

@@ -37,15 +37,16 @@ const (
 
 // The others look at the head: once after doze if the line is short, and then every
 // nearLook if they are next. The rest look every farLook for each place ahead of them,
-// up to rarestLook. One that looks for a Company does so more often, down to companyLook,
-// and the others only every relievedLook, in case the pool itself has vanished.
+// up to rarestLook. One that looks for a Company does so more often, down to companyLook, or
+// firstLook on arrival. The others look only every relievedLook, in case the pool itself has vanished.
 const (
 	shortLine    = 64
 	doze         = 10 * time.Millisecond
 	nearLook     = 30 * time.Millisecond
 	farLook      = 50 * time.Millisecond
 	rarestLook   = 4 * time.Second
-	companyLook  = 400 * time.Millisecond
+	companyLook  = time.Second
+	firstLook    = 400 * time.Millisecond
 	relievedLook = 30 * time.Second
 )
 
@@ -54,9 +55,9 @@ const (
 	silence = 3 * lastTick
 	// grace is how long a sleeper in the queue has to answer its turn.
 	grace = 100 * time.Millisecond
-	// handOver is how long a try waits for a mutex that has no holder, and tryPoll
+	// HandOver is how long a try waits for a mutex that has no holder, and tryPoll
 	// how often it looks.
-	handOver = 10 * time.Millisecond
+	HandOver = 10 * time.Millisecond
 	tryPoll  = 200 * time.Microsecond
 	// Stall is how long a mutex may stand still before a waiter suspects more than
 	// a slow holder.

@@ -18,7 +18,7 @@ func (r *Request) stepTry() Outcome {
 		return Granted
 	}
 	r.yieldRequest()
-	limit := handOver
+	limit := HandOver
 	if r.watch.unanswered != 0 {
 		limit += 2 * grace
 	}
