@@ -46,7 +46,7 @@ const (
 	farLook      = 50 * time.Millisecond
 	rarestLook   = 4 * time.Second
 	companyLook  = time.Second
-	firstLook    = 400 * time.Millisecond
+	firstLook    = 200 * time.Millisecond
 	relievedLook = 30 * time.Second
 )
 
