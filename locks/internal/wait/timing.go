@@ -6,8 +6,8 @@ import "time"
 // passage. Once the head has waited for patience, and been the head for
 // shortestTurn, it claims the next turn and running processes go to the lobby too.
 // So a request with k others ahead of it is passed for at most patience +
-// (k+1) × shortestTurn, plus the time that each head takes to wake. Where sections are short a
-// head raises its own claim, while it runs, so the lock never settles into one wake-up a passage.
+// (k+1) × shortestTurn, plus the time that each head takes to wake. Where sections are short
+// each head is passed for a whole turn first, so the lock never settles into one wake-up a passage.
 const (
 	patience     = 500 * time.Microsecond
 	shortestTurn = 250 * time.Microsecond
