@@ -30,7 +30,7 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"pass a head that claims", "wait/request.go",
-		"r.m.Load(r.lobby.door)&(claimed|detaining) != 0", "TEXT && !FAULT",
+		"door&(claimed|detaining) != 0", "TEXT && !FAULT",
 		"overtook",
 	},
 	{
@@ -95,7 +95,7 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"take an interrupted section without waking the waiters", "wait/ask.go",
-		"r.Broadcast(r.m)", "if !FAULT { TEXT }",
+		"r.rebroadcast(r.m)", "if !FAULT { TEXT }",
 		"starvation",
 	},
 }
