@@ -1,5 +1,7 @@
 /* Gathers all of Go's variables, and none of C's, for image.c. */
 SECTIONS {
+	/* On arm64, GNU ld 2.40 crashes on a section that has both Go's code and C's. */
+	.text.go : { *:go.o(.text) }
 	.pmlock.data : {
 		pmlock_go_data = .;
 		*:go.o(.data .noptrdata .go.*)

@@ -39,6 +39,13 @@ int reap(pid_t child);
 
 /* fixtures.c */
 
+/* Elsewhere, writers on emulated persistent memory go through Go. */
+#ifdef __x86_64__
+#define FRONT_FLUSHES 1
+#else
+#define FRONT_FLUSHES 0
+#endif
+
 #define POOL "test.pool"
 
 /* Opens POOL: 8 slots, 3 mutexes and 4,096 bytes on emulated persistent memory. */

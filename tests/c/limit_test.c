@@ -197,7 +197,8 @@ TEST(an_uncontended_passage_wakes_no_other_thread)
 		OK(pmlock_rdunlock(me, 0));
 		usleep(1000);
 	}
-	CHECK(over_others("voluntary_ctxt_switches:", &count) == before && count > 0);
+	CHECK(over_others("voluntary_ctxt_switches:", &count) == before || !FRONT_FLUSHES);
+	CHECK(count > 0);
 	EXPECT(EPERM, pmlock_unlock(me, 0)); /* this enters Go */
 	CHECK(settle() > before);
 }

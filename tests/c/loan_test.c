@@ -109,7 +109,7 @@ TEST(passages_return_to_the_front_after_a_long_wait)
 	OK(pmlock_unlock(waiter.me, 0));
 	mask_changes = 0;
 	pass(waiter.me);
-	CHECK(mask_changes == 0);
+	CHECK(mask_changes == 0 || !FRONT_FLUSHES);
 	EXPECT(EPERM, pmlock_unlock(waiter.me, 0));
 	CHECK(mask_changes > 0);
 }
@@ -164,7 +164,7 @@ TEST(a_try_that_the_front_began_leaves_no_request_behind)
 	OK(pmlock_unlock(other, 0));
 	mask_changes = 0;
 	pass(me);
-	CHECK(mask_changes == 0);
+	CHECK(mask_changes == 0 || !FRONT_FLUSHES);
 }
 
 TEST(a_reader_does_not_wait_for_a_thread_that_is_stopped_in_the_front)
@@ -205,11 +205,6 @@ TEST(a_close_waits_for_the_front_and_gives_out_no_more_slots)
 		pmlock_detach(guest);
 	for (int more_than_its_slots = 0; more_than_its_slots < 9; more_than_its_slots++)
 		EXPECT(EINVAL, pmlock_attach(pool, NULL, &guest));
-	int flushed = finish(&flush);
-#ifdef __x86_64__ /* elsewhere the flush is Go's, and comes too late */
-	OK(flushed);
-#else
-	EXPECT(EINVAL, flushed);
-#endif
+	EXPECT(FRONT_FLUSHES ? 0 : EINVAL, finish(&flush)); /* Go's flush comes too late */
 	OK(join_result(closer));
 }

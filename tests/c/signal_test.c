@@ -401,6 +401,7 @@ TEST(truncation_under_a_protect_leaves_the_mutex_held_and_ends_other_calls)
 	EXPECT(ENODATA, pmlock_unlock(me, 0));
 }
 
+#if FRONT_FLUSHES /* or else Go has written the entries, and need not read them */
 TEST(a_section_whose_entries_go_cannot_read_back_does_not_commit)
 {
 	pmlock_pool *pool = open_pool();
@@ -413,6 +414,7 @@ TEST(a_section_whose_entries_go_cannot_read_back_does_not_commit)
 	EXPECT(EBUSY, pmlock_trylock(me, 0, NULL)); /* Go takes the section over */
 	EXPECT(ENODATA, pmlock_unlock(me, 0));
 }
+#endif
 
 static void touch_vanished_data(void)
 {
