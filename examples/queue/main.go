@@ -77,7 +77,7 @@ func supervise(path string) error {
 	workers := make([]*exec.Cmd, producers+consumers)
 	restart := func(n int) error {
 		stop(workers[n])
-		workers[n] = exec.Command("/proc/self/exe", path, strconv.Itoa(n))
+		workers[n] = exec.Command(os.Args[0], path, strconv.Itoa(n))
 		workers[n].Stderr, workers[n].SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 		return workers[n].Start()
 	}
@@ -88,7 +88,7 @@ func supervise(path string) error {
 		}
 	}
 	random := rand.New(rand.NewPCG(1, 2))
-	for kills := 0; ; kills++ {
+	for kills, last := 0, (audit{}); ; {
 		a, err := q.audit(context.Background())
 		switch {
 		case err != nil:
@@ -100,9 +100,13 @@ func supervise(path string) error {
 			return nil
 		}
 		time.Sleep(time.Duration(random.IntN(4000)) * time.Microsecond)
+		if a == last { // on a slow machine no worker would live to do anything
+			continue
+		}
 		if err := restart(random.IntN(len(workers))); err != nil {
 			return err
 		}
+		kills, last = kills+1, a
 	}
 }
 
