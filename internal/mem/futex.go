@@ -2,6 +2,7 @@ package mem
 
 import (
 	"math"
+	"runtime"
 	"syscall"
 	"time"
 	"unsafe"
@@ -20,9 +21,13 @@ type Nap struct {
 
 // Sleep takes a nap. Every way in which it ends means the same: look again.
 func (m *Mem) Sleep(n Nap) {
-	timeout := unix.NsecToTimespec(max(n.For, 0).Nanoseconds())
 	keep := sleepers.arrive(n.For)
-	futexWait(&m.words[n.Bell], n.Expect, &timeout, keep)
+	if word := &m.words[n.Bell]; keep && runtime.GOMAXPROCS(0) == 1 {
+		sleepers.share(word, n.Expect, n.For)
+	} else {
+		timeout := unix.NsecToTimespec(max(n.For, 0).Nanoseconds())
+		futexWait(word, n.Expect, &timeout, keep)
+	}
 	sleepers.leave()
 }
 
@@ -40,15 +45,16 @@ const (
 //
 //go:nosplit
 //go:norace
-func futexWait(word *uint64, expect uint32, timeout *unix.Timespec, keepProcessor bool) {
+func futexWait(word *uint64, expect uint32, timeout *unix.Timespec, keepProcessor bool) syscall.Errno {
 	if !keepProcessor {
 		entersyscallblock()
 	}
-	_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), opWait,
+	_, _, errno := syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), opWait,
 		uintptr(expect), uintptr(unsafe.Pointer(timeout)), 0, 0)
 	if !keepProcessor {
 		exitsyscall()
 	}
+	return errno
 }
 
 // An ordinary system call gives up its Go processor only once the runtime notices

@@ -2,6 +2,7 @@ package mem
 
 import (
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -9,7 +10,6 @@ import (
 )
 
 func TestOnlyALoneShortSleeperKeepsItsProcessor(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	assert.False(t, new(census).arrive(shortSleep+1))
 
 	var c census
@@ -18,9 +18,15 @@ func TestOnlyALoneShortSleeperKeepsItsProcessor(t *testing.T) {
 	assert.True(t, c.arrive(shortSleep))
 	assert.False(t, c.arrive(shortSleep))
 	assert.Positive(t, c.crowded.Load())
+}
 
-	runtime.GOMAXPROCS(1)
-	assert.False(t, new(census).arrive(shortSleep))
+func TestASleeperGivesTheOnlyProcessorToGoroutinesThatNeedIt(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var c census
+	var bell uint64
+	go atomic.StoreUint64(&bell, 1)
+	c.share(&bell, 0, time.Hour)
+	assert.False(t, c.arrive(shortSleep), "it has learnt that there are some")
 }
 
 type recorder struct{ bells chan Bell }

@@ -4,6 +4,8 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // After a goroutine has blocked in a system call, the Go runtime polls every 20 µs
@@ -15,6 +17,10 @@ const (
 	shortSleep = 10 * time.Millisecond
 	// crowdMemory is how long a process counts as having several after two overlapped.
 	crowdMemory = 100 * time.Millisecond
+	// A process that is pinned to a core has one processor. A sleeper offers that to the
+	// other goroutines after each slice. If they use it for busyYield, they count as sleepers do.
+	slice     = time.Millisecond
+	busyYield = 50 * time.Microsecond
 )
 
 type census struct {
@@ -34,7 +40,26 @@ func (c *census) arrive(d time.Duration) bool {
 		c.crowded.Store(int64(now + crowdMemory))
 		return false
 	}
-	return d <= shortSleep && int64(now) >= c.crowded.Load() && runtime.GOMAXPROCS(0) > 1
+	return d <= shortSleep && int64(now) >= c.crowded.Load()
 }
 
 func (c *census) leave() { c.count.Add(-1) }
+
+// share sleeps with the process's only processor.
+func (c *census) share(word *uint64, expect uint32, d time.Duration) {
+	for yielded := false; ; yielded = true {
+		timeout := unix.NsecToTimespec(min(max(d, 0), slice).Nanoseconds())
+		errno := futexWait(word, expect, &timeout, true)
+		if errno == unix.EAGAIN && yielded { // it was most likely one of them that rang
+			break
+		}
+		if d -= slice; errno != unix.ETIMEDOUT || d <= 0 {
+			return
+		}
+		before := time.Now()
+		if runtime.Gosched(); time.Since(before) >= busyYield {
+			break
+		}
+	}
+	c.crowded.Store(int64(time.Since(started) + crowdMemory))
+}
