@@ -31,8 +31,10 @@ func (r *Request) standAside(door uint64) bool {
 	if p := &r.passed; p.head != head || p.ticket != ticket {
 		*p = passed{head: head, ticket: ticket, since: now}
 	}
+	// A head that has stood in a line has used up its patience there. But in a long line,
+	// whose sleepers are far, each hand-over costs more.
 	turn := patience
-	if place(door).ticket()-ticket > 2 { // it has stood in a line, and used up its patience there
+	if line := place(door).ticket() - ticket; line > 2 && line <= shortLine {
 		turn = shortestTurn
 	}
 	if now-r.passed.since < turn {

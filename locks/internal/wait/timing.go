@@ -10,7 +10,7 @@ import "time"
 // each head is passed for a whole turn first, so the lock never settles into one wake-up a passage.
 const (
 	patience     = 500 * time.Microsecond
-	shortestTurn = 250 * time.Microsecond
+	shortestTurn = 200 * time.Microsecond
 )
 
 // Glance is a mask. Whoever passes the head looks at the clock when these bits of the
