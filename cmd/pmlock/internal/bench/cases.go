@@ -58,7 +58,7 @@ var (
 )
 
 // longCases take seconds and vary little, so a full run has them in its first round only.
-var longCases = []string{caseIdle, caseRunCrowd, caseRunName}
+var longCases = []string{caseRunCrowd, caseRunName}
 
 var cases = []scenario{
 	{
