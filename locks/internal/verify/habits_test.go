@@ -180,8 +180,10 @@ func (v *visitor) consume() {
 			}
 			v.sleep(v.p, nap, false)
 		}
-		v.lock(0)
-		c.Leave(round, true)
+		participant := v.attaches
+		if v.lock(0); v.attaches == participant { // or else the wait ended with its participant
+			c.Leave(round, true)
+		}
 	}
 	v.trade("consumes", -1)
 	v.unlock(0, nil)

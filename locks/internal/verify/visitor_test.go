@@ -28,6 +28,7 @@ type visitor struct {
 	helping    bool // it has another slot's right to drive
 	dormant    []bool
 	stranger   bool // the request in its slot is an earlier participant's
+	attaches   int  // how many participants it has been
 	unclaimed  int  // naps in a row as a head with no claim
 	counted    bool // this passage is counted already
 }
@@ -108,6 +109,7 @@ func (v *visitor) open() {
 
 func (v *visitor) attach(returning bool) {
 	me, k := v.p.ID, &v.kernel
+	v.attaches++
 	v.p.When("takes its slot", func(w *sim.World) bool {
 		for n := range k.mutexes {
 			if driver := w.Get(k.of(k.driver, n, me)); driver != 0 && driver != uint64(me) {
