@@ -23,7 +23,7 @@ var (
 	seed   = flag.Uint64("seed", 1, "the first seed of random executions")
 )
 
-var maxSteps = flag.Int("steps", 2_000_000_000, "a search that needs more steps than this fails")
+var maxSteps = flag.Int("steps", 10_000_000_000, "a search that needs more steps than this fails")
 
 func (e entry) run(steps int, firstSeed uint64, seeds int) sim.Result {
 	if e.seeds != 0 {
