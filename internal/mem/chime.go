@@ -36,7 +36,7 @@ func (c Chime) Struck() bool { return uint32(atomic.LoadUint64(c.word)) != c.hea
 func (c Chime) Sleep(d time.Duration) {
 	timeout := unix.NsecToTimespec(max(d, 0).Nanoseconds())
 	keep := sleepers.arrive(d)
-	futexWait(c.word, c.heard, &timeout, keep)
+	_ = futexWait(c.word, c.heard, &timeout, keep) // however it ends, the caller looks again
 	sleepers.leave()
 }
 

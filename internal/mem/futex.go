@@ -26,7 +26,7 @@ func (m *Mem) Sleep(n Nap) {
 		sleepers.share(word, n.Expect, n.For)
 	} else {
 		timeout := unix.NsecToTimespec(max(n.For, 0).Nanoseconds())
-		futexWait(word, n.Expect, &timeout, keep)
+		_ = futexWait(word, n.Expect, &timeout, keep)
 	}
 	sleepers.leave()
 }
