@@ -96,6 +96,19 @@ func TestANestedJobIsToldOfEitherInterruption(t *testing.T) {
 	assert.Equal(t, "6 unset unset\n", succeeds(t, append(between, pmlock, b)...), "a script between them does the repair")
 }
 
+func TestANestedJobIsToldAlthoughTheOuterRunIsKilledDuringTheWait(t *testing.T) {
+	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
+	dieHolding(t, a, "--as", "outer")
+	holder := hold(t, b)
+	job := start(t, nest(a, script(b, showGrant))...)
+	await(t, "the inner run to queue", func() bool { return len(inspect(t, b).Mutexes[0].Waiters) == 1 })
+	job.signal(syscall.SIGKILL)
+	job.wait()
+	holder.finish()
+	assert.Equal(t, "2 1 outer\n", job.finish().stdout)
+	job.reapOrphans()
+}
+
 func TestANestedRunThatSkipsItsJobErasesNoInterruption(t *testing.T) {
 	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
 	holder, skipping := hold(t, b), nest(a, script(b, "echo entered", "-n", "-E", "0"))

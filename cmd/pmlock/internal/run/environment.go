@@ -16,9 +16,12 @@ const (
 	pidVariable         = "PMLOCK_PID"
 )
 
+// parent is noted at the start, since the run around this one may be killed while we wait.
+var parent = os.Getppid()
+
 // Nested reports whether this process is the command of another run. No script is
 // between the two, then, to repair what the outer one guards or to see how a job ended.
-func Nested() bool { return os.Getenv(pidVariable) == strconv.Itoa(os.Getppid()) }
+func Nested() bool { return os.Getenv(pidVariable) == strconv.Itoa(parent) }
 
 // OwesRepair reports whether this process's success would erase the interruption of
 // the run around it.
