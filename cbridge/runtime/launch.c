@@ -30,6 +30,20 @@ static const unsigned long auxiliary[] = {
 static char **volatile vector;
 
 /*
+ * These are meant for Go programs that share the host's environment. Here they could let
+ * the heap outgrow its room, or bring back preemption by signal; and Go aborts at a bad one.
+ */
+static bool tunes_go(const char *variable)
+{
+	static const char *const names[] = {"GODEBUG=", "GOGC=", "GOMEMLIMIT="};
+	for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+		if (strncmp(variable, names[i], strlen(names[i])) == 0)
+			return true;
+	}
+	return false;
+}
+
+/*
  * Go's constructor expects argv, the environment and the auxiliary vector one after
  * another, as exec left them. A program that has since cleared its environment in
  * place would crash it, and setenv would go unseen. So it gets a fresh copy.
@@ -50,6 +64,8 @@ static bool copy_environment(void)
 	*next++ = NULL;
 	*next++ = PROCESSORS(FIRST_PROCESSORS); /* Go reads the first of a name */
 	for (size_t i = 0; i < variables; i++) {
+		if (tunes_go(environ[i]))
+			continue;
 		*next++ = text;
 		text = stpcpy(text, environ[i]) + 1;
 	}

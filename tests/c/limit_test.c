@@ -162,6 +162,21 @@ TEST(an_open_pool_works_once_the_host_has_taken_all_address_space)
 	OK(pmlock_lock(me, 0, NULL));
 }
 
+/* Go would abort at either of the first two, and with the third keep all its garbage. */
+TEST(settings_for_go_programs_do_not_reach_the_library)
+{
+	OK(setenv("GOMEMLIMIT", "512M", 1));
+	OK(setenv("GODEBUG", "cgocheck=2", 1));
+	OK(setenv("GOGC", "off", 1));
+	pmlock_participant *me = attach(open_pool(), NULL);
+	for (int n = 0; n < 50000; n++)
+		EXPECT(EINVAL, pmlock_unlock(me, 99));
+	struct rusage usage;
+	OK(getrusage(RUSAGE_SELF, &usage));
+	CHECK((rlim_t)usage.ru_maxrss << 10 < MIB(128));
+	SAME(getenv("GOGC"), "off");
+}
+
 /* Waits until Go's threads have slept through a tenth of a second, and returns their count of sleeps. */
 static long settle(void)
 {
