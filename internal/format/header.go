@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -92,13 +91,9 @@ type Header struct {
 	Emulated    bool
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 func word(raw []byte, a mem.Addr) uint64 { return binary.LittleEndian.Uint64(raw[a.Bytes():]) }
 
-func checksum(raw []byte) uint64 {
-	return uint64(crc32.Checksum(raw[:checksumWord.Bytes()], castagnoli))
-}
+func checksum(raw []byte) uint64 { return uint64(Checksum(raw[:checksumWord.Bytes()])) }
 
 func sound(raw []byte) bool { return word(raw, checksumWord) == checksum(raw) }
 

@@ -11,8 +11,8 @@ package roster
 
 import (
 	"encoding/binary"
-	"hash/crc32"
 
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
@@ -29,10 +29,8 @@ const MaxName = int(EntryWords-1) * mem.WordSize
 // Roster is the position of the table in memory.
 type Roster struct{ Entries mem.Array }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 func stamp(name []byte) uint64 {
-	return uint64(crc32.Checksum(name, castagnoli))<<32 | uint64(len(name))
+	return uint64(format.Checksum(name))<<32 | uint64(len(name))
 }
 
 func wordsFor(length int) mem.Addr { return mem.Addr(length).RoundUp(mem.WordSize) / mem.WordSize }
