@@ -6,6 +6,7 @@ import "C"
 import (
 	"context"
 	"os"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -22,17 +23,40 @@ func catchSignals() (context.Context, error) {
 		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM} {
 		C.run_catch(C.int(sig), C.int(bell[1]))
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	go func() {
-		rung := os.NewFile(uintptr(bell[0]), "signals")
-		for { // for ever, or the file's finalizer would leave the handler a broken pipe
-			if _, err := rung.Read(make([]byte, 1)); err != nil {
-				return
-			}
-			cancel()
-		}
-	}()
+	ctx := &untilSignal{bell: bell[0]}
+	ctx.Context, ctx.cancel = context.WithCancel(context.Background())
 	return ctx, nil
+}
+
+// untilSignal listens to the handler's bell only once somebody waits. That takes a
+// thread and the runtime's poller, which a run that meets nobody is spared.
+type untilSignal struct {
+	context.Context
+	cancel    context.CancelFunc
+	bell      int
+	listening sync.Once
+}
+
+func (c *untilSignal) Done() <-chan struct{} {
+	c.listening.Do(func() { go c.listen() })
+	return c.Context.Done()
+}
+
+func (c *untilSignal) Err() error {
+	if keptSignal() != 0 {
+		c.cancel()
+	}
+	return c.Context.Err()
+}
+
+func (c *untilSignal) listen() {
+	rung := os.NewFile(uintptr(c.bell), "signals")
+	for { // for ever, or the file's finalizer would leave the handler a broken pipe
+		if _, err := rung.Read(make([]byte, 1)); err != nil {
+			return
+		}
+		c.cancel()
+	}
 }
 
 // keptSignal returns a signal that has come and not been passed on, or 0.
