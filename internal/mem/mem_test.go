@@ -20,13 +20,24 @@ func TestOnlyALoneShortSleeperKeepsItsProcessor(t *testing.T) {
 	assert.Positive(t, c.crowded.Load())
 }
 
+func TestNoSleeperKeepsItsProcessorSoonAfterACrowd(t *testing.T) {
+	var c census
+	c.crowded.Store(int64(time.Since(started) + time.Hour))
+	assert.False(t, c.arrive(shortSleep))
+}
+
 func TestASleeperGivesTheOnlyProcessorToGoroutinesThatNeedIt(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	var c census
-	var bell uint64
-	go atomic.StoreUint64(&bell, 1)
-	c.share(&bell, 0, time.Hour)
-	assert.False(t, c.arrive(shortSleep), "it has learnt that there are some")
+	// A sleep learns nothing if a signal ends it, or if the runtime preempts it and the bell rings first.
+	for range 20 {
+		if c.crowded.Load() == 0 {
+			bell := new(uint64)
+			go atomic.StoreUint64(bell, 1)
+			c.share(bell, 0, time.Hour)
+		}
+	}
+	assert.Positive(t, c.crowded.Load(), "it has learnt that there are some")
 }
 
 type recorder struct{ bells chan Bell }
