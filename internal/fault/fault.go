@@ -3,7 +3,7 @@
 //
 // A failed flush, a damaged word and a vanished page must each stop a process
 // before its next store, exactly as a crash would. The layers therefore do not
-// return errors: they Raise, and every entry point defers Catch.
+// return errors: they Raise, and every entry point defers Catch or has a Guard.
 package fault
 
 import (
@@ -31,10 +31,14 @@ type raised struct{ err error }
 // Raise abandons the current operation. The nearest Catch returns err.
 func Raise(err error) { panic(raised{err}) }
 
-// Damaged raises ErrDamaged for a word that the algorithm cannot have written.
-func Damaged(what string, word uint64) {
-	Raise(fmt.Errorf("%w: %s (%#x); stop the pool's users and run pmlock repair", ErrDamaged, what, word))
+type damage struct {
+	what string
+	word uint64
 }
+
+// Damaged raises ErrDamaged for a word that the algorithm cannot have written. It
+// leaves the wording to Catch, so that the checks that call it can be inlined.
+func Damaged(what string, word uint64) { panic(damage{what, word}) }
 
 // Trap makes a memory fault in this goroutine catchable. Use it as
 //
@@ -44,15 +48,48 @@ func Trap() bool { return debug.SetPanicOnFault(true) }
 // Catch undoes Trap, and stores in *err what was raised. Other panics go on.
 func Catch(trapped bool, err *error) {
 	debug.SetPanicOnFault(trapped)
-	switch r := recover().(type) {
-	case nil:
-	case raised:
-		*err = r.err
-	case interface{ Addr() uintptr }:
-		*err = vanished(r.Addr())
-	default:
-		panic(r)
+	if r := recover(); r != nil {
+		*err = Caught(r)
 	}
+}
+
+// Guard is Trap and Catch for an uncontended passage, which it spares two calls:
+//
+//	guard := fault.NewGuard()
+//	defer func() {
+//		if guard.Tripped() {
+//			err = fault.Caught(recover())
+//		}
+//	}()
+//	...
+//	guard.Pass()
+type Guard struct{ trapped, passed bool }
+
+// NewGuard calls Trap.
+func NewGuard() Guard { return Guard{trapped: Trap()} }
+
+// Pass says that nothing was raised.
+func (g *Guard) Pass() { g.passed = true }
+
+// Tripped undoes Trap, and reports whether Pass was not reached.
+func (g *Guard) Tripped() bool {
+	debug.SetPanicOnFault(g.trapped)
+	return !g.passed
+}
+
+// Caught returns the error in what recover returned. Other panics go on.
+func Caught(recovered any) error {
+	switch r := recovered.(type) {
+	case nil:
+		return nil
+	case raised:
+		return r.err
+	case damage:
+		return fmt.Errorf("%w: %s (%#x); stop the pool's users and run pmlock repair", ErrDamaged, r.what, r.word)
+	case interface{ Addr() uintptr }:
+		return vanished(r.Addr())
+	}
+	panic(recovered)
 }
 
 // Try runs f and returns what it raised.

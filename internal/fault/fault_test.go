@@ -28,3 +28,26 @@ func TestTheCallersSettingIsKept(t *testing.T) {
 		assert.Equal(t, setting, debug.SetPanicOnFault(false))
 	}
 }
+
+func guarded(f func()) (err error) {
+	guard := NewGuard()
+	defer func() {
+		if guard.Tripped() {
+			err = Caught(recover())
+		}
+	}()
+	f()
+	guard.Pass()
+	return nil
+}
+
+func TestAGuardDoesWhatTryDoes(t *testing.T) {
+	for _, setting := range []bool{true, false} {
+		debug.SetPanicOnFault(setting)
+		assert.NoError(t, guarded(func() { assert.True(t, debug.SetPanicOnFault(true)) }))
+		assert.Equal(t, setting, debug.SetPanicOnFault(setting))
+		assert.ErrorIs(t, guarded(func() { Damaged("a word is odd", 1) }), ErrDamaged)
+		assert.PanicsWithValue(t, "bug", func() { _ = guarded(func() { panic("bug") }) })
+		assert.Equal(t, setting, debug.SetPanicOnFault(false))
+	}
+}

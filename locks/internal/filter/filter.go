@@ -127,8 +127,10 @@ func (l *Lock) Exit(m *mem.Mem, i mem.ID) {
 	m.StoreRelease(me+state, uint64(Leaving))
 	node := m.Load(me + mine)
 	m.CAS(l.Tail, node, 0)
-	if successor := reclaim.Set(m, me+next, reclaim.Ref(node)); successor != 0 {
-		m.Ring(l.Lines.At(l.Lines.Checked(uint64(successor)))+locked, node)
+	if !reclaim.SetUnawaited(m, me+next, reclaim.Ref(node)) {
+		if successor := reclaim.SetAwaited(m, me+next, reclaim.Ref(node)); successor != 0 {
+			m.Ring(l.Lines.At(l.Lines.Checked(uint64(successor)))+locked, node)
+		}
 	}
 	// In this order: while the state is Leaving, a restart needs the node.
 	m.StoreRelease(me+state, uint64(Free))

@@ -112,6 +112,17 @@ func Set(m Words, signal mem.Addr, r Ref) mem.ID {
 	if m.CAS(signal, r.generation(), r.generation()|set) {
 		return 0
 	}
+	return SetAwaited(m, signal, r)
+}
+
+// SetUnawaited is the first half of Set, and spares the filter an indirect call. If
+// it returns false, SetAwaited must follow.
+func SetUnawaited(m *mem.Mem, signal mem.Addr, r Ref) bool {
+	return m.CAS(signal, r.generation(), r.generation()|set)
+}
+
+// SetAwaited is the second half of Set.
+func SetAwaited(m Words, signal mem.Addr, r Ref) mem.ID {
 	word := m.Load(signal)
 	if word&^(set|mem.IDMask) != r.generation() {
 		fault.Damaged("a request outlived its node", word)
