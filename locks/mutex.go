@@ -94,7 +94,18 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 	if ctx == nil {
 		return Grant{}, errNilContext
 	}
-	return mu.lockInTurn(ctx, wait.Exclusive)
+	if !mu.turn.tryEnter() {
+		return mu.lockInTurn(ctx, wait.Exclusive)
+	}
+	if ctx.Err() == nil {
+		switch granted, err := mu.fast(); {
+		case granted:
+			return mu.hold(), nil
+		case err != nil:
+			return Grant{}, mu.fail(err)
+		}
+	}
+	return mu.lock(ctx, wait.Exclusive, false)
 }
 
 // TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
@@ -135,15 +146,22 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 		mu.turn.leave()
 		return Grant{}, mu.refusal(e.stop)
 	}
+	if mu.request.Mode() == wait.Exclusive {
+		return mu.hold(), nil
+	}
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
-	if mu.request.Mode() == wait.Exclusive {
-		mu.turn.hold()
-	} else {
-		mu.enrolled.Store(true)
-		mu.turn.leave()
-	}
+	mu.enrolled.Store(true)
+	mu.turn.leave()
 	return grant, nil
+}
+
+// hold ends a call that was granted the mutex exclusively.
+func (mu *Mutex) hold() Grant {
+	raceAcquire(mu)
+	grant := Grant(mu.request.Grant)
+	mu.turn.hold()
+	return grant
 }
 
 // Unlock ends the critical section, commits what it protected, and releases the
@@ -172,8 +190,14 @@ func (mu *Mutex) unlock(end outcome) error {
 }
 
 func (mu *Mutex) release(end outcome) (err error) {
-	defer fault.Catch(fault.Trap(), &err)
+	guard := fault.NewGuard()
+	defer func() {
+		if guard.Tripped() {
+			err = fault.Caught(recover())
+		}
+	}()
 	mu.leave(end)
+	guard.Pass()
 	return nil
 }
 

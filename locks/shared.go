@@ -25,7 +25,11 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 		return Grant{}, errNilContext
 	}
 	if ctx.Err() == nil {
-		if sequence, ok, err := mu.read(); ok || err != nil {
+		sequence, marked, ok, err := mu.mark() // read, less a call
+		if !ok {
+			sequence, ok, err = mu.confirm(marked, err)
+		}
+		if raceAcquire(mu); ok || err != nil {
 			return Grant{Sequence: sequence}, err
 		}
 	}
@@ -66,7 +70,7 @@ func (mu *Mutex) readersTakeTurns() (interrupted bool) {
 func (mu *Mutex) RUnlock() error {
 	raceRelease(mu)
 	held, wake, err := mu.unmark()
-	if held && !wake && !mu.me.failed.Load() {
+	if err == nil && held && !wake && !mu.me.failed.Load() {
 		return nil
 	}
 	return mu.afterUnmark(held, err)
@@ -109,12 +113,18 @@ func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
 			return 0, false, false, nil
 		}
 	}
-	defer fault.Catch(fault.Trap(), &err)
+	guard := fault.NewGuard()
+	defer func() {
+		if guard.Tripped() {
+			err = fault.Caught(recover())
+		}
+	}()
 	s, m := &mu.room.Readers, mu.me.pool.mem
 	if marked = s.Mark(m, mu.me.slot, mu.tag); marked && s.Admitted(m) {
-		return mu.shared.Sequence(m), true, true, nil
+		sequence, admitted = mu.shared.Sequence(m), true
 	}
-	return 0, marked, false, nil
+	guard.Pass()
+	return sequence, marked, admitted, nil
 }
 
 func (mu *Mutex) unmark() (held, wake bool, err error) {
@@ -128,12 +138,18 @@ func (mu *Mutex) unmark() (held, wake bool, err error) {
 			return false, false, nil
 		}
 	}
-	defer fault.Catch(fault.Trap(), &err)
+	guard := fault.NewGuard()
+	defer func() {
+		if guard.Tripped() {
+			err = fault.Caught(recover())
+		}
+	}()
 	s, m := &mu.room.Readers, mu.me.pool.mem
-	if !s.Unmark(m, mu.me.slot, mu.tag) {
-		return false, false, nil
+	if s.Unmark(m, mu.me.slot, mu.tag) {
+		held, wake = true, s.WriterWaits(m)
 	}
-	return true, s.WriterWaits(m), nil
+	guard.Pass()
+	return held, wake, nil
 }
 
 // confirm goes on where mark was not enough.

@@ -19,6 +19,19 @@ var errAsleep = errors.New("asleep")
 
 func (e ending) asleep() bool { return e.stop == errAsleep } //nolint:errorlint // it is never wrapped
 
+// fast is the first step of begin alone, which is all that an uncontended Lock needs.
+func (mu *Mutex) fast() (granted bool, err error) {
+	guard := fault.NewGuard()
+	defer func() {
+		if guard.Tripped() {
+			err = fault.Caught(recover())
+		}
+	}()
+	granted = mu.request.Fast()
+	guard.Pass()
+	return granted, nil
+}
+
 // begin starts a call, whose turn it is, and takes it as far as it goes.
 func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) (e ending) {
 	defer fault.Catch(fault.Trap(), &e.fatal)
