@@ -45,7 +45,7 @@ func TestCancellationInTheLobby(t *testing.T) {
 	holder, mu := hold(t, p, "holder"), attach(t, p, "me").Mutex(0)
 	head, next := block(t, mu), block(t, attach(t, p, "next").Mutex(0))
 	assert.Len(t, status(t, p).Mutexes[0].Waiters, 2)
-	assert.False(t, mu.shared.Queue.Pending(p.mem, mu.me.slot), "it owns nothing there")
+	assert.False(t, mu.shared.Queue.Pending(p.mem, mu.slot), "it owns nothing there")
 	head.cancel()
 	require.ErrorIs(t, head.failure(t), context.Canceled)
 	assert.Len(t, status(t, p).Mutexes[0].Waiters, 1)

@@ -67,7 +67,7 @@ func (mu *Mutex) signal(wake func(*wait.Room, *mem.Mem)) error {
 	if err := mu.needSharing("a condition"); err != nil {
 		return err
 	}
-	return mu.visit(func() { wake(&mu.room, mu.me.pool.mem) })
+	return mu.visit(func() { wake(&mu.room, mu.mem) })
 }
 
 // withCondition runs f with the slot's side of the condition to itself.
@@ -122,10 +122,10 @@ func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
 			return mu.refusal(unsignalled(ctx.Err()))
 		}
 		// Close may unmap the pool meanwhile, which only makes the system call fail.
-		mu.me.pool.mem.Sleep(nap)
+		mu.mem.Sleep(nap)
 	}
 }
 
 func unsignalled(reason error) error { return fmt.Errorf("no signal came: %w", reason) }
 
-func (mu *Mutex) nudgeCondition() { mu.room.NudgeCondition(mu.me.pool.mem, mu.me.slot) }
+func (mu *Mutex) nudgeCondition() { mu.room.NudgeCondition(mu.mem, mu.slot) }

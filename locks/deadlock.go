@@ -27,7 +27,7 @@ func (mu *Mutex) deadlock() error {
 		return nil
 	}
 	// Walk from holder to the mutexes that it waits for, and on to their holders.
-	visited := map[mem.ID]bool{mu.me.slot: true}
+	visited := map[mem.ID]bool{mu.slot: true}
 	for next := p.holders(mu.index); len(next) > 0; next = next[1:] {
 		holder := next[0]
 		if visited[holder] {

@@ -40,7 +40,7 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 	homes, level := mu.shared.Queue.Homes, &mu.shared.Queue.Levels[0]
 	journal, room := mu.shared.JournalPlace()
 	terms := host.Terms{
-		Slot:        int(mu.me.slot),
+		Slot:        int(mu.slot),
 		Slots:       int(homes.Len),
 		Strict:      p.options.StrictFIFO,
 		Step:        method(mem.Step),
@@ -81,7 +81,7 @@ func (h hostMutex) Reclaim(standing host.Standing) {
 		h.mu.request.Unsettle()
 	case host.Protecting:
 		s := &h.mu.section
-		s.broken, turn = fault.Try(func() { h.mu.shared.Resume(h.mu.me.pool.mem, &s.Section) }), turnHeld
+		s.broken, turn = fault.Try(func() { h.mu.shared.Resume(h.mu.mem, &s.Section) }), turnHeld
 	case host.Held:
 		turn = turnHeld
 	case host.Failed:

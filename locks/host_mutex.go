@@ -52,7 +52,7 @@ func (h hostMutex) Refusal(reason error) error { return h.mu.refusal(reason) }
 func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
 	if mu := h.mu; e.asleep() {
 		nap := mu.request.Nap
-		p.Nap = host.Nap{Word: mu.me.pool.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}
+		p.Nap = host.Nap{Word: mu.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}
 	} else {
 		p.Grant, p.Err = mu.conclude(e)
 	}
@@ -72,7 +72,7 @@ func (h hostMutex) StepCondition(round uint64) (host.Nap, error) {
 	if !asleep {
 		return host.Nap{}, err
 	}
-	return host.Nap{Word: h.mu.me.pool.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}, nil
+	return host.Nap{Word: h.mu.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}, nil
 }
 
 func (h hostMutex) LeaveCondition(round uint64, holds bool) {

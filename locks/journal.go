@@ -110,7 +110,7 @@ func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant) {
 	}
 	if grant.Previous != "" {
 		// Otherwise a newcomer might take that name's slot. An error will come again.
-		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.me.pool.mem, mu.me.slot) })
+		_ = mu.me.pool.use(func() { mu.shared.Pin(mu.mem, mu.slot) })
 	}
 }
 
@@ -152,7 +152,7 @@ func (mu *Mutex) resumeInLine() bool {
 	for p := mu.me.pool; !mu.turn.resume(); time.Sleep(50 * time.Microsecond) {
 		held := false
 		if state := mu.turn.state.Load(); state == turnResumed || state == turnHeld {
-			_ = p.use(func() { held = mu.shared.Record(p.mem).Holder() == mu.me.slot }) // the next call reports an error
+			_ = p.use(func() { held = mu.shared.Record(p.mem).Holder() == mu.slot }) // the next call reports an error
 		}
 		if !held {
 			return false
@@ -200,7 +200,7 @@ const (
 // leave ends the section and releases the mutex, in the caller's turn. It raises
 // what goes wrong.
 func (mu *Mutex) leave(end outcome) {
-	m, s := mu.me.pool.mem, &mu.section
+	m, s := mu.mem, &mu.section
 	s.update.lose()
 	must(s.broken)
 	mu.request.Leaving()
@@ -210,16 +210,16 @@ func (mu *Mutex) leave(end outcome) {
 	switch end {
 	case commit:
 		if s.Active() {
-			mu.room.Readers.Commit(m, mu.me.slot, &s.Section)
+			mu.room.Readers.Commit(m, mu.slot, &s.Section)
 		} else {
-			mu.shared.Unlock(m, mu.me.slot)
+			mu.shared.Unlock(m, mu.slot)
 		}
 	case abandon:
 		s.Reset()
-		mu.shared.Abandon(m, mu.me.slot)
+		mu.shared.Abandon(m, mu.slot)
 	case undo:
 		s.Reset()
-		mu.shared.Undo(m, mu.me.slot)
+		mu.shared.Undo(m, mu.slot)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/readers"
@@ -28,6 +29,8 @@ type Mutex struct {
 	mutexHatch
 	me       *Participant
 	index    int
+	mem      *mem.Mem // me.pool.mem, two loads nearer to a passage
+	slot     mem.ID   // me.slot
 	shared   *mutex.Mutex
 	room     wait.Room
 	turn     turn
@@ -63,7 +66,7 @@ type Grant struct {
 
 // newMutex returns a handle that refuses every call.
 func newMutex(me *Participant, index int) *Mutex {
-	mu := &Mutex{me: me, index: index}
+	mu := &Mutex{me: me, index: index, mem: me.pool.mem, slot: me.slot}
 	mu.mutexHatch = host.Hide[host.Mutex[Grant]](hostMutex{mu})
 	mu.turn.state.Store(turnShut)
 	mu.visits.barred.Store(true)
@@ -82,8 +85,8 @@ func (mu *Mutex) open() {
 		Spins: wait.Spins, Glance: wait.Glance,
 	}
 	local := p.watch.companies(mu.index)
-	mu.request.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.lobby, policy)
-	mu.condition.shared.Init(mu.room, p.mem, mu.me.slot, system{mu}, &local.condition)
+	mu.request.Init(mu.room, p.mem, mu.slot, system{mu}, &local.lobby, policy)
+	mu.condition.shared.Init(mu.room, p.mem, mu.slot, system{mu}, &local.condition)
 	mu.visits.barred.Store(false)
 	mu.turn.init()
 }

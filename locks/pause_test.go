@@ -25,7 +25,7 @@ func stepped(t *testing.T, p *Pool, name string) *Mutex {
 
 // doze takes the request's nap, and its next step.
 func doze(t *testing.T, mu *Mutex) time.Duration {
-	mu.me.pool.mem.Sleep(mu.request.Nap)
+	mu.mem.Sleep(mu.request.Nap)
 	require.Equal(t, wait.Asleep, mu.request.Step())
 	return mu.request.Nap.For
 }
@@ -78,10 +78,10 @@ func TestTakeoverByAReaderEndsAWritersCountdown(t *testing.T) {
 func TestRequestThatTheFirstReleaseDrainsKeepsItsRightNextTime(t *testing.T) {
 	p := newPool(t, Options{FormatVersion: 1})
 	holder, mu := hold(t, p, "holder"), stepped(t, p, "me")
-	driven := func() bool { return sure(p.file.FD.Taken(poolfile.Drive(mu.me.slot, 0))) }
+	driven := func() bool { return sure(p.file.FD.Taken(poolfile.Drive(mu.slot, 0))) }
 	require.False(t, driven())
 	require.NoError(t, holder.Unlock())
-	require.True(t, mu.shared.Queue.Drain(p.mem, mu.me.slot)) // as its helpers do, with no grace
+	require.True(t, mu.shared.Queue.Drain(p.mem, mu.slot)) // as its helpers do, with no grace
 	lock(t, holder)
 
 	require.Equal(t, wait.Asleep, mu.request.Step())

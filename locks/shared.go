@@ -85,7 +85,7 @@ func (mu *Mutex) afterUnmark(held bool, err error) error {
 	case mu.me.failed.Load(): // the writer looks again by itself
 		return mu.afterVisit(nil)
 	}
-	if err := mu.visit(func() { mu.room.Readers.WakeWriter(mu.me.pool.mem) }); !errors.Is(err, ErrClosed) {
+	if err := mu.visit(func() { mu.room.Readers.WakeWriter(mu.mem) }); !errors.Is(err, ErrClosed) {
 		return err
 	}
 	return nil
@@ -119,8 +119,8 @@ func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
 			err = fault.Caught(recover())
 		}
 	}()
-	s, m := &mu.room.Readers, mu.me.pool.mem
-	if marked = s.Mark(m, mu.me.slot, mu.tag); marked && s.Admitted(m) {
+	s, m := &mu.room.Readers, mu.mem
+	if marked = s.Mark(m, mu.slot, mu.tag); marked && s.Admitted(m) {
 		sequence, admitted = mu.shared.Sequence(m), true
 	}
 	guard.Pass()
@@ -144,8 +144,8 @@ func (mu *Mutex) unmark() (held, wake bool, err error) {
 			err = fault.Caught(recover())
 		}
 	}()
-	s, m := &mu.room.Readers, mu.me.pool.mem
-	if s.Unmark(m, mu.me.slot, mu.tag) {
+	s, m := &mu.room.Readers, mu.mem
+	if s.Unmark(m, mu.slot, mu.tag) {
 		held, wake = true, s.WriterWaits(m)
 	}
 	guard.Pass()
@@ -160,7 +160,7 @@ func (mu *Mutex) confirm(marked bool, markErr error) (sequence uint64, ok bool, 
 	if !marked && (!mu.sharable || mu.dormant.Load()) {
 		return 0, false, nil
 	}
-	s, m, slot := &mu.room.Readers, mu.me.pool.mem, mu.me.slot
+	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
 	err = mu.visit(func() {
 		if marked {
 			ok = s.Confirm(m, slot, mu.tag)
@@ -193,7 +193,7 @@ func (mu *Mutex) mayRead() error {
 		return err
 	}
 	return p.use(func() {
-		if mu.shared.Record(p.mem).Holder() == mu.me.slot && mu.dormant.Load() {
+		if mu.shared.Record(p.mem).Holder() == mu.slot && mu.dormant.Load() {
 			fault.Raise(fmt.Errorf("mutex %d: %w: this name died holding it; take it exclusively first", mu.index, ErrDeadlock))
 		}
 	})

@@ -50,7 +50,7 @@ func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) (e ending)
 func (mu *Mutex) resume(ctx context.Context, slept bool) (e ending) {
 	defer fault.Catch(fault.Trap(), &e.fatal)
 	if !slept {
-		mu.me.pool.mem.Sleep(mu.request.Nap)
+		mu.mem.Sleep(mu.request.Nap)
 	}
 	return ending{stop: mu.step(ctx)}
 }
@@ -93,7 +93,7 @@ func (mu *Mutex) sleep(ctx context.Context) ending {
 // nudge makes a sleeper look at its contexts. Any goroutine may call it.
 func (mu *Mutex) nudge() {
 	// If the page has vanished, the sleeper finds that too.
-	_ = fault.Try(func() { mu.room.Nudge(mu.me.pool.mem, mu.me.slot) })
+	_ = fault.Try(func() { mu.room.Nudge(mu.mem, mu.slot) })
 }
 
 // whenDone is context.AfterFunc, with a stop that also waits for f.

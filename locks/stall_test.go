@@ -118,5 +118,5 @@ func TestStalledHolderWaitsWhereTheFirstReleaseLooks(t *testing.T) {
 	dieHolding(t, p, "restart", 1)
 	mu := hold(t, p, "other").me.Mutex(1)
 	block(t, mu)
-	eventually(t, "it is in the queue", func() bool { return mu.shared.Queue.Pending(p.mem, mu.me.slot) })
+	eventually(t, "it is in the queue", func() bool { return mu.shared.Queue.Pending(p.mem, mu.slot) })
 }

@@ -20,7 +20,7 @@ func (system) Now() time.Duration { return time.Since(started) }
 
 func (s system) Take() bool {
 	mu := s.mu
-	taken := sure(mu.me.fd.TryLock(poolfile.Own(mu.me.slot, mu.index, 1)))
+	taken := sure(mu.me.fd.TryLock(poolfile.Own(mu.slot, mu.index, 1)))
 	if taken {
 		mu.dormant.Store(false)
 	}
@@ -30,11 +30,11 @@ func (s system) Take() bool {
 func (s system) Yield(alive bool) {
 	mu := s.mu
 	if alive {
-		must(mu.me.fd.Unlock(poolfile.Drive(mu.me.slot, mu.index)))
+		must(mu.me.fd.Unlock(poolfile.Drive(mu.slot, mu.index)))
 		return
 	}
 	mu.dormant.Store(true)
-	must(mu.me.fd.Unlock(poolfile.Own(mu.me.slot, mu.index, 1)))
+	must(mu.me.fd.Unlock(poolfile.Own(mu.slot, mu.index, 1)))
 }
 
 func (s system) Drive(i mem.ID, f func()) { drive(s.mu.me.fd, i, s.mu.index, f) }

@@ -59,7 +59,7 @@ func (mu *Mutex) shutVisits(spareReaders bool) bool {
 	if v.over || !mu.sharable {
 		return true
 	}
-	m, slot, reading := mu.me.pool.mem, mu.me.slot, false
+	m, slot, reading := mu.mem, mu.slot, false
 	// If the page has vanished so have the readers, and a sleeper's nap runs out.
 	_ = fault.Try(func() {
 		mu.condition.shared.Evict()
