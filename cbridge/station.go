@@ -70,8 +70,11 @@ func (s *station) retire() {
 	s.enter()
 	s.Lock()
 	s.loan.retire()
+	// The first in line may yet be granted the mutex, and then cannot unlock to pass the turn.
+	for _, bell := range s.line {
+		ring(bell)
+	}
 	s.Unlock()
-	s.passTurn() // each in line ends its call, and passes it on
 	s.leave()
 }
 
@@ -104,10 +107,16 @@ func (s *station) tookTurn(bell *uint32, writer bool) {
 
 // passTurn follows whatever may have freed the Mutex's turn, or shut it.
 func (s *station) passTurn() {
-	const futexWake = 1
 	s.Lock()
 	defer s.Unlock()
-	if len(s.line) > 0 && atomic.SwapUint32(s.line[0], 1) == 0 {
-		_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(s.line[0])), futexWake, 1) // it cannot fail
+	if len(s.line) > 0 {
+		ring(s.line[0])
+	}
+}
+
+func ring(bell *uint32) {
+	const futexWake = 1
+	if atomic.SwapUint32(bell, 1) == 0 {
+		_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(bell)), futexWake, 1) // it cannot fail
 	}
 }

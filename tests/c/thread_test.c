@@ -136,6 +136,33 @@ struct race {
 	_Atomic int laps, closers;
 };
 
+static void *lock_until_detached(void *argument)
+{
+	struct race *r = argument;
+	while (worked(pmlock_lock(r->me, 0, NULL))) {
+		r->laps++;
+		sched_yield(); /* so that the others line up */
+		worked(pmlock_unlock(r->me, 0));
+	}
+	return NULL;
+}
+
+/* The last to be granted cannot unlock, and so does not wake those behind it. */
+TEST(detach_ends_the_waits_behind_a_grant_that_races_with_it)
+{
+	struct race race = {0};
+	OK(pmlock_open(POOL, &(pmlock_options){.flags = PMLOCK_EMULATE_PMEM}, &race.pool));
+	for (int round = 0; round < 300; round++) {
+		race.me = attach(race.pool, NULL);
+		race.laps = 0;
+		start_threads(lock_until_detached, &race);
+		while (race.laps < 20)
+			sched_yield();
+		OK(pmlock_detach(race.me));
+		join_threads();
+	}
+}
+
 static void *use_then_close(void *argument)
 {
 	struct race *r = argument;
