@@ -26,7 +26,8 @@ target_link_options(pmlock_asan PUBLIC -fsanitize=address,undefined INTERFACE -n
 program(counter_asan pmlock_asan "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
 add_library(harness OBJECT harness.c fixtures.c)
-set(call_tests pool_test.c attach_test.c lock_test.c journal_test.c sharing_test.c handle_test.c thread_test.c)
+set(call_tests pool_test.c attach_test.c lock_test.c journal_test.c sharing_test.c handle_test.c thread_test.c
+  medley_test.c)
 add_library(calls OBJECT ${call_tests})
 add_library(process OBJECT signal_test.c fork_test.c limit_test.c clock_test.c loan_test.c)
 foreach(objects harness calls process)
