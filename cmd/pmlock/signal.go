@@ -6,6 +6,9 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 )
@@ -44,6 +47,10 @@ func catch(signals ...syscall.Signal) <-chan os.Signal {
 	return caught
 }
 
+// signalLag is how long a failure waits to be explained by a signal. One that is sent
+// to our process group may end a worker, and so f, before it reaches us.
+const signalLag = 250 * time.Millisecond
+
 // untilSignal calls f, and cancels its context if a signal comes. It then returns
 // the signal as a relayedExit, whatever f returned. Later signals stay in caught.
 func untilSignal(ctx context.Context, caught <-chan os.Signal, f func(context.Context) error) error {
@@ -55,12 +62,37 @@ func untilSignal(ctx context.Context, caught <-chan os.Signal, f func(context.Co
 		defer close(done)
 		err = f(ctx)
 	}()
-	select {
-	case <-done:
-		return err
-	case sig := <-caught:
-		cancel()
-		<-done
-		return endedBy(sig.(syscall.Signal))
+	sig := nextSignal(caught, done)
+	if sig == 0 && err != nil {
+		late, stop := context.WithTimeout(ctx, signalLag)
+		defer stop()
+		sig = nextSignal(caught, late.Done())
 	}
+	if sig == 0 {
+		return err
+	}
+	cancel()
+	<-done
+	return endedBy(sig)
+}
+
+// nextSignal returns 0 once over is closed. It skips the SIGPIPE of a write to a
+// worker that has ended, which has an error of its own.
+func nextSignal(caught <-chan os.Signal, over <-chan struct{}) syscall.Signal {
+	for {
+		select {
+		case <-over:
+			return 0
+		case sig := <-caught:
+			if sig != syscall.SIGPIPE || outputIsBroken() {
+				return sig.(syscall.Signal)
+			}
+		}
+	}
+}
+
+func outputIsBroken() bool {
+	streams := []unix.PollFd{{Fd: int32(unix.Stdout)}, {Fd: int32(unix.Stderr)}} // asking for nothing reports only faults
+	broken, _ := unix.Poll(streams, 0)                                           // the next write raises SIGPIPE again
+	return broken > 0
 }
