@@ -31,8 +31,8 @@ The command's environment has:
 
 A command that dies by a signal leaves the section interrupted. It stays so until a
 command exits with 0. What a killed command leaves running holds the mutex until it
-ends. If pmlock itself is killed, so does the command; a name given with --as then
-keeps the mutex until that name runs again.`
+ends. If pmlock itself is killed, the command holds it in the same way; a name given
+with --as then keeps the mutex until that name runs again.`
 
 func runCommand() *cobra.Command {
 	r, flock := run.Request{Heir: []string{runHeir}}, flockFlags{conflictCode: 1}
