@@ -1,6 +1,6 @@
 /*
- * Threads that share participants make every kind of call at random, until their
- * handles end under them. SEED and ROUNDS in the environment give a longer search.
+ * Threads that share participants make every kind of call at random, among signals,
+ * until their handles end under them. SEED and ROUNDS in the environment give a longer search.
  */
 #include <sched.h>
 #include <stdbool.h>
@@ -20,9 +20,12 @@ static uint64_t *counters; /* in the pool, one for each mutex */
 static _Atomic bool ending;
 static _Atomic int inside;
 
+static bool interruptible;
+
 struct player {
 	pmlock_participant *me;
 	unsigned seed;
+	bool patient; /* it waits for signals with no deadline, so the others must send them */
 	_Atomic int laps;
 	pthread_t thread;
 };
@@ -42,6 +45,8 @@ static bool worked(int result, int excuse)
 {
 	if (result == 0 || result == EOWNERDEAD)
 		return true;
+	if (interruptible && result == EINTR)
+		return false;
 	if (!ending || (result != EINVAL && result != ECANCELED))
 		EXPECT(excuse, result);
 	return false;
@@ -78,7 +83,8 @@ static void write_once(struct player *p, unsigned mutex)
 	            : kind == 1 ? worked(pmlock_timedlock(p->me, mutex, &deadline, NULL), ETIMEDOUT)
 	                        : worked(pmlock_lock(p->me, mutex, NULL), 0);
 	if (held && roll(p, 8) == 0)
-		held = worked(pmlock_cond_timedwait(p->me, mutex, &deadline, NULL), ETIMEDOUT);
+		held = p->patient ? worked(pmlock_cond_wait(p->me, mutex, NULL), 0)
+		                  : worked(pmlock_cond_timedwait(p->me, mutex, &deadline, NULL), ETIMEDOUT);
 	if (!held)
 		return;
 	inside++;
@@ -124,6 +130,8 @@ static void play_round(unsigned seed)
 	pmlock_options options = {.slots = 8, .mutexes = MUTEXES, .data_size = 4096, .flags = PMLOCK_EMULATE_PMEM};
 	if (seed % 4 == 3)
 		options.flags |= PMLOCK_STRICT_FIFO;
+	if ((interruptible = seed % 5 == 4))
+		options.flags |= PMLOCK_INTERRUPTIBLE;
 	pmlock_pool *pool;
 	OK(pmlock_open(POOL, &options, &pool));
 	OK(pmlock_data(pool, (void **)&counters, NULL));
@@ -135,11 +143,14 @@ static void play_round(unsigned seed)
 	ending = false;
 	for (unsigned i = 0; i < PLAYERS; i++) {
 		players[i] = (struct player){.me = team[i % (1 + seed % PARTICIPANTS)], .seed = seed * PLAYERS + i};
+		players[i].patient = i % 2 == 1;
 		OK(pthread_create(&players[i].thread, NULL, play, &players[i]));
 	}
 	for (int i = 0; i < PLAYERS; i++) {
-		while (players[i].laps < LAPS)
-			sched_yield();
+		for (unsigned looks = 1; players[i].laps < LAPS; looks++, sched_yield()) {
+			if (looks % 64 == 0)
+				OK(pthread_kill(players[looks / 64 % PLAYERS].thread, SIGUSR1));
+		}
 	}
 	for (ending = true; inside != 0;)
 		sched_yield();
@@ -156,9 +167,15 @@ static unsigned setting(const char *name, unsigned usual)
 	return getenv(name) != NULL ? (unsigned)atol(getenv(name)) : usual;
 }
 
+static void do_nothing(int number)
+{
+	(void)number;
+}
+
 TEST(a_medley_of_calls_keeps_the_books_and_never_hangs)
 {
 	const unsigned first = setting("SEED", 0), rounds = setting("ROUNDS", 24);
+	OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = do_nothing}, NULL));
 	for (unsigned round = 0; round < rounds; round++)
 		play_round(first + round);
 }
