@@ -144,6 +144,16 @@ func TestEachCaseGivesItsFigures(t *testing.T) {
 	}
 }
 
+func TestAPassThatIsTooShortForAPassageIsMadeLonger(t *testing.T) {
+	c := brief(t)
+	c.Duration = time.Microsecond
+	require.NoError(t, c.withCrew(t.Context(), c.MemoryDir, 0, func(crew *crew) error {
+		rate, err := crew.rate(order{Name: nameMutex}, 1, loop.Pass{Section: loop.SpellOf(20*time.Millisecond, true)})
+		assert.Positive(t, rate)
+		return err
+	}))
+}
+
 func TestPinnedProcessesTakeTheCPUsInTurn(t *testing.T) {
 	var ours, theirs, used unix.CPUSet
 	require.NoError(t, unix.SchedGetaffinity(0, &ours))

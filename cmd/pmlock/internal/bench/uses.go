@@ -36,14 +36,18 @@ func sizeColumns() (columns []column) {
 	return columns
 }
 
-// rate makes one pass with new processes, and returns its passages and reads per second.
+// rate makes a pass with new processes, and returns its passages and reads per second.
+// On a busy machine a pass may see none. Longer ones follow, until the time limit.
 func (c *crew) rate(open order, processes int, pass loop.Pass) (rate float64, err error) {
 	err = c.withTeam(open, slices.Repeat([]int{1}, processes), func(t team) error {
-		o, err := t.pass(pass, c.config.Duration, samples{})
-		if err == nil {
+		for length := c.config.Duration; rate == 0; length *= 2 {
+			o, err := t.pass(pass, length, samples{})
+			if err != nil {
+				return err
+			}
 			rate = float64(o.total.Passages[loop.Measure]+o.total.Reads[loop.Measure]) / o.elapsed.Seconds()
 		}
-		return err
+		return nil
 	})
 	return rate, err
 }
@@ -56,7 +60,7 @@ func timeOf(passages float64, u use, processes int) func(*crew, string, samples)
 			open.DataSize = loop.TransferSize
 		}
 		rate, err := c.rate(open, processes, loop.Pass{})
-		if err == nil && rate > 0 {
+		if err == nil {
 			into.note(figureTime, passages*float64(time.Second)/rate)
 		}
 		return err
