@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -104,11 +105,14 @@ func TestCloseRacesWithEveryCall(t *testing.T) {
 		}
 		patient := func(mu *Mutex) (Grant, error) { return lockFor(mu, hang) }
 		hasty := func(mu *Mutex) (Grant, error) { return lockFor(mu, 50*time.Microsecond) }
+		diedHolding := slices.Contains(a.Interrupted(), 1) // the last round's Close may have seen to that
 		calls := []func() error{
 			passage(a.Mutex(0), patient), passage(a.Mutex(0), hasty), passage(a.Mutex(1), (*Mutex).TryLock),
 			passage(b.Mutex(0), hasty), passage(b.Mutex(1), patient),
 			func() error {
-				if _, err := a.Mutex(1).TryRLock(); err != nil {
+				if _, err := a.Mutex(1).TryRLock(); diedHolding && errors.Is(err, ErrDeadlock) {
+					return nil
+				} else if err != nil {
 					return err
 				}
 				return errors.Join(a.Mutex(1).Signal(), a.Mutex(1).RUnlock())
