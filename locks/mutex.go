@@ -100,7 +100,7 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 	if !mu.turn.tryEnter() {
 		return mu.lockInTurn(ctx, wait.Exclusive)
 	}
-	if ctx.Err() == nil {
+	if ctx.Err() == nil { // begin, written out to keep an uncontended call shallow
 		switch granted, err := mu.fast(); {
 		case granted:
 			return mu.hold(), nil
@@ -108,7 +108,7 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 			return Grant{}, mu.fail(err)
 		}
 	}
-	return mu.lock(ctx, wait.Exclusive, false)
+	return mu.finish(ctx, mu.contend(ctx, wait.Exclusive, false))
 }
 
 // TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
@@ -133,7 +133,11 @@ func (mu *Mutex) tryInTurn(mode wait.Mode) (Grant, error) {
 
 // lock runs in the caller's turn.
 func (mu *Mutex) lock(ctx context.Context, mode wait.Mode, try bool) (Grant, error) {
-	e := mu.begin(ctx, mode, try)
+	return mu.finish(ctx, mu.begin(ctx, mode, try))
+}
+
+// finish sees a call that has begun to its end.
+func (mu *Mutex) finish(ctx context.Context, e ending) (Grant, error) {
 	if e.asleep() {
 		e = mu.sleep(ctx)
 	}

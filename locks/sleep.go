@@ -19,7 +19,17 @@ var errAsleep = errors.New("asleep")
 
 func (e ending) asleep() bool { return e.stop == errAsleep } //nolint:errorlint // it is never wrapped
 
-// fast is the first step of begin alone, which is all that an uncontended Lock needs.
+// begin starts a call, whose turn it is, and takes it as far as it goes.
+func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) ending {
+	if mode == wait.Exclusive && ctx.Err() == nil {
+		if granted, err := mu.fast(); granted || err != nil {
+			return ending{fatal: err}
+		}
+	}
+	return mu.contend(ctx, mode, try)
+}
+
+// fast is the whole of an uncontended exclusive call.
 func (mu *Mutex) fast() (granted bool, err error) {
 	guard := fault.NewGuard()
 	defer func() {
@@ -32,13 +42,10 @@ func (mu *Mutex) fast() (granted bool, err error) {
 	return granted, nil
 }
 
-// begin starts a call, whose turn it is, and takes it as far as it goes.
-func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) (e ending) {
+// contend is the rest of begin.
+func (mu *Mutex) contend(ctx context.Context, mode wait.Mode, try bool) (e ending) {
 	defer fault.Catch(fault.Trap(), &e.fatal)
 	stop := ctx.Err()
-	if stop == nil && mode == wait.Exclusive && mu.request.Fast() {
-		return e
-	}
 	if mu.request.Begin(mode, try); stop != nil {
 		mu.request.GiveUp()
 		return ending{stop: stop}
