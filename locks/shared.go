@@ -25,11 +25,7 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 		return Grant{}, errNilContext
 	}
 	if ctx.Err() == nil {
-		sequence, marked, ok, err := mu.mark() // read, less a call
-		if !ok {
-			sequence, ok, err = mu.confirm(marked, err)
-		}
-		if raceAcquire(mu); ok || err != nil {
+		if sequence, ok, err := mu.read(); ok || err != nil {
 			return Grant{Sequence: sequence}, err
 		}
 	}
