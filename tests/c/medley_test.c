@@ -52,6 +52,28 @@ static bool worked(int result, int excuse)
 	return false;
 }
 
+/* The three ways to ask for a mutex in one mode. */
+struct mode {
+	int (*try)(pmlock_participant *, unsigned, pmlock_grant *);
+	int (*timed)(pmlock_participant *, unsigned, const struct timespec *, pmlock_grant *);
+	int (*wait)(pmlock_participant *, unsigned, pmlock_grant *);
+};
+
+static const struct mode exclusive = {pmlock_trylock, pmlock_timedlock, pmlock_lock};
+static const struct mode shared = {pmlock_tryrdlock, pmlock_timedrdlock, pmlock_rdlock};
+
+static bool ask(struct player *p, unsigned mutex, const struct mode *mode, struct timespec deadline)
+{
+	switch (roll(p, 4)) {
+	case 0:
+		return worked(mode->try(p->me, mutex, NULL), EBUSY);
+	case 1:
+		return worked(mode->timed(p->me, mutex, &deadline, NULL), ETIMEDOUT);
+	default:
+		return worked(mode->wait(p->me, mutex, NULL), 0);
+	}
+}
+
 static void linger(struct player *p)
 {
 	if (roll(p, 4) == 0)
@@ -78,10 +100,7 @@ static void write_and_leave(struct player *p, unsigned mutex)
 static void write_once(struct player *p, unsigned mutex)
 {
 	struct timespec deadline = soon(p);
-	int kind = roll(p, 4);
-	bool held = kind == 0   ? worked(pmlock_trylock(p->me, mutex, NULL), EBUSY)
-	            : kind == 1 ? worked(pmlock_timedlock(p->me, mutex, &deadline, NULL), ETIMEDOUT)
-	                        : worked(pmlock_lock(p->me, mutex, NULL), 0);
+	bool held = ask(p, mutex, &exclusive, deadline);
 	if (held && roll(p, 8) == 0)
 		held = p->patient ? worked(pmlock_cond_wait(p->me, mutex, NULL), 0)
 		                  : worked(pmlock_cond_timedwait(p->me, mutex, &deadline, NULL), ETIMEDOUT);
@@ -98,12 +117,7 @@ static void write_once(struct player *p, unsigned mutex)
 
 static void read_once(struct player *p, unsigned mutex)
 {
-	struct timespec deadline = soon(p);
-	int kind = roll(p, 4);
-	bool held = kind == 0   ? worked(pmlock_tryrdlock(p->me, mutex, NULL), EBUSY)
-	            : kind == 1 ? worked(pmlock_timedrdlock(p->me, mutex, &deadline, NULL), ETIMEDOUT)
-	                        : worked(pmlock_rdlock(p->me, mutex, NULL), 0);
-	if (!held)
+	if (!ask(p, mutex, &shared, soon(p)))
 		return;
 	inside++;
 	if (!ending) {
