@@ -101,7 +101,7 @@ func twoSlow(s *sim.Scenario) *sim.Scenario {
 	return s
 }
 
-// giveUp takes p to its next wait, where it leaves its request to the finisher.
+// giveUp takes p to its next wait, where it leaves its request to a helper.
 func giveUp(w *sim.World, p mem.ID) {
 	for range 2 { // to be impatient, and not to ask again
 		reach(w, p, func(_ mem.Op, label string) bool { return label == sim.Chooses })

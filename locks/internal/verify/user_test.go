@@ -160,7 +160,7 @@ func (r *poolRun) lock(p *sim.Proc, i mem.ID, reentry bool) {
 		if grant, granted = r.mutex.Lock(p.Impatient, i); granted {
 			break
 		}
-		// It gives up. Either the finisher sees the request through, or the next Lock does.
+		// It gives up. Either a helper sees the request through, or the next Lock does.
 		if p.Choose(2) == 1 {
 			p.Note("gives up", func(*sim.World) uint64 { return 0 })
 			r.mutex.Queue.Drain(m, i)
