@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/state"

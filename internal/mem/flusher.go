@@ -1,6 +1,6 @@
 package mem
 
-import "github.com/pmlock/pmlock/flush"
+import "github.com/pmlock/pmlock/internal/flush"
 
 // WithFlusher returns a view of the same memory that flushes through f. All views
 // of one mapping must share a Flusher, since it remembers failed writes.

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"unsafe"
 
-	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/flush"
 )
 
 // Class says how much depends on a flush or fence. A Mem carries out those up

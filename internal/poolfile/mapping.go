@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/pmdk"
 )
