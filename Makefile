@@ -2,7 +2,7 @@
 
 GO ?= go
 SOAK ?= 32m
-SIM := ./internal/sim/... ./locks/internal/verify/... ./locks/internal/rmr/...
+SIM := ./internal/sim/... ./locks/internal/check/verify/... ./locks/internal/check/rmr/...
 FIGURES := docs/figures
 LINT_VERSION := v2.15.0
 LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
@@ -33,7 +33,7 @@ test-go: go-packages
 # With no package named, go test shows each search's bounds and outcome.
 test-sim: go-packages
 	$(GO) test -tags sim $(filter-out %/verify/...,$(SIM))
-	$(GO) test -C locks/internal/verify -tags sim -timeout 30m
+	$(GO) test -C locks/internal/check/verify -tags sim -timeout 30m
 
 c: go-packages
 	@scripts/need cmake g++ pkg-config dpkg-dev file groff-base bash-completion musl-tools python3
@@ -48,13 +48,13 @@ deb: c
 
 # SOAK is the time for random executions, shared among the cores. SEED=n repeats a run.
 soak: go-packages
-	$(GO) test -C locks/internal/verify -tags sim -timeout 0 -run TestSoak -soak $(SOAK) -seed $(or $(SEED),$$(date +%s)000000)
+	$(GO) test -C locks/internal/check/verify -tags sim -timeout 0 -run TestSoak -soak $(SOAK) -seed $(or $(SEED),$$(date +%s)000000)
 	$(GO) test ./locks -run '^$$' -fuzz FuzzOpen -fuzztime 100000x
 	$(GO) test ./locks -run '^$$' -fuzz FuzzDamage -fuzztime 50000x
 
 rmr: go-packages
 	@mkdir -p build
-	$(GO) run -tags sim ./locks/internal/rmr/report >build/rmr.json
+	$(GO) run -tags sim ./locks/internal/check/rmr/report >build/rmr.json
 	$(GO) run -C $(FIGURES) . rmr ../../build/rmr.json ..
 
 bench: build c

@@ -10,7 +10,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/poolfile"
-	"github.com/pmlock/pmlock/locks/internal/waitlist"
+	"github.com/pmlock/pmlock/locks/internal/slots/waitlist"
 )
 
 // Attach joins the pool under a name, which is UTF-8 text of at most

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
 func damageHolderWord(p *Pool, index int) {

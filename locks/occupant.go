@@ -7,7 +7,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
-	"github.com/pmlock/pmlock/locks/internal/occupant"
+	"github.com/pmlock/pmlock/locks/internal/slots/occupant"
 )
 
 func (p *Pool) occupant(i mem.ID) occupant.Slot { return occupant.Slot{State: p.state, ID: i} }

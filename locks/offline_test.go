@@ -11,7 +11,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
 func firstLevel(p *Pool, index int) *adaptive.Level { return &p.state.Mutex(index).Queue.Levels[0] }

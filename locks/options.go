@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/internal/format"
-	"github.com/pmlock/pmlock/locks/internal/roster"
+	"github.com/pmlock/pmlock/locks/internal/slots/roster"
 	"github.com/pmlock/pmlock/locks/internal/state"
 	"github.com/pmlock/pmlock/pmdk"
 )

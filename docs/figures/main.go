@@ -2,7 +2,7 @@
 // README. It is a module of its own so that pmlock's users do not depend on a plotting library.
 //
 //	go run . performance RESULTS.json DOCS   # from pmlock bench --json
-//	go run . rmr RESULTS.json DOCS           # from locks/internal/rmr/report
+//	go run . rmr RESULTS.json DOCS           # from locks/internal/check/rmr/report
 //
 // make bench-docs and make rmr do both steps.
 package main

@@ -11,7 +11,7 @@ import (
 	"github.com/pmlock/pmlock/docs/figures/internal/markdown"
 )
 
-// rmrReport is what locks/internal/rmr/report prints. Its study.go describes the fields.
+// rmrReport is what locks/internal/check/rmr/report prints. Its study.go describes the fields.
 type rmrReport struct {
 	Locks   []string
 	Studies []study

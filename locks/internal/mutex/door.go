@@ -2,7 +2,7 @@ package mutex
 
 import (
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
 // doorWord is a hint of package wait. Its low bits name the one sleeper that

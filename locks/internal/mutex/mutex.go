@@ -16,9 +16,9 @@ package mutex
 import (
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/journal"
-	"github.com/pmlock/pmlock/locks/internal/roster"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/slots/roster"
 )
 
 // Mutex is the position of one mutex in memory. It starts as zeros.

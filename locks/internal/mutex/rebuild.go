@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
 // Rebuild throws away the queues and builds them anew around the holder record.

@@ -3,7 +3,7 @@ package mutex
 import (
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
 // The holder record is two words in level 1's shared line, so it persists in

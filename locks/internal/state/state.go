@@ -8,10 +8,10 @@ import (
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
-	"github.com/pmlock/pmlock/locks/internal/roster"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
+	"github.com/pmlock/pmlock/locks/internal/slots/roster"
 )
 
 // Page is the alignment of the pool's parts: 4,096 bytes.

@@ -2,8 +2,8 @@ package wait
 
 import (
 	"github.com/pmlock/pmlock/internal/mem"
-	"github.com/pmlock/pmlock/locks/internal/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
+	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 	"github.com/pmlock/pmlock/locks/internal/readers"
 )
 
