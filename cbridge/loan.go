@@ -13,7 +13,7 @@ import (
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
-	"github.com/pmlock/pmlock/internal/flush"
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/host"
 )
 

@@ -14,7 +14,7 @@ package main
 import "C"
 
 import (
-	"github.com/pmlock/pmlock/internal/flush"
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/locks"
 )
 

@@ -3,8 +3,8 @@ package locks
 import (
 	"fmt"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/mem"
 )

@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/state"
@@ -23,7 +22,7 @@ type Pool struct {
 	file    *poolfile.File
 	state   *state.State
 	mem     *mem.Mem // never waits
-	flusher flush.Flusher
+	flusher mem.Flusher
 	data    []byte
 	watch   watch
 

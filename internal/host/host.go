@@ -7,7 +7,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/flush"
+	"github.com/pmlock/pmlock/flush"
 )
 
 // Hatch keeps a T out of the API of the type that embeds it.

@@ -1,6 +1,6 @@
 package host
 
-import "github.com/pmlock/pmlock/internal/flush"
+import "github.com/pmlock/pmlock/flush"
 
 // Lender lets a caller run a Mutex's uncontended passages itself. From Lend until
 // Reclaim it must make no call on the Mutex but Read, RUnlock and those of its

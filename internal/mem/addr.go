@@ -3,8 +3,8 @@ package mem
 import (
 	"unsafe"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 )
 
 // Addr is the index of a 64-bit word in the pool.

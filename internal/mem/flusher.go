@@ -1,10 +1,74 @@
 package mem
 
-import "github.com/pmlock/pmlock/internal/flush"
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/pmlock/pmlock/flush"
+	"github.com/pmlock/pmlock/internal/msync"
+)
+
+// Flusher is a flush.Flusher that can also put several ranges under one msync. Its
+// copies share what it knows of failed writes, so make one for each mapping.
+type Flusher struct {
+	mapping []byte
+	method  flush.Method
+	lines   flush.Flusher
+	pages   *msync.Syncer // in place of lines, on an ordinary file
+}
+
+// NewFlusher returns the Flusher of a mapping. confirm is that of msync.New.
+func NewFlusher(mapping []byte, method flush.Method, confirm func(offset, size int) error) Flusher {
+	if method == flush.Msync {
+		return Flusher{mapping: mapping, method: method, pages: msync.New(mapping, confirm)}
+	}
+	return Flusher{mapping: mapping, method: method, lines: flush.New(mapping, method)}
+}
+
+// Method returns the method that f applies.
+func (f *Flusher) Method() flush.Method { return f.method }
+
+// Flush is that of flush.Flusher.
+func (f *Flusher) Flush(offset, size int) error {
+	if f.pages != nil {
+		return f.pages.Range(offset, size)
+	}
+	return f.lines.Flush(offset, size)
+}
+
+// FlushEach is that of flush.Flusher.
+func (f *Flusher) FlushEach(offset, stride, count int) error {
+	if f.pages != nil {
+		return f.pages.Lines(offset, stride, count)
+	}
+	return f.lines.FlushEach(offset, stride, count)
+}
+
+// FlushRanges is Flush for count ranges, with at most one msync. Unless the method is
+// Nothing it asks for each range once, in order.
+func (f *Flusher) FlushRanges(count int, at func(n int) (offset, size int)) error {
+	if f.pages != nil {
+		end, err := f.pages.Ranges(count, at)
+		if err == nil && end > 0 {
+			// msync reports success for pages that truncation has removed. A load faults.
+			atomic.LoadUint32((*uint32)(unsafe.Pointer(&f.mapping[(end-1)&^3])))
+		}
+		return err
+	}
+	for n := 0; n < count && f.method != flush.Nothing; n++ {
+		if err := f.lines.Flush(at(n)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Fence is that of flush.Flusher.
+func (f *Flusher) Fence() { f.lines.Fence() }
 
 // WithFlusher returns a view of the same memory that flushes through f. All views
-// of one mapping must share a Flusher, since it remembers failed writes.
-func (m *Mem) WithFlusher(f flush.Flusher) *Mem {
+// of one mapping must share a Flusher.
+func (m *Mem) WithFlusher(f Flusher) *Mem {
 	view := *m
 	view.flusher = f
 	return &view

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 )
 
 // Class says how much depends on a flush or fence. A Mem carries out those up
@@ -31,7 +31,7 @@ const (
 type Mem struct {
 	sim     simulator // empty in the shipped build
 	words   []uint64
-	flusher flush.Flusher
+	flusher Flusher
 	class   Class
 	waiter  Waiter
 }
@@ -39,7 +39,7 @@ type Mem struct {
 // New returns a view of a mapping whose waits give up at once.
 func New(mapping []byte, method flush.Method, class Class) *Mem {
 	words := unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(mapping))), len(mapping)/WordSize)
-	return &Mem{words: words, flusher: flush.New(mapping, method), class: class}
+	return &Mem{words: words, flusher: NewFlusher(mapping, method, nil), class: class}
 }
 
 // Private returns a view of ordinary memory, for working on a copy.

@@ -7,9 +7,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/pmdk"
 )
 
@@ -52,10 +53,11 @@ func (f *File) mapWritable() (err error) {
 	if len(f.Bytes) < f.Header.Size {
 		return fmt.Errorf("%w: it shrank while being opened; restore it from a backup", fault.ErrTruncated)
 	}
-	f.flusher = flush.New(f.Bytes, method(f.Medium, f.Header.Emulated))
+	var confirm func(offset, size int) error
 	if f.Medium == pmdk.File && f.onExt4() {
-		f.flusher.ConfirmWith(f.confirmWritten)
+		confirm = f.confirmWritten
 	}
+	f.flusher = mem.NewFlusher(f.Bytes, method(f.Medium, f.Header.Emulated), confirm)
 	return nil
 }
 

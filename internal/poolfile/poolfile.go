@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/ofd"
@@ -31,7 +31,7 @@ type File struct {
 	stat        unix.Stat_t
 	size        int64  // of the file or device
 	names       []name // by which it was opened
-	flusher     flush.Flusher
+	flusher     mem.Flusher
 	readOnly    bool
 	created     bool // by this Open, so a failure may remove it
 	overwritten bool // by a creation, so a failure may empty it
@@ -179,7 +179,7 @@ func (f *File) Mem() *mem.Mem {
 }
 
 // Flusher returns a Flusher for the user's data.
-func (f *File) Flusher() flush.Flusher { return f.flusher }
+func (f *File) Flusher() mem.Flusher { return f.flusher }
 
 // InUse reports whether anyone but f has the pool open or a slot alive.
 func (f *File) InUse() (bool, error) { return f.FD.Taken(anyone) }

@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/fault/faulttest"
-	"github.com/pmlock/pmlock/internal/flush"
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/ofd"
 	"github.com/pmlock/pmlock/pmdk"

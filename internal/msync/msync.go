@@ -1,6 +1,8 @@
-package flush
+// Package msync makes pages of a mapped file durable.
+package msync
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"sync"
@@ -10,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// syncer makes a nil from msync mean that the pages are on the disk.
+// Syncer makes a nil from msync mean that the pages are on the disk.
 //
 // When Linux fails to write a page it marks the page clean, and reports the error
 // once to each open file description. Those opened after the first report are told
@@ -19,7 +21,7 @@ import (
 //   - A page is in doubt at first, and again after any failure. Such a page is
 //     dirtied before its msync. From then on a failure to write it is reported to us.
 //   - Concurrent calls share the one report, so each waits for the others' results.
-type syncer struct {
+type Syncer struct {
 	mapping []byte
 	msync   func(pages []byte) error // replaced by tests
 	confirm func(offset, size int) error
@@ -35,24 +37,55 @@ type syncer struct {
 
 var pageSize = os.Getpagesize()
 
-func newSyncer(mapping []byte) *syncer {
-	s := &syncer{mapping: mapping, msync: msync, sure: make([]uint64, len(mapping)/pageSize/64+1)}
+// New returns the Syncer of a mapping. confirm, unless nil, is a second opinion on
+// pages that were in doubt and have just been written. Its error is the call's.
+func New(mapping []byte, confirm func(offset, size int) error) *Syncer {
+	s := &Syncer{mapping: mapping, msync: msync, confirm: confirm, sure: make([]uint64, len(mapping)/pageSize/64+1)}
 	s.ended.L = &s.mu
 	return s
 }
 
-// ConfirmWith names a second opinion on pages that were in doubt and have just
-// been written. Its error is the flush's. Call it before any flush.
-func (f *Flusher) ConfirmWith(written func(offset, size int) error) {
-	if f.method == Msync {
-		f.syncer.confirm = written
+// Range makes size bytes at offset durable.
+func (s *Syncer) Range(offset, size int) error {
+	_, err := s.Ranges(1, func(int) (int, int) { return offset, size })
+	return err
+}
+
+// Lines is Ranges for count cache lines that lie stride bytes apart.
+func (s *Syncer) Lines(offset, stride, count int) error {
+	if count > 0 && stride <= pageSize {
+		return s.Range(offset, (count-1)*stride+1)
 	}
+	_, err := s.Ranges(count, func(n int) (int, int) { return offset + n*stride, 1 })
+	return err
+}
+
+// Ranges makes count ranges durable with at most one msync, which also writes what is
+// dirty between them. It asks for each range once, in order, and returns where the
+// highest ends, or 0 if all are empty.
+func (s *Syncer) Ranges(count int, at func(n int) (offset, size int)) (end int, err error) {
+	var b batch
+	for n := range count {
+		offset, size := at(n)
+		if size == 0 {
+			continue
+		}
+		if offset < 0 || size < 0 || size > len(s.mapping)-offset {
+			return 0, fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(s.mapping))
+		}
+		s.gather(&b, offset, size)
+	}
+	if b.to == 0 {
+		return 0, nil
+	}
+	ticket := s.begin()
+	return b.to, s.end(ticket, &b, s.write(&b))
 }
 
 // batch is ranges that wait for one msync.
 type batch struct {
 	from, to int
-	failures uint64 // the syncer's, at the first range
+	failures uint64 // the Syncer's, at the first range
 	doubted  []run
 }
 
@@ -62,7 +95,7 @@ type run struct {
 	dirtied    bool // otherwise they were not in memory, so the disk has them
 }
 
-func (s *syncer) gather(b *batch, offset, size int) {
+func (s *Syncer) gather(b *batch, offset, size int) {
 	s.mu.Lock()
 	defer s.mu.Unlock() // a store may fault
 	if b.to == 0 {
@@ -82,13 +115,7 @@ func (s *syncer) gather(b *batch, offset, size int) {
 	}
 }
 
-// sync makes what was gathered durable.
-func (s *syncer) sync(b *batch) error {
-	ticket := s.begin()
-	return s.end(ticket, b, s.write(b))
-}
-
-func (s *syncer) begin() (ticket uint64) {
+func (s *Syncer) begin() (ticket uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.tickets++
@@ -96,7 +123,7 @@ func (s *syncer) begin() (ticket uint64) {
 	return s.tickets
 }
 
-func (s *syncer) write(b *batch) error {
+func (s *Syncer) write(b *batch) error {
 	err := s.msync(s.mapping[b.from&^(pageSize-1) : b.to])
 	for _, r := range b.doubted {
 		if err == nil && r.dirtied && s.confirm != nil {
@@ -106,7 +133,7 @@ func (s *syncer) write(b *batch) error {
 	return err
 }
 
-func (s *syncer) end(ticket uint64, b *batch, err error) error {
+func (s *Syncer) end(ticket uint64, b *batch, err error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err != nil {

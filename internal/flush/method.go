@@ -1,4 +1,0 @@
-package flush
-
-// Method returns the method that f applies.
-func (f *Flusher) Method() Method { return f.method }
