@@ -51,7 +51,7 @@ func TestBadPoolsAreLeftAlone(t *testing.T) {
 		"wrong checksum":    {withWord(good, 40, 3), ErrDamagedHeader},
 		"no slots":          {withChecksum(withWord(good, 40, 0)), ErrDamagedHeader},
 		"too many slots":    {withChecksum(withWord(good, 40, 1024)), ErrDamagedHeader},
-		"version 3":         {withChecksum(withWord(good, 8, 3)), ErrNewerFormat},
+		"version 4":         {withChecksum(withWord(good, 8, 4)), ErrNewerFormat},
 		"required features": {withChecksum(withWord(good, 16, 1)), ErrNewerFormat},
 	} {
 		t.Run(name, func(t *testing.T) {

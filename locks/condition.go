@@ -27,8 +27,7 @@ type round struct {
 // and returns with a new grant. It may wake for no reason, so call it in a loop. An
 // interrupted section wakes all waiters, since its holder may have owed them a signal.
 //
-// If Wait returns an error, the mutex is not held. A pool of format 1 gives
-// ErrOldFormat.
+// If Wait returns an error, the mutex is not held.
 func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
 	if mu.turn.state.Load() != turnHeld {
 		return Grant{}, mu.refusal(ErrNotHeld)
@@ -64,9 +63,6 @@ func (mu *Mutex) Signal() error { return mu.signal((*wait.Room).Signal) }
 func (mu *Mutex) Broadcast() error { return mu.signal((*wait.Room).Broadcast) }
 
 func (mu *Mutex) signal(wake func(*wait.Room, *mem.Mem)) error {
-	if err := mu.needSharing("a condition"); err != nil {
-		return err
-	}
 	return mu.visit(func() { wake(&mu.room, mu.mem) })
 }
 
@@ -80,9 +76,6 @@ func (mu *Mutex) withCondition(f func(*condition)) error {
 }
 
 func (mu *Mutex) joinCondition() (r round, err error) {
-	if err := mu.needSharing("a condition"); err != nil {
-		return r, err
-	}
 	err = mu.withCondition(func(c *condition) {
 		if id := c.shared.Join(); id != c.latest.id || c.latest.sleeper == nil {
 			c.latest = round{id: id, sleeper: make(chan struct{}, 1)}

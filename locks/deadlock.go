@@ -15,9 +15,6 @@ import (
 func (mu *Mutex) deadlock() error {
 	p := mu.me.pool
 	overdue := mu.request.StoodStill() - wait.Stall
-	if overdue >= 0 && !mu.sharable && mu.me.holdsAny() {
-		mu.request.Insist() // a restart of the first release looks for waits only in the queue
-	}
 	// A takeover ends a deadlock, but only if the other side has the option too.
 	if overdue < p.options.TakeOverAfter {
 		return nil
@@ -57,13 +54,4 @@ func (p *Pool) holders(index int) (slots []mem.ID) {
 		slots = append(slots, mem.ID(reader.Slot+1))
 	}
 	return slots
-}
-
-func (me *Participant) holdsAny() bool {
-	for index := range me.mutexes {
-		if mu := me.mutexes[index].Load(); mu != nil && mu.shared.Record(me.pool.mem).Holder() == me.slot {
-			return true
-		}
-	}
-	return false
 }

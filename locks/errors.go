@@ -20,8 +20,6 @@ var (
 	ErrDeadlock = errors.New("deadlock")
 	// ErrJournalFull means that Protect found no room for its parts.
 	ErrJournalFull = errors.New("journal is full")
-	// ErrOldFormat means that the call needs a pool of format 2, which [Upgrade] makes.
-	ErrOldFormat = errors.New("pool has format 1")
 	// ErrNameInUse means that a live participant has that name.
 	ErrNameInUse = fault.ErrNameInUse
 	// ErrNoSlots means that the pool has no room for another participant.
@@ -45,13 +43,16 @@ var (
 	ErrDamaged = fault.ErrDamaged
 	// ErrNewerFormat means that a later pmlock wrote the pool.
 	ErrNewerFormat = fault.ErrNewerFormat
+	// ErrOldFormat means that an older pmlock wrote the pool, and it cannot be migrated.
+	// The error also wraps the cause.
+	ErrOldFormat = errors.New("pool has an older format")
 	// ErrMismatch means that the pool was created with other [Options].
 	ErrMismatch = errors.New("pool has other settings")
 	// ErrUnsupported means a network filesystem, or a special file that is not a
 	// Device DAX.
 	ErrUnsupported = fault.ErrUnsupported
-	// ErrInUse means that other users of the pool are in the way: of Repair or Upgrade, of
-	// a second node for one device, of a new pool under their pool's name, or, by being
+	// ErrInUse means that other users of the pool are in the way: of Repair, of a migration,
+	// of a second node for one device, of a new pool under their pool's name, or, by being
 	// stopped for 30 seconds in the middle of opening or attaching, of Open and Attach.
 	ErrInUse = fault.ErrInUse
 )

@@ -5,8 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/pmlock/pmlock/locks"
 )
@@ -87,21 +85,4 @@ func ExampleMutex_Protect() {
 	fmt.Printf("%s, interrupted %v, rolled back %v\n", title, grant.Interrupted, grant.RolledBack)
 	check(reader.Mutex(0).Unlock())
 	// Output: draft, interrupted true, rolled back true
-}
-
-// A pool of the first release gets its journals in place.
-func ExampleUpgrade() {
-	dir, err := os.MkdirTemp("", "pmlock-example")
-	check(err)
-	defer func() { check(os.RemoveAll(dir)) }()
-	path := filepath.Join(dir, "old.pool")
-	pool, err := locks.Open(path, locks.Options{DataSize: 4096, FormatVersion: 1})
-	check(err)
-	check(pool.Close())
-
-	check(locks.Upgrade(path, locks.UpgradeOptions{JournalSize: 1 << 16}))
-	status, err := locks.Inspect(path)
-	check(err)
-	fmt.Println(status.FormatVersion, status.JournalSize)
-	// Output: 2 65536
 }

@@ -28,7 +28,7 @@ func FuzzOpen(f *testing.F) {
 			raw = withChecksum(raw)
 		}
 		path := fileWith(t, raw)
-		refusals := []error{nil, ErrNotPool, ErrTruncated, ErrDamagedHeader, ErrNewerFormat, ErrDamaged}
+		refusals := []error{nil, ErrNotPool, ErrTruncated, ErrDamagedHeader, ErrNewerFormat, ErrOldFormat, ErrDamaged}
 		for _, err := range []error{second(Inspect(path)), Check(path)} {
 			require.True(t, oneOf(err, refusals...), err)
 		}
@@ -48,11 +48,10 @@ func FuzzDamage(f *testing.F) {
 	var pools [][]byte
 	for _, persistence := range everySetting {
 		for _, s := range scenes {
-			pools = append(pools, unpack(f, storedPath(2, persistence, s)))
+			pools = append(pools, unpack(f, storedPath(format.Version, persistence, s)))
 			for word := range byte(24) { // in journal 0
 				f.Add(uint8(len(pools)-1), word%2 == 0, []byte{word, 5, 3, word % 3 * 8, 0})
 			}
-			pools = append(pools, unpack(f, storedPath(1, persistence, s)))
 			for _, word := range []byte{0, 1, 3, 5, 24, 26, 30, 62} { // in mutex 0
 				f.Add(uint8(len(pools)-1), word%2 == 0, []byte{word, 1, 3, word % 3 * 8, 0})
 			}
@@ -60,7 +59,7 @@ func FuzzDamage(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, which uint8, inUse bool, changes []byte) {
 		// The names are 256 words, and the two mutexes start a page after them.
-		// The start of the first journal, if there is one, counts as 256 more.
+		// The start of the first journal counts as 256 more.
 		const names, mutexes, data, journals = 4096, 8192, 16384, 20480
 		raw, oneWord := bytes.Clone(pools[int(which)%len(pools)]), len(changes) < 10
 		for ; len(changes) >= 5; changes = changes[5:] {
@@ -121,9 +120,7 @@ func useDamaged(t *testing.T, path string) {
 		me.Interrupted()
 		for index := range 2 {
 			if mu := me.Mutex(index); succeeded(giveUp(mu)) {
-				if err := mu.Protect(p.Data()[index:][:1]); !errors.Is(err, ErrOldFormat) {
-					succeeded(err)
-				}
+				succeeded(mu.Protect(p.Data()[index:][:1]))
 				succeeded(mu.Unlock())
 			}
 		}

@@ -40,25 +40,23 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 	homes, level := mu.shared.Queue.Homes, &mu.shared.Queue.Levels[0]
 	journal, room := mu.shared.JournalPlace()
 	terms := host.Terms{
-		Slot:        int(mu.slot),
-		Slots:       int(homes.Len),
-		Strict:      p.options.StrictFIFO,
-		Step:        method(mem.Step),
-		Record:      method(mem.Record),
-		Shared:      level.Filter.Tail.Bytes(),
-		Homes:       homes.First.Bytes(),
-		RivalBells:  level.Arbitrator.Wake.First.Bytes(),
-		Marks:       mu.room.Marks().First.Bytes(),
-		Tag:         uint32(mu.tag),
-		Stride:      homes.Stride.Bytes(),
-		RivalTicket: uint64(level.Arbitrator.At)<<1 | 1,
-		Journal:     journal.Bytes(),
-		JournalRoom: room.Bytes(),
-		Data:        p.state.DataOffset(),
-		DataSize:    len(p.data),
-	}
-	if mu.sharable {
-		terms.ConditionPlaces = mu.room.ConditionPlaces().First.Bytes()
+		Slot:            int(mu.slot),
+		Slots:           int(homes.Len),
+		Strict:          p.options.StrictFIFO,
+		Step:            method(mem.Step),
+		Record:          method(mem.Record),
+		Shared:          level.Filter.Tail.Bytes(),
+		Homes:           homes.First.Bytes(),
+		RivalBells:      level.Arbitrator.Wake.First.Bytes(),
+		Marks:           mu.room.Marks().First.Bytes(),
+		ConditionPlaces: mu.room.ConditionPlaces().First.Bytes(),
+		Tag:             uint32(mu.tag),
+		Stride:          homes.Stride.Bytes(),
+		RivalTicket:     uint64(level.Arbitrator.At)<<1 | 1,
+		Journal:         journal.Bytes(),
+		JournalRoom:     room.Bytes(),
+		Data:            p.state.DataOffset(),
+		DataSize:        len(p.data),
 	}
 	return terms, p.use(func() { terms.Mapping = p.file.Bytes }) == nil
 }
@@ -103,9 +101,6 @@ func (h hostMutex) Break(cause error) error {
 }
 
 func (h hostMutex) RollBack() error {
-	if err := h.mu.me.pool.needFormat2("a rollback"); err != nil {
-		return err
-	}
 	if h.mu.turn.state.Load() == turnHeld {
 		_ = h.mu.Signal() // as Update does, though here a wait leaves no trace
 	}

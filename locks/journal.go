@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/journal"
 )
@@ -70,9 +69,6 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) (err error) {
 	if f == nil {
 		return fmt.Errorf("%w: a nil function; pass the critical section", ErrInvalid)
 	}
-	if err := mu.me.pool.needFormat2("Update"); err != nil {
-		return err
-	}
 	grant, err := mu.Lock(ctx)
 	if err != nil {
 		return err
@@ -123,13 +119,10 @@ func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant) {
 // takes the 8-byte words that it touches, and 24 bytes more, from a journal that has
 // room for one part of [Options.JournalSize]. The same part again costs nothing.
 //
-// After ErrJournalFull, ErrInvalid or ErrOldFormat nothing has changed, and the
+// After ErrJournalFull or ErrInvalid nothing has changed, and the
 // section may go on. After an error from the medium the mutex stays held, but the
 // section cannot commit: Unlock returns that error, and leaves it interrupted.
 func (mu *Mutex) Protect(parts ...[]byte) error {
-	if err := mu.me.pool.needFormat2("Protect"); err != nil {
-		return err
-	}
 	if !mu.turn.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
@@ -204,7 +197,7 @@ func (mu *Mutex) leave(end outcome) {
 	s.update.lose()
 	must(s.broken)
 	mu.request.Leaving()
-	if mu.me.failed.Load() && mu.sharable {
+	if mu.me.failed.Load() {
 		mu.room.Broadcast(m) // its Signal would have been refused
 	}
 	switch end {
@@ -221,16 +214,4 @@ func (mu *Mutex) leave(end outcome) {
 		s.Reset()
 		mu.shared.Undo(m, mu.slot)
 	}
-}
-
-// needFormat2 refuses a call that processes of the first release would not honour.
-func (p *Pool) needFormat2(call string) error {
-	if p.file.Header.Version >= format.Journaled {
-		return nil
-	}
-	return p.oldFormat(call)
-}
-
-func (p *Pool) oldFormat(call string) error {
-	return about(p.path, fmt.Errorf("%w: %s needs format 2; stop the pool's users and run pmlock upgrade", ErrOldFormat, call))
 }

@@ -348,34 +348,33 @@ func TestCheckPassesWhileJournalsAreInUse(t *testing.T) {
 
 func TestJournalOptions(t *testing.T) {
 	for _, c := range []struct {
-		options       Options
-		version, size int
+		options Options
+		size    int
 	}{
-		{Options{}, 2, 0},
-		{Options{DataSize: 1}, 2, 4096},
-		{Options{DataSize: 4096}, 2, 16384},
-		{Options{DataSize: 4096, Mutexes: 2}, 2, 8192},
-		{Options{DataSize: 1 << 20}, 2, 1 << 20},
-		{Options{DataSize: 4096, JournalSize: 100}, 2, 100},
-		{Options{DataSize: 4096, FormatVersion: 1}, 1, 0},
+		{Options{}, 0},
+		{Options{DataSize: 1}, 4096},
+		{Options{DataSize: 4096}, 16384},
+		{Options{DataSize: 4096, Mutexes: 2}, 8192},
+		{Options{DataSize: 1 << 20}, 1 << 20},
+		{Options{DataSize: 4096, JournalSize: 100}, 100},
+		{Options{DataSize: 4096, FormatVersion: 2}, 16384},
 	} {
 		p := newPool(t, c.options)
 		s := status(t, open(t, p.path, Options{}))
-		assert.Equal(t, []int{c.version, c.size}, []int{s.FormatVersion, s.JournalSize}, "%+v", c.options)
+		assert.Equal(t, []int{3, c.size}, []int{s.FormatVersion, s.JournalSize}, "%+v", c.options)
 		assert.ErrorIs(t, second(Open(p.path, Options{JournalSize: c.size + 1})), ErrMismatch)
-		assert.ErrorIs(t, second(Open(p.path, Options{FormatVersion: 3 - c.version})), ErrMismatch)
+		open(t, p.path, Options{FormatVersion: 2})
 	}
 	for _, options := range []Options{
-		{JournalSize: -1}, {JournalSize: MaxJournalSize + 1}, {FormatVersion: -1}, {FormatVersion: 3}, {FormatVersion: 1, JournalSize: 8},
+		{JournalSize: -1}, {JournalSize: MaxJournalSize + 1}, {FormatVersion: -1}, {FormatVersion: 4}, {FormatVersion: 1},
 	} {
 		assert.ErrorIs(t, second(Open(newPath(t), options)), ErrInvalid, "%+v", options)
 	}
 }
 
 func TestOnlyADefaultJournalShrinksToFitADevice(t *testing.T) {
-	o := Options{DataSize: 1 << 20, FormatVersion: 1}
-	room := o.header(pmdk.DeviceDAX).Size
-	o.FormatVersion = 0
+	o := Options{DataSize: 1 << 20}
+	const room = 53248 + 1<<20 // for all but the journal
 	h := o.header(pmdk.DeviceDAX)
 	for spare, want := range map[int]int{0: 0, 8192: 4096, 2 << 20: 1 << 20} {
 		fitted := o.fit(h, room+spare)
@@ -391,16 +390,6 @@ func TestAPoolWithoutDataHasUpdate(t *testing.T) {
 	mu := attach(t, newPool(t, Options{}), "me").Mutex(0)
 	assert.ErrorIs(t, mu.Update(t.Context(), func(Grant) error { return mu.Protect(make([]byte, 1)) }), ErrInvalid)
 	assert.Equal(t, Grant{Sequence: 2}, pass(t, mu))
-}
-
-func TestFormat1RefusesTheJournalsCalls(t *testing.T) {
-	p := journaled(t, Options{FormatVersion: 1})
-	mu := hold(t, p, "me")
-	for _, err := range []error{mu.Protect(p.Data()[:8]), mu.Update(t.Context(), func(Grant) error { return nil })} {
-		assert.ErrorIs(t, err, ErrOldFormat)
-		assert.ErrorContains(t, err, "pmlock upgrade")
-	}
-	assert.NoError(t, mu.Unlock())
 }
 
 // BenchmarkUpdate changes two parts of a size, in different lines.

@@ -79,7 +79,7 @@ func TestLayoutOfAMutex(t *testing.T) {
 			require.NoError(t, second(binary.Decode(raw[offset:], binary.LittleEndian, got)))
 			assert.Equal(t, words, got, "%s, %s", what, source)
 		}
-		// Six calls waited, and gave up. The first release had no lobby.
+		// Six calls waited, and gave up. The stored pool has no lobby.
 		door := uint64(6 << 32)
 		if source == "stored" {
 			door = 0
@@ -109,11 +109,11 @@ func TestLayoutOfAMutex(t *testing.T) {
 }
 
 func TestLayoutOfTheHolderRecord(t *testing.T) {
-	p := newPool(t, Options{Slots: 8, FormatVersion: 1})
+	p := newPool(t, Options{Slots: 8})
 	record := func() uint64 { return binary.LittleEndian.Uint64(p.file.Bytes[8192+40:]) }
 	dieHolding(t, p, "a", 0)
 	mu := hold(t, p, "a")
-	assert.EqualValues(t, 1<<16|1<<11|1, record(), "held by ID 1, which re-entered once")
+	assert.EqualValues(t, (1<<12|1)<<32|1<<16|1<<11|1, record(), "held by ID 1, which re-entered once")
 	require.NoError(t, mu.Abandon())
 	assert.EqualValues(t, 1<<12|1, record())
 	require.NoError(t, hold(t, p, "").Abandon())
@@ -122,7 +122,7 @@ func TestLayoutOfTheHolderRecord(t *testing.T) {
 	assert.Zero(t, record())
 }
 
-func TestLayoutOfTheHolderRecordInFormat2(t *testing.T) {
+func TestLayoutOfTheHolderRecordAfterARollback(t *testing.T) {
 	p := newPool(t, Options{Slots: 8, DataSize: 8})
 	record := func() uint64 { return binary.LittleEndian.Uint64(p.file.Bytes[8192+40:]) }
 	mu := hold(t, p, "a")

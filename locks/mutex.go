@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 
 	"github.com/pmlock/pmlock/internal/fault"
-	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
@@ -37,7 +36,6 @@ type Mutex struct {
 	visits   visits
 	tag      readers.Tag
 	enrolled atomic.Bool // our mark may have the tag
-	sharable bool        // the pool's format has shared mode and conditions
 	// dormant says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	dormant atomic.Bool
@@ -79,9 +77,8 @@ func (mu *Mutex) open() {
 	mu.shared = p.state.Mutex(mu.index)
 	mu.room = wait.Around(mu.shared)
 	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
-	mu.sharable = p.file.Header.Version >= format.Journaled
 	policy := wait.Policy{
-		Elders: !mu.sharable, Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter,
+		Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter,
 		Spins: wait.Spins, Glance: wait.Glance,
 	}
 	local := p.watch.companies(mu.index)

@@ -64,7 +64,7 @@ func TestStatusSaysWhichProcess(t *testing.T) {
 	assert.EqualValues(t, 99, holder().PIDNamespace)
 	assert.Contains(t, holder().Process(), "another PID namespace")
 
-	// A participant of the first release, in a slot whose last occupant was killed.
+	// A participant that is still attaching, in a slot whose last occupant was killed.
 	stale := slices.Clone(process)
 	require.NoError(t, me.Close())
 	copy(process, stale)

@@ -24,21 +24,10 @@ func Inspect(path string) (status Status, err error) {
 // needs only read access. Dead holders and waiters are not damage. Nor is any lock
 // state that the next Open mends: that of a None or emulated pool, after a reboot.
 func Check(path string) error {
-	return readOnly(path, func(p *Pool) {
-		// The first release does not count its rebuilds, so one may lie unseen inside a
-		// pass. Damage is there in every pass.
-		const passes = 6
-		var err error
-		for range passes {
-			if err = p.checkOnce(); err == nil {
-				return
-			}
-		}
-		fault.Raise(err)
-	})
+	return readOnly(path, func(p *Pool) { must(p.check()) })
 }
 
-func (p *Pool) checkOnce() error {
+func (p *Pool) check() error {
 	session := p.file.Session
 	if sure(p.file.InUse()) {
 		// Its users opened it in this boot, whether or not they, or we, can tell which that is.
@@ -88,6 +77,9 @@ func Repair(path string, options RepairOptions) error {
 		Start: func(f *poolfile.File, alone bool) error {
 			if !alone {
 				return fmt.Errorf("%w: a process has it open; stop all its users first", ErrInUse)
+			}
+			if err := new(Options).migrate(f, alone); err != nil {
+				return err
 			}
 			state.New(f.Header).Repair(f.Mem(), f.Session)
 			return nil

@@ -151,7 +151,7 @@ func TestCheckPassesAPoolThatIsRebuiltAgainAndAgain(t *testing.T) {
 	// One pass must do, since this release counts its rebuilds.
 	assert.NoError(t, readOnly(p.path, func(view *Pool) {
 		for running.Load() > 0 {
-			assert.NoError(t, view.checkOnce())
+			assert.NoError(t, view.check())
 		}
 	}))
 }
@@ -167,7 +167,7 @@ func TestInspectNeitherWaitsNorWrites(t *testing.T) {
 	text, err := json.Marshal(withoutProcesses(s))
 	require.NoError(t, err)
 	assert.JSONEq(t, `{
-		"format_version": 2, "size": 28672, "journal_size": 4096, "slots": 4, "data_size": 10, "levels": 2,
+		"format_version": 3, "size": 28672, "journal_size": 4096, "slots": 4, "data_size": 10, "levels": 2,
 		"medium": "memory", "emulate_pmem": true, "persistence": "every-step", "survives_power_loss": false,
 		"attached": [{"slot": 1, "name": "waiter", "alive": true}], "attaching": [],
 		"mutexes": [

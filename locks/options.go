@@ -32,7 +32,7 @@ const (
 
 // Options configures Open. The zero value opens any pool, or creates the default one.
 //
-// The first five fields and the last two are fixed when the pool is created. On an existing pool
+// The first five fields and JournalSize are fixed when the pool is created. On an existing pool
 // zero means "as stored", and another value that differs is ErrMismatch.
 type Options struct {
 	// Slots is how many participants can be attached at once. The default is 64.
@@ -68,8 +68,8 @@ type Options struct {
 	// mutex has that room. The default is 4 × DataSize / Mutexes, kept between 4 KiB
 	// and 1 MiB, and none if there is no data. It shrinks to fit a Device DAX.
 	JournalSize int
-	// FormatVersion is 1 or 2. The default is 2, which the first release cannot open.
-	// Format 1 has no journals; see [Upgrade].
+	// FormatVersion is best left out. Every pool gets the newest format, which does all
+	// that 2 did. Asking for 1 is ErrInvalid.
 	FormatVersion int
 }
 
@@ -128,10 +128,6 @@ func (o *Options) validate() error {
 		problem = fmt.Sprintf("a data size of %d; ask for 0 to %d bytes", o.DataSize, MaxDataSize)
 	case o.JournalSize < 0 || o.JournalSize > MaxJournalSize:
 		problem = fmt.Sprintf("a journal size of %d; ask for up to %d bytes", o.JournalSize, MaxJournalSize)
-	case o.FormatVersion < 0 || o.FormatVersion > format.Version:
-		problem = fmt.Sprintf("format %d; ask for 1 to %d", o.FormatVersion, format.Version)
-	case o.FormatVersion == 1 && o.JournalSize != 0:
-		problem = "a journal in format 1, which has none; leave one of the two out"
 	case !o.Persistence.valid():
 		problem = fmt.Sprintf("%v; use Auto, EveryStep, HolderOnly or None", o.Persistence)
 	case o.TakeOverAfter < 0:
@@ -141,7 +137,7 @@ func (o *Options) validate() error {
 	case o.MustExist && o.MustCreate:
 		problem = "a pool that must both exist and be created; choose one"
 	default:
-		return nil
+		return format.CheckRequest(o.FormatVersion)
 	}
 	return fmt.Errorf("%w: %s", ErrInvalid, problem)
 }
@@ -149,7 +145,7 @@ func (o *Options) validate() error {
 // header returns the header of a new pool on the given medium.
 func (o *Options) header(medium pmdk.Medium) format.Header {
 	h := format.Header{
-		Version:     cmp.Or(o.FormatVersion, format.Version),
+		Version:     format.Version,
 		Slots:       cmp.Or(o.Slots, defaultSlots),
 		Mutexes:     cmp.Or(o.Mutexes, 1),
 		DataSize:    o.DataSize,
@@ -166,9 +162,7 @@ func (o *Options) header(medium pmdk.Medium) format.Header {
 			h.Persistence = format.HolderOnly
 		}
 	}
-	if h.Version >= format.Journaled {
-		h.JournalSize = o.journalSize(h)
-	}
+	h.JournalSize = o.journalSize(h)
 	h.Size = state.New(h).Size()
 	return h
 }
@@ -180,8 +174,7 @@ func (o *Options) journalSize(h format.Header) int {
 	return min(max(journalPerData*h.DataSize/h.Mutexes, leastJournal), mostJournal)
 }
 
-// fit halves a default journal until the pool fits a device. A program that fills
-// the device with its data must work as it did before there were journals.
+// fit halves a default journal until the pool fits a device, which the data may fill.
 func (o *Options) fit(h format.Header, room int) format.Header {
 	for o.JournalSize == 0 && h.JournalSize != 0 && h.Size > room {
 		h.JournalSize /= 2
@@ -195,6 +188,7 @@ func (o *Options) accept(h format.Header, medium pmdk.Medium) error {
 	if state.New(h).Size() != h.Size {
 		return format.DamagedHeader("its size does not fit its geometry")
 	}
+	h = o.migrated(h)
 	var has string
 	switch {
 	case o.Slots != 0 && o.Slots != h.Slots:
@@ -203,10 +197,6 @@ func (o *Options) accept(h format.Header, medium pmdk.Medium) error {
 		has = fmt.Sprintf("%d mutexes, not %d", h.Mutexes, o.Mutexes)
 	case o.DataSize != 0 && o.DataSize != h.DataSize:
 		has = fmt.Sprintf("%d bytes of data, not %d", h.DataSize, o.DataSize)
-	case o.FormatVersion > h.Version, o.JournalSize != 0 && h.Version < format.Journaled:
-		return fmt.Errorf("%w: it has format %d, with no journals; stop its users and run pmlock upgrade, or leave that option out", ErrMismatch, h.Version)
-	case o.FormatVersion != 0 && o.FormatVersion != h.Version:
-		has = fmt.Sprintf("format %d, not %d", h.Version, o.FormatVersion)
 	case o.JournalSize != 0 && o.JournalSize != h.JournalSize:
 		has = fmt.Sprintf("a journal size of %d, not %d", h.JournalSize, o.JournalSize)
 	case o.Persistence != Auto && o.Persistence != Persistence(h.Persistence):

@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -73,21 +72,6 @@ func TestTakeoverByAReaderEndsAWritersCountdown(t *testing.T) {
 	writer.request.Begin(wait.Exclusive, false)
 	require.Equal(t, wait.Asleep, writer.request.Step())
 	assert.Greater(t, writer.request.Nap.For, after)
-}
-
-func TestRequestThatTheFirstReleaseDrainsKeepsItsRightNextTime(t *testing.T) {
-	p := newPool(t, Options{FormatVersion: 1})
-	holder, mu := hold(t, p, "holder"), stepped(t, p, "me")
-	driven := func() bool { return sure(p.file.FD.Taken(poolfile.Drive(mu.slot, 0))) }
-	require.False(t, driven())
-	require.NoError(t, holder.Unlock())
-	require.True(t, mu.shared.Queue.Drain(p.mem, mu.slot)) // as its helpers do, with no grace
-	lock(t, holder)
-
-	require.Equal(t, wait.Asleep, mu.request.Step())
-	assert.True(t, driven())
-	mu.request.GiveUp()
-	assert.False(t, driven())
 }
 
 func TestAStrangersRequestIsNeitherUsedNorInTheWay(t *testing.T) {

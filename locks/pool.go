@@ -41,14 +41,18 @@ var errPoolClosed = fmt.Errorf("pool is %w; open it again", ErrClosed)
 // DAX. It creates the pool if the file is missing or empty, or the device blank,
 // and never overwrites anything else. Any number of processes may do so at once.
 //
-// If the pool that was at path has been deleted, moved or replaced, and somebody
-// who opened it there still has it open, Open returns ErrInUse.
+// A pool of an older format is migrated first, as by [Upgrade]. If that fails the error
+// wraps ErrOldFormat, and the pool is as it was.
+//
+// Open returns ErrInUse while a process of an older release has the pool open. So it does
+// if the pool that was at path has been deleted, moved or replaced, and somebody who opened
+// it there still has it open.
 func Open(path string, options Options) (*Pool, error) {
 	return openPool(context.Background(), path, options, false)
 }
 
 // OpenContext is Open, with waits for other processes that end with ctx. It
-// also waits while an earlier pool of this name is in use. If ctx ends first, the
+// also waits where Open returns ErrInUse for those two reasons. If ctx ends first, the
 // error matches both ErrInUse and ctx.Err().
 func OpenContext(ctx context.Context, path string, options Options) (*Pool, error) {
 	if ctx == nil {
@@ -57,7 +61,7 @@ func OpenContext(ctx context.Context, path string, options Options) (*Pool, erro
 	return openPool(ctx, path, options, true)
 }
 
-func openPool(ctx context.Context, path string, options Options, awaitName bool) (*Pool, error) {
+func openPool(ctx context.Context, path string, options Options, await bool) (*Pool, error) {
 	if path == "" {
 		return nil, fmt.Errorf("%w: the pool's path is empty; give one", ErrInvalid)
 	}
@@ -70,8 +74,11 @@ func openPool(ctx context.Context, path string, options Options, awaitName bool)
 		Exclusive: options.MustCreate,
 		Mode:      options.Mode,
 		Accept:    options.accept,
-		AwaitName: awaitName,
+		Await:     await,
 		Start: func(f *poolfile.File, alone bool) error {
+			if err := options.migrate(f, alone); err != nil {
+				return err
+			}
 			p.file, p.state, p.mem, p.flusher = f, state.New(f.Header), f.Mem(), f.Flusher()
 			if alone {
 				p.state.Start(p.mem, f.Session)

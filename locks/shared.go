@@ -19,7 +19,6 @@ import (
 // As with sync.RWMutex, a waiting writer keeps new readers out. So a goroutine that
 // holds the mutex in either mode, and asks for it again, may wait for itself until
 // ctx ends. A name that died holding the mutex gets ErrDeadlock, and must Lock it.
-// A pool of format 1 gives ErrOldFormat.
 func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 	if ctx == nil {
 		return Grant{}, errNilContext
@@ -153,7 +152,7 @@ func (mu *Mutex) confirm(marked bool, markErr error) (sequence uint64, ok bool, 
 	if markErr != nil {
 		return 0, false, mu.lateFault(markErr)
 	}
-	if !marked && (!mu.sharable || mu.dormant.Load()) {
+	if !marked && mu.dormant.Load() {
 		return 0, false, nil
 	}
 	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
@@ -185,23 +184,12 @@ func (mu *Mutex) lateFault(err error) error {
 // mayRead refuses a reader whom no wait would help.
 func (mu *Mutex) mayRead() error {
 	p := mu.me.pool
-	if err := mu.needSharing("shared mode"); err != nil || !mu.dormant.Load() {
-		return err
+	if !mu.dormant.Load() {
+		return nil
 	}
 	return p.use(func() {
 		if mu.shared.Record(p.mem).Holder() == mu.slot && mu.dormant.Load() {
 			fault.Raise(fmt.Errorf("mutex %d: %w: this name died holding it; take it exclusively first", mu.index, ErrDeadlock))
 		}
 	})
-}
-
-// needSharing refuses what processes of the first release would not heed.
-func (mu *Mutex) needSharing(what string) error {
-	switch {
-	case mu.shared == nil:
-		return mu.refusal(nil)
-	case !mu.sharable:
-		return mu.me.pool.needFormat2(what)
-	}
-	return nil
 }

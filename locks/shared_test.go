@@ -184,12 +184,6 @@ func TestSharingIsRefusedWhereItCannotWork(t *testing.T) {
 	calls := func(mu *Mutex) []error {
 		return []error{second(mu.RLock(t.Context())), second(mu.TryRLock()), mu.Signal(), mu.Broadcast()}
 	}
-	old := hold(t, newPool(t, Options{FormatVersion: 1}), "me")
-	for _, err := range append(calls(old), second(old.Wait(t.Context()))) {
-		assert.ErrorIs(t, err, ErrOldFormat)
-	}
-	assert.ErrorIs(t, old.Unlock(), ErrNotHeld, "a Wait that fails has unlocked")
-
 	mu := read(t, newPool(t, Options{}), "me")
 	for _, err := range append(calls(mu.me.Mutex(7)), mu.me.Mutex(7).RUnlock()) {
 		assert.ErrorIs(t, err, ErrInvalid)

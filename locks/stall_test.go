@@ -111,12 +111,3 @@ func TestDeadlockThroughAReader(t *testing.T) {
 	block(t, read(t, p, "other").me.Mutex(1))
 	assert.ErrorIs(t, second(lockFor(attach(t, p, "restart").Mutex(0), hang)), ErrDeadlock)
 }
-
-func TestStalledHolderWaitsWhereTheFirstReleaseLooks(t *testing.T) {
-	t.Parallel()
-	p := open(t, newPath(t), Options{Mutexes: 2, FormatVersion: 1})
-	dieHolding(t, p, "restart", 1)
-	mu := hold(t, p, "other").me.Mutex(1)
-	block(t, mu)
-	eventually(t, "it is in the queue", func() bool { return mu.shared.Queue.Pending(p.mem, mu.slot) })
-}

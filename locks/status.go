@@ -68,8 +68,7 @@ type ParticipantStatus struct {
 	// Level counts from 1. Only failures lead deeper; Status.Levels+1 is the core.
 	Level int `json:"level,omitempty"`
 
-	// The rest are hints for finding the process. They are zero for the dead, and for
-	// participants of release 0.1.0.
+	// The rest are hints for finding the process. They are zero for the dead.
 
 	// PID is the process that attached, as it knows itself.
 	PID int `json:"pid,omitempty"`

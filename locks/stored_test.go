@@ -152,6 +152,7 @@ func TestStoredPoolsRecover(t *testing.T) {
 				})
 				t.Run(stored+"/still open", func(t *testing.T) {
 					path := fileWith(t, unpack(t, stored))
+					require.NoError(t, Upgrade(path, UpgradeOptions{}))
 					other := keepOpen(t, path)
 					s.recover(t, path, persistence, true)
 					assert.NoError(t, other.Close())
@@ -164,6 +165,7 @@ func TestStoredPoolsRecover(t *testing.T) {
 func (s scene) recover(t *testing.T, path string, persistence Persistence, inPlace bool) {
 	require.NoError(t, Check(path))
 	p := open(t, path, Options{Slots: 8, Mutexes: 2, DataSize: len(storedData), Persistence: persistence, StrictFIFO: true})
+	require.Equal(t, format.Version, status(t, p).FormatVersion)
 	pending := string(p.Data()) != storedData // from format 2 on, a holder has changed it
 	if waiters := status(t, p).Mutexes[0].Waiters; inPlace {
 		assert.ElementsMatch(t, s.waiters, waiters)
@@ -187,4 +189,12 @@ func (s scene) recover(t *testing.T, path string, persistence Persistence, inPla
 		assert.Equal(t, next, pass(t, attach(t, p, waiter.Name).Mutex(0)))
 	}
 	settles(t, p)
+
+	editor := hold(t, p, "editor")
+	scribble(t, editor, p.Data())
+	require.NoError(t, editor.Abandon())
+	grant, err := newcomer.Mutex(0).RLock(t.Context())
+	require.NoError(t, errors.Join(err, newcomer.Mutex(0).RUnlock(), editor.Broadcast()))
+	assert.True(t, grant.RolledBack)
+	assert.Equal(t, storedData, string(p.Data()))
 }

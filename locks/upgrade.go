@@ -16,9 +16,10 @@ type UpgradeOptions struct {
 	JournalSize int
 }
 
-// Upgrade converts a pool that nobody has open to the newest format, in place, or
-// returns ErrInUse. It keeps data, names, holders and sequence numbers, and the
-// pool grows by its journals. Earlier releases cannot open it afterwards.
+// Upgrade converts a pool of an older format in place, as [Open] does, and does nothing
+// else. It keeps data, names, holders and sequence numbers, and a pool that had no
+// journals grows by them. Older releases cannot open it afterwards, and while one has it
+// open the error is ErrInUse.
 //
 // A kill or power loss leaves the old pool or the new one. A pool that has the
 // newest format already is left as it is, in use or not.
@@ -27,26 +28,43 @@ func Upgrade(path string, options UpgradeOptions) error {
 	if err := o.validate(); err != nil {
 		return about(path, err)
 	}
-	f, err := poolfile.Open(context.Background(), path, poolfile.Request{
-		Accept: new(Options).accept,
-		Start: func(f *poolfile.File, alone bool) error {
-			h := f.Header
-			if h.Version == format.Version {
-				return o.accept(h, f.Medium)
-			}
-			if !alone {
-				return fmt.Errorf("%w: a process has it open; stop all its users first", ErrInUse)
-			}
-			h.Version, h.JournalSize = format.Version, o.journalSize(h)
-			h.Size = state.New(h).Size()
-			if f.Medium == pmdk.DeviceDAX {
-				h = o.fit(h, len(f.Bytes))
-			}
-			return f.Upgrade(h)
-		},
-	})
+	f, err := poolfile.Open(context.Background(), path, poolfile.Request{Accept: o.accept, Start: o.upgrade})
 	if err == nil {
 		err = f.Close()
 	}
 	return about(path, err)
+}
+
+// migrated returns the header that a pool has once o has opened it.
+func (o *Options) migrated(h format.Header) format.Header {
+	h = h.Migrated(o.journalSize(h))
+	h.Size = state.New(h).Size()
+	return h
+}
+
+// upgrade gives the file the newest format. Its mapping does not grow.
+func (o *Options) upgrade(f *poolfile.File, alone bool) error {
+	if f.Header.Version == format.Version {
+		return nil
+	}
+	if !alone {
+		return poolfile.ErrOlderUsers
+	}
+	h := o.migrated(f.Header)
+	if f.Medium == pmdk.DeviceDAX {
+		h = o.fit(h, len(f.Bytes))
+	}
+	return f.Upgrade(h)
+}
+
+// migrate is upgrade for whoever goes on to write to the pool.
+func (o *Options) migrate(f *poolfile.File, alone bool) error {
+	version := f.Header.Version
+	switch err := o.upgrade(f, alone); {
+	case version == format.Version || !alone:
+		return err
+	case err != nil:
+		return fmt.Errorf("%w, %d, and cannot be migrated: %w; pmlock upgrade --journal-size asks for less room", ErrOldFormat, version, err)
+	}
+	return f.Remap()
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -11,28 +12,42 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/fault/faulttest"
+	"github.com/pmlock/pmlock/internal/format"
 )
 
-func TestEveryStoredPoolUpgrades(t *testing.T) {
-	for _, persistence := range everySetting {
-		for _, s := range scenes {
-			stored := storedPath(1, persistence, s)
-			t.Run(stored, func(t *testing.T) {
-				old := unpack(t, stored)
-				path := fileWith(t, old)
-				settleIn(t, path, false)
-				require.NoError(t, Upgrade(path, UpgradeOptions{}))
-				assert.True(t, bytes.Equal(old[1024:], contents(t, path)[1024:len(old)]), "nothing moves")
-				s.recover(t, path, persistence, persistence == EveryStep)
+func TestAnUpgradeMovesNothing(t *testing.T) {
+	for version := 1; version < format.Version; version++ {
+		old := unpack(t, storedPath(version, EveryStep, scenes[3]))
+		path := fileWith(t, old)
+		require.NoError(t, Upgrade(path, UpgradeOptions{}))
+		assert.True(t, bytes.Equal(old[1024:], contents(t, path)[1024:len(old)]))
+	}
+}
 
-				p := open(t, path, Options{FormatVersion: 2, JournalSize: 4096})
-				mu := hold(t, p, "editor")
-				scribble(t, mu, p.Data())
-				require.NoError(t, mu.Abandon())
-				assert.True(t, pass(t, mu).RolledBack)
-				assert.Equal(t, storedData, string(p.Data()))
-			})
+func TestAnOpenThatMigratesChoosesTheJournalSize(t *testing.T) {
+	path := fileWith(t, unpack(t, storedPath(1, None, scenes[0])))
+	assert.Equal(t, 100, status(t, open(t, path, Options{JournalSize: 100, FormatVersion: 2})).JournalSize)
+}
+
+func TestAnOlderReleaseThatHasThePoolOpenIsWaitedFor(t *testing.T) {
+	for version := 1; version < format.Version; version++ {
+		path := fileWith(t, unpack(t, storedPath(version, HolderOnly, scenes[1])))
+		older := keepOpen(t, path)
+		before := contents(t, path)
+		for _, err := range []error{second(Open(path, Options{})), Upgrade(path, UpgradeOptions{})} {
+			assert.ErrorIs(t, err, ErrInUse)
+			assert.ErrorContains(t, err, "older release")
 		}
+		found, err := Inspect(path)
+		require.NoError(t, errors.Join(err, Check(path)))
+		assert.Equal(t, version, found.FormatVersion)
+		assert.True(t, bytes.Equal(before, contents(t, path)))
+
+		leaves := sync.OnceFunc(func() { assert.NoError(t, older.Close()) })
+		p, err := OpenContext(blocking{t.Context(), leaves}, path, Options{})
+		require.NoError(t, err)
+		assert.Equal(t, format.Version, status(t, p).FormatVersion)
+		require.NoError(t, p.Close())
 	}
 }
 
@@ -45,7 +60,7 @@ func TestAnUpgradeThatStoppedAnywhereLeavesAPool(t *testing.T) {
 	upgraded := contents(t, path)
 
 	for lost := range 16 {
-		raw, version := slices.Clone(upgraded), 2
+		raw, version := slices.Clone(upgraded), format.Version
 		for n, offset := range []int{8, 32, 80, 248} {
 			if lost>>n&1 != 0 {
 				copy(raw[offset:offset+8], old[offset:])
@@ -63,29 +78,33 @@ func TestAnUpgradeThatStoppedAnywhereLeavesAPool(t *testing.T) {
 
 		path = fileWith(t, raw)
 		s.recover(t, path, HolderOnly, false)
-		assert.Equal(t, [][]byte{1: old, 2: upgraded}[version][:256], contents(t, path)[:256], "an open mends the header")
+		assert.Equal(t, upgraded[:256], contents(t, path)[:256], "an open mends the header")
 	}
 }
 
-func TestARefusedUpgradeChangesNothing(t *testing.T) {
-	p := diskPool(t, Options{DataSize: 8, FormatVersion: 1})
-	refused := func(path string, want error, upgrade func() error) {
+func TestARefusedMigrationChangesNothing(t *testing.T) {
+	old := unpack(t, storedPath(1, HolderOnly, scenes[1]))
+	refused := func(path string, migrate func() error, want ...error) {
 		t.Helper()
-		before := contents(t, path)
-		assert.ErrorIs(t, upgrade(), want)
+		before, err := contents(t, path), migrate()
+		for _, want := range want {
+			assert.ErrorIs(t, err, want)
+		}
 		assert.True(t, bytes.Equal(before, contents(t, path)))
 	}
-	upgrade := func() error { return Upgrade(p.path, UpgradeOptions{}) }
-	refused(p.path, ErrInUse, upgrade)
-	require.NoError(t, p.Close())
-	refused(p.path, ErrInvalid, func() error { return Upgrade(p.path, UpgradeOptions{JournalSize: -1}) })
-	refused(p.path, unix.ENOSPC, func() error { return faulttest.Failing(t, unix.SYS_FALLOCATE, unix.ENOSPC, upgrade) })
-	longer := fileWith(t, append(contents(t, p.path), "somebody's trailer"...))
-	refused(longer, ErrNotPool, func() error { return Upgrade(longer, UpgradeOptions{}) })
+	path, longer := fileWith(t, old), fileWith(t, append(old, "somebody's trailer"...))
+	upgrade := func() error { return Upgrade(path, UpgradeOptions{}) }
+	full := func(f func() error) func() error {
+		return func() error { return faulttest.Failing(t, unix.SYS_FALLOCATE, unix.ENOSPC, f) }
+	}
+	refused(path, func() error { return Upgrade(path, UpgradeOptions{JournalSize: -1}) }, ErrInvalid)
+	refused(path, func() error { return second(Open(path, Options{Slots: 9})) }, ErrMismatch)
+	refused(path, full(upgrade), unix.ENOSPC)
+	refused(path, full(func() error { return second(Open(path, Options{})) }), ErrOldFormat, unix.ENOSPC)
+	refused(longer, func() error { return Repair(longer, RepairOptions{}) }, ErrOldFormat, ErrNotPool)
 
-	require.NoError(t, upgrade())
-	p = open(t, p.path, Options{})
-	refused(p.path, nil, upgrade)
-	refused(p.path, ErrMismatch, func() error { return Upgrade(p.path, UpgradeOptions{JournalSize: 1}) })
-	assert.True(t, errors.Is(Upgrade(newPath(t), UpgradeOptions{}), unix.ENOENT))
+	open(t, path, Options{})
+	refused(path, upgrade, nil)
+	refused(path, func() error { return Upgrade(path, UpgradeOptions{JournalSize: 1}) }, ErrMismatch)
+	assert.ErrorIs(t, Upgrade(newPath(t), UpgradeOptions{}), unix.ENOENT)
 }

@@ -56,7 +56,7 @@ func (mu *Mutex) shutVisits(spareReaders bool) bool {
 	v.bar()
 	v.shutting.Lock()
 	defer v.shutting.Unlock()
-	if v.over || !mu.sharable {
+	if v.over {
 		return true
 	}
 	m, slot, reading := mu.mem, mu.slot, false

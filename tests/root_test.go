@@ -22,7 +22,7 @@ const (
 
 func TestVersion(t *testing.T) {
 	for _, how := range []string{"version", "--version"} {
-		assert.Equal(t, "pmlock "+builtVersion+" (pool format 2)\n", succeeds(t, how))
+		assert.Equal(t, "pmlock "+builtVersion+" (pool format 3)\n", succeeds(t, how))
 	}
 }
 

@@ -31,7 +31,7 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 	document := succeeds(t, "status", path, "--json")
 	hints := regexp.MustCompile(`,\s+"(pid|attached_at|held_since|command_pid)": [^,\n]+`)
 	assert.JSONEq(t, fmt.Sprintf(`{
-		"format_version": 2, "journal_size": 4096, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
+		"format_version": 3, "journal_size": 4096, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
 		"medium": "memory", "emulate_pmem": true, "persistence": "holder-only", "survives_power_loss": false,
 		"attached": [{"slot": 0, "name": "holder", "alive": true}, {"slot": 2, "name": "waiter", "alive": true}],
 		"attaching": [],

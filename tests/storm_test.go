@@ -119,11 +119,7 @@ func newStorm(t *testing.T, options locks.Options, h habits) *storm {
 func (s *storm) start(l life) {
 	argument, err := json.Marshal(orders{habits: s.habits, Path: s.path, Life: l})
 	require.NoError(s.t, err)
-	program := os.Args[0]
-	if s.habits.elder != "" && (int(l/stormWorkers)+l.worker())%2 == 0 {
-		program = s.habits.elder
-	}
-	p := stormProcess{life: l, cmd: exec.Command(program, "storm-worker", string(argument)), exited: make(chan struct{}), stderr: &bytes.Buffer{}}
+	p := stormProcess{life: l, cmd: exec.Command(os.Args[0], "storm-worker", string(argument)), exited: make(chan struct{}), stderr: &bytes.Buffer{}}
 	p.cmd.Stderr, p.cmd.SysProcAttr = p.stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	require.NoError(s.t, p.cmd.Start())
 	s.workers[l.worker()] = p

@@ -22,8 +22,6 @@ type habits struct {
 	Journal   bool // transfers are protected, and nobody repairs
 	Readers   bool // most passages are in shared mode
 	Fault     string
-
-	elder string // a program of the first release, which is every other life of each worker
 }
 
 // orders is a worker's argument.

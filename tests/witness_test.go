@@ -63,23 +63,14 @@ type witness struct {
 		asking   [stormMutexes]atomic.Bool
 		passages atomic.Uint64
 	}
-	found                 [notAllOrNothing]atomic.Uint64
+	found                 [violations]atomic.Uint64
 	interruptions, gaveUp atomic.Uint64
 	closing               atomic.Bool
-
-	// Workers of the first release know the fields up to here.
-
-	foundSince       [violations - notAllOrNothing]atomic.Uint64
-	stamps           [stormMutexes][8]byte // protected: the entry of the last section that counts
-	rollbacks, reads atomic.Uint64
+	stamps                [stormMutexes][8]byte // protected: the entry of the last section that counts
+	rollbacks, reads      atomic.Uint64
 }
 
-func (w *witness) count(v violation) *atomic.Uint64 {
-	if v < notAllOrNothing {
-		return &w.found[v]
-	}
-	return &w.foundSince[v-notAllOrNothing]
-}
+func (w *witness) count(v violation) *atomic.Uint64 { return &w.found[v] }
 
 func (w *witness) expect(ok bool, otherwise violation) {
 	if !ok {

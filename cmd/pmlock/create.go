@@ -11,7 +11,7 @@ import (
 )
 
 func createCommand() *cobra.Command {
-	options := locks.Options{Slots: 64, Mutexes: 1, FormatVersion: format.Version, MustCreate: true}
+	options := locks.Options{Slots: 64, Mutexes: 1, MustCreate: true}
 	cmd := &cobra.Command{
 		Use:   "create POOL",
 		Short: "Create a pool",
@@ -38,7 +38,7 @@ ever overwritten. All space is allocated now, and the settings cannot be changed
 		fmt.Sprintf("number of mutexes, up to %d", locks.MaxMutexes))
 	boundedFlag(cmd, &options.DataSize, "data-size", 0, locks.MaxDataSize, "bytes for programs' own data, up to 1 TiB")
 	journalSizeFlag(cmd, &options.JournalSize)
-	boundedFlag(cmd, &options.FormatVersion, "format", 1, format.Version, "the pool's format; release 0.1.0 opens only 1, which has no journals")
+	boundedFlag(cmd, &options.FormatVersion, "format", 0, format.Version, "leave it out: every pool gets the newest format")
 	flags := cmd.Flags()
 	flags.TextVar(&options.Persistence, "persistence", locks.Auto, "the `setting` for what is made durable: auto, every-step, holder-only or none")
 	flags.BoolVar(&options.EmulatePmem, "emulate-pmem", false, "flush as on persistent memory; nothing then survives power loss")

@@ -14,7 +14,7 @@ import (
 )
 
 // version is set by a release build: -ldflags "-X main.version=1.2.3".
-var version = "0.2.0"
+var version = "0.3.0"
 
 func main() {
 	root, parsed := rootCommand(os.Args[1:]), false

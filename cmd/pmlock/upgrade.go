@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"github.com/pmlock/pmlock/locks"
@@ -10,12 +12,13 @@ func upgradeCommand() *cobra.Command {
 	var options locks.UpgradeOptions
 	cmd := &cobra.Command{
 		Use:   "upgrade POOL",
-		Short: "Convert a pool that nobody has open to the newest format",
-		Long: `Convert a pool that nobody has open to the newest format, in place. It keeps data,
-names, holders and sequence numbers, and the pool grows by its journals. A kill or
-power loss leaves the old pool or the new one.
+		Short: "Convert a pool to the newest format, and choose its journal's size",
+		Long: `Convert a pool of an older release to the newest format, in place. The first open for
+writing does the same, so you need this only to choose the journal's size of a format 1
+pool. It keeps data, names, holders and sequence numbers. A kill or power loss leaves the
+old pool or the new one.
 
-Earlier releases cannot open the pool afterwards, and there is no way back. A pool
+Older releases cannot open the pool afterwards, and there is no way back. A pool
 that has the newest format already is left as it is.`,
 		Example: `  pmlock upgrade jobs.pool
   pmlock upgrade /mnt/pmem/bank.pool --journal-size 1048576`,
@@ -25,8 +28,9 @@ that has the newest format already is left as it is.`,
 				return err
 			}
 			status, err := locks.Inspect(args[0])
-			if err != nil {
-				return err
+			if err != nil { // the upgrade stands
+				complain(fmt.Errorf("the pool has the newest format, but cannot be described: %w", err))
+				return nil
 			}
 			return say(cmd, describePool(args[0], status))
 		},

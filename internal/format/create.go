@@ -47,7 +47,7 @@ func Publish(m *mem.Mem, h Header) {
 // Adopt must come before anything else is stored in a pool that was just opened.
 func Adopt(m *mem.Mem) {
 	// A creator or an upgrade may have been killed before its barrier. Without these,
-	// power loss could make a pool that is in use unfinished again, or of format 1.
+	// power loss could make a pool that is in use unfinished again, or of an older format.
 	m.Flush(mem.Header, magicWord)
 	m.Fence(mem.Header)
 }

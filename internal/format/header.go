@@ -11,13 +11,6 @@ import (
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
-// Version is the newest format, which new pools get by default.
-const Version = 2
-
-// Journaled is the first version with journals. No process of the first release
-// can have such a pool open.
-const Journaled = 2
-
 // The limits of a pool.
 const (
 	MaxSlots       = 1024
@@ -51,7 +44,7 @@ const (
 	dataSizeWord
 	persistenceWord
 	emulatedWord
-	journalSizeWord // from version 2
+	journalSizeWord
 
 	headerWords  mem.Addr = HeaderSize / mem.WordSize
 	checksumWord          = headerWords - 1
@@ -86,7 +79,7 @@ type Header struct {
 	Slots       int
 	Mutexes     int
 	DataSize    int
-	JournalSize int // of each mutex; 0 in version 1
+	JournalSize int // of each mutex
 	Persistence Persistence
 	Emulated    bool
 }
@@ -137,7 +130,7 @@ func Decode(raw []byte) (Header, error) {
 		return Header{}, fmt.Errorf("%w: it needs features %#x; upgrade pmlock", fault.ErrNewerFormat, features)
 	}
 	within := func(a mem.Addr, low, high uint64) bool { return word(raw, a) >= low && word(raw, a) <= high }
-	journaled := word(raw, versionWord) >= Journaled
+	journaled := storesJournalSize(word(raw, versionWord))
 	if journaled && !within(journalSizeWord, 0, MaxJournalSize) ||
 		!within(versionWord, 1, Version) || !within(sizeWord, HeaderSize, maxSize) ||
 		!within(slotsWord, 1, MaxSlots) || !within(mutexesWord, 1, MaxMutexes) || !within(dataSizeWord, 0, MaxDataSize) ||

@@ -97,7 +97,7 @@ func TestEveryShortHeaderIsTruncated(t *testing.T) {
 
 func TestFieldsAreChecked(t *testing.T) {
 	for want, headers := range map[error][]map[int]uint64{
-		fault.ErrNewerFormat: {{8: 3}, {16: 1 << 63}, {8: 3, 40: 1 << 20}},
+		fault.ErrNewerFormat: {{8: Version + 1}, {16: 1 << 63}, {8: Version + 1, 40: 1 << 20}},
 		fault.ErrDamagedHeader: {
 			{8: 0}, {32: 0}, {32: 1 << 63}, {40: 0}, {40: 1025}, {48: 0}, {48: 4097}, {56: 1<<40 + 1}, {64: 0}, {64: 4}, {72: 2},
 			{8: 2, 80: 1<<30 + 1},

@@ -11,7 +11,7 @@ const (
 	BootWord
 	// NodeWord is a hint, on Device DAX only: the boot and the device node in use.
 	NodeWord
-	// RebuildsWord is a hint: how often a rebuild has begun. The first release does not count.
+	// RebuildsWord is a hint: how often a rebuild has begun.
 	RebuildsWord
 
 	// End is the first word after the session line.

@@ -49,7 +49,7 @@ type Terms struct {
 	Homes           int // slot 1's line
 	RivalBells      int // slot 1's bell in the arbitrator
 	Marks           int // slot 1's count of readers
-	ConditionPlaces int // slot 1's; 0 in format 1
+	ConditionPlaces int // slot 1's
 	Stride          int // from each of those to the next slot's
 	RivalTicket     uint64
 

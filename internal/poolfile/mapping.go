@@ -61,6 +61,14 @@ func (f *File) mapWritable() (err error) {
 	return nil
 }
 
+// Remap follows an Upgrade, for a Start that goes on to use the pool.
+func (f *File) Remap() error {
+	if err := f.unmap(); err != nil {
+		return err
+	}
+	return f.mapWritable()
+}
+
 // mapReadOnly does without libpmem, which maps only for writing.
 func (f *File) mapReadOnly() (err error) {
 	if f.Bytes == nil {

@@ -53,16 +53,36 @@ type Request struct {
 	Accept func(format.Header, pmdk.Medium) error
 	// AdoptDevice overrides another device node's claim.
 	AdoptDevice bool
-	// AwaitName waits, instead of failing, while an earlier pool of this name is in use.
-	AwaitName bool
+	// Await waits, instead of failing, while an earlier pool of this name is in use, or
+	// Start returns ErrOlderUsers.
+	Await bool
 	// Start runs last, while no other process can open the pool. alone says that
 	// nobody else has it open.
 	Start func(f *File, alone bool) error
 }
 
+// ErrOlderUsers is for a Start that cannot migrate a pool yet.
+var ErrOlderUsers = fmt.Errorf("%w: a process of an older release has it open, and the two cannot share it; "+
+	"wait for that process or stop it", fault.ErrInUse)
+
 // Open opens a pool for writing, and creates it if need be.
 func Open(ctx context.Context, path string, req Request) (*File, error) {
-	f, err := awaitName(ctx, path, req)
+	const longestPause = 50 * time.Millisecond // the end of others' read locks cannot be waited for
+	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
+		f, err := openOnce(ctx, path, req)
+		if !req.Await || !errors.Is(err, errReplaced) && !errors.Is(err, ErrOlderUsers) {
+			return f, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, fmt.Errorf("%w (%w)", err, Ended(ctx))
+		case <-time.After(pause):
+		}
+	}
+}
+
+func openOnce(ctx context.Context, path string, req Request) (*File, error) {
+	f, err := openAtGate(ctx, path, req)
 	if err != nil {
 		return nil, err
 	}
@@ -197,22 +217,6 @@ func (f *File) Reopen() (ofd.File, error) {
 // Close unmaps the pool and closes the file.
 func (f *File) Close() error {
 	return errors.Join(f.releaseDevice(), f.unmap(), f.FD.Close(), f.dropNames())
-}
-
-// awaitName is openAtGate, again and again while an earlier pool has the name.
-func awaitName(ctx context.Context, path string, req Request) (*File, error) {
-	const longestPause = 50 * time.Millisecond // a read lock cannot be waited for through a directory
-	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
-		f, err := openAtGate(ctx, path, req)
-		if !req.AwaitName || !errors.Is(err, errReplaced) {
-			return f, err
-		}
-		select {
-		case <-ctx.Done():
-			return nil, fmt.Errorf("%w (%w)", err, Ended(ctx))
-		case <-time.After(pause):
-		}
-	}
 }
 
 // openAtGate returns the file at path, with its Gate held and its names claimed.

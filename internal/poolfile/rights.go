@@ -46,8 +46,8 @@ func Own(i mem.ID, first, count int) ofd.Range {
 // Whole is all of slot i's bytes but its Seat. A participant takes them together.
 func Whole(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i).Start + 1, Len: slotBytes - 1} }
 
-// Hinting is the last byte of Whole. Participants of the first release neither
-// hold it nor clear a slot's hints, so without it those are an earlier occupant's.
+// Hinting is the last byte of Whole. Until it is held, a slot's hints may be an
+// earlier occupant's.
 func Hinting(i mem.ID) ofd.Range { return ofd.Range{Start: Seat(i+1).Start - 1, Len: 1} }
 
 // Slot is slot i's Seat and Whole.

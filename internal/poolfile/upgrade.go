@@ -13,7 +13,7 @@ import (
 )
 
 // Upgrade gives the pool another header, and the room that it calls for. It is
-// for a Request's Start, when alone. The mapping does not grow, so Close must follow.
+// for a Request's Start, when alone. The mapping does not grow, so Remap or Close must follow.
 func (f *File) Upgrade(to format.Header) error {
 	from := f.Header.Size
 	if !allZero(f.Bytes[from:min(to.Size, len(f.Bytes))]) {

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 	"github.com/pmlock/pmlock/pmdk"
@@ -19,15 +20,13 @@ func TestAnUpgradeShrinksOnlyADefaultJournalToFitADevice(t *testing.T) {
 	const device, lockState = 2 << 20, 53248
 	for spare, want := range map[int]int{0: 0, 256 << 10: 128 << 10} {
 		path := filepath.Join(t.TempDir(), "dax")
-		require.NoError(t, os.WriteFile(path, make([]byte, device), 0o600))
-		pool, err := locks.Open(path, locks.Options{FormatVersion: 1, DataSize: device - lockState - spare})
-		require.NoError(t, err)
-		require.NoError(t, pool.Close())
+		old := format.Header{Version: 1, Size: device - spare, Slots: 64, Mutexes: 1, DataSize: device - lockState - spare, Persistence: format.None}
+		require.NoError(t, os.WriteFile(path, append(old.Encode(), make([]byte, device-format.HeaderSize)...), 0o600))
 
 		assert.ErrorIs(t, locks.Upgrade(path, locks.UpgradeOptions{JournalSize: 1 << 20}), unix.ENOSPC)
 		require.NoError(t, locks.Upgrade(path, locks.UpgradeOptions{}))
 		status, err := locks.Inspect(path)
 		require.NoError(t, err)
-		assert.Equal(t, []int{2, want}, []int{status.FormatVersion, status.JournalSize})
+		assert.Equal(t, []int{format.Version, want}, []int{status.FormatVersion, status.JournalSize})
 	}
 }

@@ -11,9 +11,6 @@ import "github.com/pmlock/pmlock/internal/mem"
 // inherit returns the bits by which a new holder's record remembers was, the
 // interrupted section of the name previous.
 func (x *Mutex) inherit(was Record, previous string) Record {
-	if x.journal == nil {
-		return 0
-	}
 	mark := abandoned | was&rolledBack
 	if previous != "" {
 		mark |= Record(was.Slot())

@@ -7,8 +7,7 @@ import (
 
 // The journal's entries are pending while the record is not clean and has their
 // sequence number. So the store that clears the record is the commit, and a
-// rollback must be over before a grant raises the sequence. These calls, but for
-// RollBack, need a mutex of format 2.
+// rollback must be over before a grant raises the sequence.
 
 // Protect saves parts of the data for the holder's section; see journal.Protect.
 func (x *Mutex) Protect(m *mem.Mem, s *journal.Section, count int, part func(int) journal.Part) error {
@@ -37,7 +36,7 @@ func (x *Mutex) Undo(m *mem.Mem, i mem.ID) {
 // comes next starts again.
 func (x *Mutex) RollBack(m *mem.Mem) Record {
 	r := x.Record(m)
-	if r == clean || x.journal == nil {
+	if r == clean {
 		return r
 	}
 	return x.rollBack(m, r, x.journal.Pending(m, x.Sequence(m)))
@@ -58,7 +57,7 @@ func (x *Mutex) rollBack(m *mem.Mem, r Record, entries journal.Pending) Record {
 
 // checkJournal raises an error if an unfinished section could not be rolled back.
 func (x *Mutex) checkJournal(m *mem.Mem) {
-	if sequence := x.Sequence(m); x.journal != nil && x.Record(m) != clean {
+	if sequence := x.Sequence(m); x.Record(m) != clean {
 		x.journal.Check(m, sequence, func() bool { return x.Record(m) != clean && x.Sequence(m) == sequence })
 	}
 }
@@ -66,9 +65,6 @@ func (x *Mutex) checkJournal(m *mem.Mem) {
 // mendJournal keeps the pending entries if they are whole, and nothing else. Half
 // a rollback would pass for a whole one.
 func (x *Mutex) mendJournal(m *mem.Mem) {
-	if x.journal == nil {
-		return
-	}
 	var keep journal.Pending
 	switch r, sequence := x.Record(m), x.Sequence(m); {
 	case r == clean:

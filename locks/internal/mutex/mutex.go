@@ -27,7 +27,7 @@ type Mutex struct {
 	at      mem.Addr
 	shape   adaptive.Shape
 	roster  roster.Roster
-	journal *journal.Journal // nil in format 1
+	journal *journal.Journal
 }
 
 // New lays out a mutex at a line boundary.

@@ -16,10 +16,10 @@ const (
 
 // Record is a value of the holder word:
 //
-//	bits 45..32  held, format 2: the abandoned record that the holder inherited, or 0
+//	bits 45..32  held: the abandoned record that the holder inherited, or 0
 //	bits 31..16  held: how often the holder has re-entered, modulo 2^16
-//	bit  14      held, format 2: the slot in the inherited record must keep its name
-//	bit  13      format 2: a rollback has put parts back since the record was clean
+//	bit  14      held: the slot in the inherited record must keep its name
+//	bit  13      a rollback has put parts back since the record was clean
 //	bit  12      abandoned
 //	bit  11      held
 //	bits 10..0   the slot; 0 in a section that an anonymous holder abandoned
@@ -61,7 +61,7 @@ func (r Record) RolledBack() bool { return r&rolledBack != 0 }
 func (r Record) heritage() Record { return r >> inheritedShift }
 
 func (x *Mutex) valid(r Record) bool {
-	if r.Slot() > x.Queue.Homes.Len || x.journal == nil && r&(rolledBack|pinned|inherited) != 0 {
+	if r.Slot() > x.Queue.Homes.Len {
 		return false
 	}
 	if r&held == 0 {

@@ -81,9 +81,6 @@ func (s *State) Mutex(n int) *mutex.Mutex {
 }
 
 func (s *State) journal(n int) *journal.Journal {
-	if s.Header.Version < format.Journaled {
-		return nil
-	}
 	return journal.New(s.journals.At(mem.ID(n+1)), s.Header.JournalSize, s.data, s.Header.DataSize)
 }
 

@@ -59,7 +59,7 @@ func (r *Request) deep() bool {
 
 // settle takes charge of the slot. It returns false if that must wait.
 func (r *Request) settle() bool {
-	me, asleep := r.sleeper.me, r.queued && !r.stranger && r.stop.bell.Ticket != 0
+	me := r.sleeper.me
 	if !r.take() {
 		return false
 	}
@@ -71,9 +71,7 @@ func (r *Request) settle() bool {
 	} else {
 		return false
 	}
-	if r.queued = r.x.Queue.Pending(r.m, me); !r.queued && asleep && r.policy.Elders {
-		r.call.robbed = r.call.robbed || r.lobby.place(r.m, me).presence() > absent
-	}
+	r.queued = r.x.Queue.Pending(r.m, me)
 	r.ready, r.stop.bell = !r.queued, mem.Bell{}
 	return true
 }
@@ -92,8 +90,6 @@ func (r *Request) mayJoin(head bool) bool {
 	switch {
 	case r.call.try:
 		return r.free(r.m) && (r.call.mode == Shared || !r.liveReader())
-	case r.call.insists:
-		return true
 	case head && r.call.claimed && r.x.Sequence(r.m)-r.call.claimedAt > 1:
 		return true // those who pass it do not heed a claim, and only the queue stops them
 	case head && r.free(r.m):

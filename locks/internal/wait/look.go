@@ -66,9 +66,8 @@ func (r *Request) prepare(now time.Duration, due bool) {
 	r.Nap.Expect = m.Listen(r.Nap.Bell)
 	wasHead, was := s.head, s.mine
 	r.Nap.For = s.show(m, r.flags(), c.wary)
-	if r.noteDetention(was); !c.robbed {
-		r.yieldRequest()
-	}
+	r.noteDetention(was)
+	r.yieldRequest()
 	if s.head && !wasHead {
 		c.headSince, c.claimed = now, false
 	}

@@ -29,7 +29,6 @@ type System interface {
 type Policy struct {
 	Strict        bool          // join the queue at once
 	TakeOverAfter time.Duration // from a dead named holder; 0 is never
-	Elders        bool          // processes of the first release may share the pool
 	Spins         int
 	Glance        uint64 // see the constant
 	Tag           readers.Tag
@@ -98,11 +97,7 @@ type call struct {
 	waitsOutTurn bool // and then claims before it asks, or the holder would take the mutex back
 	looks        int
 	wary         bool // the next look at the head comes early
-	insists      bool // see Insist
-	// robbed says that a process of the first release drained our request as soon as its
-	// turn came. We then sleep as those do, with the right to drive.
-	robbed bool
-	barred bool // a helper has the right to drive
+	barred       bool // a helper has the right to drive
 }
 
 // Init readies r for slot me, whose participant has just attached. m must not wait.
@@ -145,10 +140,6 @@ func (r *Request) Begin(mode Mode, try bool) {
 	r.watch.summons.answered = false
 	r.call = call{mode: mode, try: try, began: now, beganAt: sequence, looked: now, sequence: sequence}
 }
-
-// Insist makes the call join the queue at its next Step, where processes of the first
-// release can see it.
-func (r *Request) Insist() { r.call.insists = true }
 
 // Step takes the call as far as it goes without a sleep.
 func (r *Request) Step() Outcome {

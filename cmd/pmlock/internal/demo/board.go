@@ -20,7 +20,7 @@ var geometry = locks.Options{Slots: 64, Mutexes: 1, DataSize: len(bytesOf(new(bo
 type board struct {
 	signature atomic.Uint64
 	latest    atomic.Int64 // the worker that entered last
-	_         [14]uint64   // the first release's demo has a board of this size too
+	_         [6]uint64    // the rest of the line
 	bank      Bank
 	desks     [MaxWorkers]desk
 }

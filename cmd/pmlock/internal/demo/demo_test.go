@@ -133,19 +133,6 @@ func auditor(t *testing.T, s *site) *locks.Mutex {
 	return me.Mutex(0)
 }
 
-func TestADeviceWithTheFirstReleasesDemoIsUpgraded(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "device")
-	pool, err := locks.Open(path, locks.Options{DataSize: 2304, FormatVersion: 1})
-	require.NoError(t, err)
-	copy(pool.Data(), "pmlkdemo")
-	require.NoError(t, pool.Close())
-
-	s, err := onDevice(path)
-	require.NoError(t, err)
-	assert.NoError(t, auditor(t, s).Update(t.Context(), func(locks.Grant) error { return nil }))
-	require.NoError(t, s.close())
-}
-
 func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
 	for _, signed := range []bool{false, true} {
 		path := filepath.Join(t.TempDir(), "device")

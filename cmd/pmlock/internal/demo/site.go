@@ -91,9 +91,6 @@ func reopen(path string) (*locks.Pool, error) {
 	if err := locks.Repair(path, locks.RepairOptions{}); err != nil {
 		return nil, err
 	}
-	if err := locks.Upgrade(path, locks.UpgradeOptions{}); err != nil {
-		return nil, err
-	}
 	return locks.Open(path, options)
 }
 

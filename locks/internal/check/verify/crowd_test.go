@@ -67,7 +67,7 @@ type crowdRun struct {
 
 func (c crowd) scenario() *sim.Scenario {
 	c.mutexes, c.persistence = max(c.mutexes, 1), cmp.Or(c.persistence, format.None)
-	header := format.Header{Version: format.Journaled, Size: 1 << 20, Slots: c.users, Mutexes: c.mutexes, Persistence: c.persistence}
+	header := format.Header{Version: format.Version, Size: 1 << 20, Slots: c.users, Mutexes: c.mutexes, Persistence: c.persistence}
 	if c.protects {
 		header.DataSize, header.JournalSize = 128, 128
 	}

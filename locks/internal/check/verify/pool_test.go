@@ -74,9 +74,9 @@ func (c pool) scenario() *sim.Scenario {
 	if c.repair {
 		procs++
 	}
-	header := format.Header{Version: 1, Size: 1 << 20, Slots: slots, Mutexes: 1, Persistence: c.persistence}
+	header := format.Header{Version: format.Version, Size: 1 << 20, Slots: slots, Mutexes: 1, Persistence: c.persistence}
 	if c.sections != nil {
-		header.Version, header.DataSize, header.JournalSize = format.Journaled, ledgerSize, ledgerJournal
+		header.DataSize, header.JournalSize = ledgerSize, ledgerJournal
 	}
 	r := &poolRun{pool: c, state: state.NewShaped(header, shape(slots, c.levels, c.ports), mem.Line)}
 	r.mutex = r.state.Mutex(0)

@@ -10,14 +10,14 @@ import (
 	"github.com/pmlock/pmlock/internal/sim"
 )
 
-// upgrade is one process that makes the calls of locks.Upgrade until it succeeds,
-// with either of two journal sizes each time.
+// upgrade is one process that replaces the header until it has succeeded: as a migration
+// does, with either of two journal sizes each time, or once more after one that was stopped.
 func upgrade(b sim.Budget) *sim.Scenario {
 	const words = mem.Addr(format.StartSize / mem.WordSize)
 	old := format.Header{Version: 1, Size: 1 << 20, Slots: 1, Mutexes: 1, Persistence: format.None}
 	upgraded := func(journal uint64) format.Header {
 		h := old
-		h.Version, h.JournalSize, h.Size = format.Journaled, int(journal), old.Size+int(journal)
+		h.Version, h.JournalSize, h.Size = format.Version, int(journal), old.Size+int(journal)
 		return h
 	}
 	start := func(w *sim.World) (raw []byte) {
@@ -35,7 +35,7 @@ func upgrade(b sim.Budget) *sim.Scenario {
 		case err != nil || h != old && h != upgraded(1) && h != upgraded(2):
 			w.Failf("upgrade: the header is neither the old one nor a new one: %v", err)
 		case size != 0 && h != upgraded(size):
-			w.Failf("upgrade: a pool that was opened as format 2 has changed back")
+			w.Failf("upgrade: a pool that was opened in the new format has changed back")
 		case w.Get(finished) == 2 && format.Torn(start(w)):
 			w.Failf("upgrade: the header is torn after it was rewritten")
 		}
@@ -62,6 +62,9 @@ func upgrade(b sim.Budget) *sim.Scenario {
 			format.Adopt(p.Mem)
 			if size == 0 {
 				size, rewrote = 1+p.Choose(2), 1
+				format.Upgrade(p.Mem, upgraded(size))
+			} else if size == 1 && p.Choose(2) == 1 {
+				size, rewrote = 2, 1
 				format.Upgrade(p.Mem, upgraded(size))
 			}
 			p.Do("has upgraded", func(w *sim.World) uint64 {

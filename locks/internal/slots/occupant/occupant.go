@@ -60,8 +60,7 @@ func (s Slot) Arrive(m *mem.Mem) {
 // Clear says that the participant is leaving.
 func (s Slot) Clear(m *mem.Mem) { m.StoreRelease(s.processWord(), 0) }
 
-// Present guesses whether the slot has a participant. It misses those of the first
-// release, and sees one that has died.
+// Present guesses whether the slot has a participant. It also sees one that has died.
 func (s Slot) Present(m *mem.Mem) bool { return m.Load(s.processWord()) != 0 }
 
 // Holds says since when the participant has held a mutex, and for which command.

@@ -12,7 +12,7 @@ import (
 // tries to attach when it is first in both, and there is a slot.
 //
 //   - Whoever closes, or leaves a line, wakes that line's first two.
-//   - The first polls, because the dead and the first release wake nobody.
+//   - The first polls, because the dead wake nobody.
 //   - The second watches the first, and the others ever more rarely. One that could
 //     have attached at both ends of a grace period, with the same waiters in front,
 //     calls the roll and tries. Those who answer keep their tickets, and so do the
