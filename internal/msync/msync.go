@@ -90,10 +90,7 @@ type batch struct {
 }
 
 // run is pages that were in doubt.
-type run struct {
-	first, end int
-	dirtied    bool // otherwise they were not in memory, so the disk has them
-}
+type run struct{ first, end int }
 
 func (s *Syncer) gather(b *batch, offset, size int) {
 	s.mu.Lock()
@@ -106,11 +103,11 @@ func (s *Syncer) gather(b *batch, offset, size int) {
 		if s.sure[page/64]&(1<<(page%64)) != 0 {
 			continue
 		}
-		dirtied := dirty(&s.mapping[page*pageSize])
-		if n := len(b.doubted) - 1; n >= 0 && b.doubted[n].end == page && b.doubted[n].dirtied == dirtied {
+		dirty(&s.mapping[page*pageSize])
+		if n := len(b.doubted) - 1; n >= 0 && b.doubted[n].end == page {
 			b.doubted[n].end++
 		} else {
-			b.doubted = append(b.doubted, run{page, page + 1, dirtied})
+			b.doubted = append(b.doubted, run{page, page + 1})
 		}
 	}
 }
@@ -126,7 +123,7 @@ func (s *Syncer) begin() (ticket uint64) {
 func (s *Syncer) write(b *batch) error {
 	err := s.msync(s.mapping[b.from&^(pageSize-1) : b.to])
 	for _, r := range b.doubted {
-		if err == nil && r.dirtied && s.confirm != nil {
+		if err == nil && s.confirm != nil {
 			err = s.confirm(r.first*pageSize, (r.end-r.first)*pageSize)
 		}
 	}
@@ -156,16 +153,8 @@ func (s *Syncer) end(ticket uint64, b *batch, err error) error {
 	return nil
 }
 
-// dirty stores to a page without changing it, unless the page is not in memory.
-func dirty(page *byte) bool {
-	var resident byte
-	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(page)), 1, uintptr(unsafe.Pointer(&resident)))
-	if errno == 0 && resident&1 == 0 {
-		return false
-	}
-	atomic.AddUint32((*uint32)(unsafe.Pointer(page)), 0) // atomic, so it undoes nobody's store
-	return true
-}
+// dirty stores to a page without changing it. The store is atomic, so it undoes nobody's.
+func dirty(page *byte) { atomic.AddUint32((*uint32)(unsafe.Pointer(page)), 0) }
 
 func msync(pages []byte) error {
 	for {

@@ -27,7 +27,6 @@ func TestPagesAreDirtiedAtFirstAndAfterAFailure(t *testing.T) {
 	mapping, err := unix.Mmap(-1, 0, 4*page, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_ANONYMOUS)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, unix.Munmap(mapping)) })
-	clear(mapping[:3*page])
 	f := New(mapping, nil)
 	dirties := func(n int) bool {
 		require.NoError(t, unix.Mprotect(mapping, unix.PROT_READ))
@@ -35,7 +34,6 @@ func TestPagesAreDirtiedAtFirstAndAfterAFailure(t *testing.T) {
 		return fault.Try(func() { require.NoError(t, f.Range(n*page+8, 8)) }) != nil
 	}
 	assert.True(t, dirties(0))
-	assert.False(t, dirties(3), "it is not in memory")
 
 	require.NoError(t, f.Lines(0, 2*page, 2))
 	assert.Equal(t, []bool{false, true, false}, []bool{dirties(0), dirties(1), dirties(2)})
