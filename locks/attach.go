@@ -151,6 +151,7 @@ func (me *Participant) depart() error {
 	if me.slot == 0 {
 		return me.fd.Close()
 	}
+	me.traceDetaching()
 	// If the pool has vanished under these hints, the waiters find that out themselves.
 	_ = fault.Try(func() {
 		name, _ = p.state.Roster.Name(p.mem, me.slot)

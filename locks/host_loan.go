@@ -28,7 +28,7 @@ func (h hostParticipant) BeforeEnd(f func()) {
 
 func (h hostMutex) Terms() (host.Terms, bool) {
 	mu, p := h.mu, h.mu.me.pool
-	if mu.shared == nil {
+	if mu.shared == nil || mu.tracer != nil { // a crash test must see every passage
 		return host.Terms{}, false
 	}
 	method := func(c mem.Class) flush.Method {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/locks/internal/journal"
 )
 
@@ -177,6 +178,8 @@ func (mu *Mutex) protect(parts [][]byte) error {
 	} else if full != nil {
 		return fmt.Errorf("%w: %s; protect less in one section, or create a pool with a journal size above %d",
 			ErrJournalFull, full.Error(), p.file.Header.JournalSize)
+	} else {
+		mu.traceProtected(parts)
 	}
 	return s.broken
 }
@@ -202,15 +205,19 @@ func (mu *Mutex) leave(end outcome) {
 	}
 	switch end {
 	case commit:
+		mu.trace(tracer.Leaving)
 		if s.Active() {
 			mu.room.Readers.Commit(m, mu.slot, &s.Section)
 		} else {
 			mu.shared.Unlock(m, mu.slot)
 		}
+		mu.trace(tracer.Committed)
 	case abandon:
+		mu.trace(tracer.Abandoned)
 		s.Reset()
 		mu.shared.Abandon(m, mu.slot)
 	case undo:
+		mu.trace(tracer.Leaving)
 		s.Reset()
 		mu.shared.Undo(m, mu.slot)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
+	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/readers"
 	"github.com/pmlock/pmlock/locks/internal/wait"
@@ -28,8 +29,9 @@ type Mutex struct {
 	mutexHatch
 	me       *Participant
 	index    int
-	mem      *mem.Mem // me.pool.mem, two loads nearer to a passage
-	slot     mem.ID   // me.slot
+	mem      *mem.Mem       // me.pool.mem, two loads nearer to a passage
+	slot     mem.ID         // me.slot
+	tracer   *tracer.Tracer // nil outside a crash test
 	shared   *mutex.Mutex
 	room     wait.Room
 	turn     turn
@@ -74,7 +76,7 @@ func newMutex(me *Participant, index int) *Mutex {
 // open makes the handle usable.
 func (mu *Mutex) open() {
 	p := mu.me.pool
-	mu.shared = p.state.Mutex(mu.index)
+	mu.shared, mu.tracer = p.state.Mutex(mu.index), p.file.Tracer
 	mu.room = wait.Around(mu.shared)
 	mu.tag = readers.Tag(rand.Uint32() | 1<<31)
 	policy := wait.Policy{
@@ -156,6 +158,7 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
 	mu.enrolled.Store(true)
+	mu.trace(tracer.RLocked)
 	mu.turn.leave()
 	return grant, nil
 }
@@ -164,6 +167,7 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 func (mu *Mutex) hold() Grant {
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
+	mu.trace(tracer.Locked)
 	mu.turn.hold()
 	return grant
 }

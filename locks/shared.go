@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -63,6 +64,7 @@ func (mu *Mutex) readersTakeTurns() (interrupted bool) {
 
 // RUnlock gives up one of this Mutex's holds in shared mode.
 func (mu *Mutex) RUnlock() error {
+	mu.trace(tracer.RUnlocking)
 	raceRelease(mu)
 	held, wake, err := mu.unmark()
 	if err == nil && held && !wake && !mu.me.failed.Load() {
@@ -91,6 +93,9 @@ func (mu *Mutex) read() (sequence uint64, ok bool, err error) {
 	sequence, marked, ok, err := mu.mark()
 	if !ok {
 		sequence, ok, err = mu.confirm(marked, err)
+	}
+	if ok {
+		mu.trace(tracer.RLocked)
 	}
 	raceAcquire(mu)
 	return sequence, ok, err

@@ -41,6 +41,8 @@ type Pool[P any] interface {
 	Arrive(name string, waits bool) (Arrival[P], error)
 	// Method returns how Persist flushes.
 	Method() flush.Method
+	// DataOffset returns where the data lies in the pool.
+	DataOffset() int
 }
 
 // Arrival is an attach under way. Its calls never sleep, and need no timer or

@@ -58,7 +58,7 @@ func (f *File) mapWritable() (err error) {
 		confirm = f.confirmWritten
 	}
 	f.flusher = mem.NewFlusher(f.Bytes, method(f.Medium, f.Header.Emulated), confirm)
-	return nil
+	return f.obeyLabel()
 }
 
 // Remap follows an Upgrade, for a Start that goes on to use the pool.
@@ -74,10 +74,17 @@ func (f *File) mapReadOnly() (err error) {
 	if f.Bytes == nil {
 		f.Bytes, err = unix.Mmap(int(f.FD), 0, int(f.size), unix.PROT_READ, unix.MAP_SHARED)
 	}
-	return os.NewSyscallError("mmap", err)
+	if err != nil {
+		return os.NewSyscallError("mmap", err)
+	}
+	return f.obeyLabel()
 }
 
 func (f *File) unmap() error {
+	if f.Tracer != nil {
+		f.Tracer.Stop()
+		f.Tracer = nil
+	}
 	mapping := f.Bytes
 	f.Bytes = nil
 	switch {

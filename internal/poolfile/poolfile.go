@@ -17,6 +17,7 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/ofd"
+	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/pmdk"
 )
 
@@ -26,7 +27,8 @@ type File struct {
 	Medium  pmdk.Medium
 	Header  format.Header
 	Session format.Session
-	Bytes   []byte // the mapping; at least Header.Size long
+	Bytes   []byte         // the mapping; at least Header.Size long
+	Tracer  *tracer.Tracer // nil outside a crash test
 
 	stat        unix.Stat_t
 	size        int64  // of the file or device
@@ -67,6 +69,7 @@ var ErrOlderUsers = fmt.Errorf("%w: a process of an older release has it open, a
 
 // Open opens a pool for writing, and creates it if need be.
 func Open(ctx context.Context, path string, req Request) (*File, error) {
+	path = tracer.Redirect(path)
 	const longestPause = 50 * time.Millisecond // the end of others' read locks cannot be waited for
 	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
 		f, err := openOnce(ctx, path, req)
@@ -146,6 +149,7 @@ func (f *File) load(start []byte, req Request, shared bool) error {
 
 // OpenReadOnly opens a pool without writing to it, locking it or waiting.
 func OpenReadOnly(path string) (*File, error) {
+	path = tracer.Redirect(path)
 	f, err := openExisting(path, unix.O_RDONLY)
 	if err != nil {
 		return nil, err

@@ -1,0 +1,49 @@
+package tracer
+
+import (
+	"fmt"
+	"runtime"
+	"strings"
+	"unicode"
+)
+
+// Site is where in the program an event happened.
+type Site struct {
+	Call    string // the library's method, such as "Persist"
+	Callers string // in Go, the program's innermost files and lines, one on a line
+}
+
+const (
+	module      = "github.com/pmlock/pmlock/"
+	mostCallers = 3
+)
+
+// cCalls names the methods through which the C library asks for a mutex.
+var cCalls = map[string]string{"Begin": "Lock", "Resume": "Lock", "Read": "RLock", "Step": "Attach"}
+
+func here() (s Site) {
+	var stack [48]uintptr
+	var callers []string
+	frames := runtime.CallersFrames(stack[:runtime.Callers(2, stack[:])])
+	own, more := frames.Next()
+	root := strings.TrimSuffix(own.File, "internal/tracer/tracer.go")
+	for more && len(callers) < mostCallers {
+		var f runtime.Frame
+		f, more = frames.Next()
+		file, ours := strings.CutPrefix(f.File, root)
+		switch {
+		case strings.HasPrefix(f.Function, "runtime."), strings.HasPrefix(f.Function, "testing."), strings.HasPrefix(f.Function, "main._cgo"),
+			strings.HasPrefix(f.Function, "_cgo"), ours && (strings.HasPrefix(file, "cbridge/") || strings.HasPrefix(file, "cmd/")):
+		case !strings.HasPrefix(f.Function, module) || strings.HasPrefix(file, "examples/") || strings.HasSuffix(file, "_test.go"):
+			callers = append(callers, fmt.Sprintf("%s:%d", f.File, f.Line))
+		case len(callers) == 0 && strings.HasPrefix(f.Function, module+"locks."):
+			if name := f.Function[strings.LastIndexByte(f.Function, '.')+1:]; cCalls[name] != "" {
+				s.Call = cCalls[name]
+			} else if unicode.IsUpper(rune(name[0])) {
+				s.Call = name
+			}
+		}
+	}
+	s.Callers = strings.Join(callers, "\n")
+	return s
+}
