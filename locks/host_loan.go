@@ -67,9 +67,17 @@ func (h hostMutex) Lend() (host.Offer, bool) {
 	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
-	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready()}
+	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready() && mu.atFloor()}
 	// Such a section's Unlock has more to do than the passage.
 	return offer, !offer.Held || offer.MayWrite && mu.section.broken == nil
+}
+
+// atFloor reports whether the next token is the last one plus 1, as a borrower assumes.
+func (mu *Mutex) atFloor() (at bool) {
+	if at = mu.shared.Floor == 0; !at {
+		_ = mu.me.pool.use(func() { at = mu.shared.Sequence(mu.mem) >= mu.shared.Floor }) // the next call reports an error
+	}
+	return at
 }
 
 func (h hostMutex) Reclaim(standing host.Standing) {

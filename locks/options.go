@@ -48,8 +48,8 @@ type Options struct {
 	// for a pool that this process creates.
 	EmulatePmem bool
 
-	// TakeOverAfter is how long this Pool must have seen a named holder dead,
-	// across calls, before it takes the mutex over. Zero is for ever.
+	// TakeOverAfter is how long a named holder must have been dead, from when any user
+	// of the pool first saw that, before this Pool takes over. Zero is for ever.
 	TakeOverAfter time.Duration
 	// StrictFIFO serves this Pool's requests strictly in order of arrival. By
 	// default a running process may pass a sleeping one for a bounded time, which is

@@ -42,7 +42,7 @@ func (s system) Drive(i mem.ID, f func()) { drive(s.mu.me.fd, i, s.mu.index, f) 
 func (s system) Alive(i mem.ID) bool { return s.mu.me.pool.alive(i, s.mu.index) }
 
 func (s system) DeadFor(record mutex.Record, sequence uint64) time.Duration {
-	return s.mu.me.pool.watch.deadFor(s.mu.index, record, sequence)
+	return s.mu.me.pool.deadFor(s.mu.index, record, sequence)
 }
 
 // drive runs f with the right to drive slot i's request, unless another has it. One
@@ -104,7 +104,8 @@ type sighting struct {
 	since    time.Time
 }
 
-func (w *watch) deadFor(index int, record mutex.Record, sequence uint64) time.Duration {
+func (p *Pool) deadFor(index int, record mutex.Record, sequence uint64) time.Duration {
+	w := &p.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if s := w.seen[index]; s.record == record && s.sequence == sequence {
@@ -113,6 +114,6 @@ func (w *watch) deadFor(index int, record mutex.Record, sequence uint64) time.Du
 	if w.seen == nil {
 		w.seen = map[int]sighting{}
 	}
-	w.seen[index] = sighting{record: record, sequence: sequence, since: time.Now()}
-	return 0
+	w.seen[index] = sighting{record: record, sequence: sequence, since: p.seeDead(index, record, sequence)}
+	return time.Since(w.seen[index].since)
 }

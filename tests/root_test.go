@@ -27,7 +27,12 @@ func TestVersion(t *testing.T) {
 }
 
 func TestEveryCommandHasHelpAndEveryFlagIsInTheManual(t *testing.T) {
-	overview, page := succeeds(t), string(read(t, manual))
+	pages, err := filepath.Glob("../docs/*.md")
+	assert.NoError(t, err)
+	overview, page := succeeds(t), ""
+	for _, path := range pages {
+		page += string(read(t, path))
+	}
 	assert.Contains(t, overview, "\n  bench ")
 	assert.NotContains(t, overview, "worker")
 	for _, command := range []string{"create", "status", "check", "release", "repair", "upgrade", "run", "demo"} {

@@ -46,6 +46,7 @@ func (x *Mutex) TakeOver(m *mem.Mem, self mem.ID, rights Rights) (taken bool) {
 		// The verdict was on that grant. The slot may have come back since.
 		if taken = x.Record(m) == r && x.Sequence(m) == sequence; taken {
 			x.Queue.Recover(m, i)
+			x.Stats().TakenOver(m)
 			x.Abandon(m, i)
 		}
 	})

@@ -23,7 +23,10 @@ import (
 
 // Mutex is the position of one mutex in memory. It starts as zeros.
 type Mutex struct {
-	Queue   adaptive.Lock
+	Queue adaptive.Lock
+	// Floor is the least token of a new grant. It is the same in every process.
+	Floor uint64
+
 	at      mem.Addr
 	shape   adaptive.Shape
 	roster  roster.Roster
@@ -67,9 +70,10 @@ func (x *Mutex) Hold(m *mem.Mem, i mem.ID) Grant {
 		now |= x.inherit(was, g.Previous)
 	}
 	if was.Holder() == 0 {
-		g.Sequence++
+		g.Sequence = max(g.Sequence+1, x.Floor)
 		m.StoreRelease(x.at+sequenceWord, g.Sequence)
 	} else {
+		x.Stats().Interrupted(m)
 		now |= (was + reentry) & reentries // others start to count our death anew
 	}
 	m.StoreRelease(x.at+holderWord, uint64(now))
@@ -103,6 +107,7 @@ func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
 	if name != "" {
 		mark |= Record(i)
 	}
+	x.Stats().Interrupted(m)
 	x.leave(m, i, mark)
 }
 

@@ -25,7 +25,7 @@ func (x *Mutex) Rebuild(m *mem.Mem) {
 // that the record may not be durable: a holder may have been killed just after its commit.
 func (x *Mutex) outlastsRebuild(a mem.Addr) bool {
 	const unsettledWord = mem.Line + adaptive.SpareWord + 1 // in level 2's line
-	return a == x.at+holderWord || a == x.at+sequenceWord || a == x.at+unsettledWord && x.shape.Levels > 1
+	return x.isStatistic(a) || a == x.at+holderWord || a == x.at+sequenceWord || a == x.at+unsettledWord && x.shape.Levels > 1
 }
 
 // Mend replaces a malformed record by the one that promises least: somebody's

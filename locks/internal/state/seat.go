@@ -69,6 +69,7 @@ func (s *State) vacate(m *mem.Mem, i mem.ID) bool {
 			return false
 		}
 		x.Queue.Recover(m, i)
+		x.Stats().TakenOver(m)
 		x.Abandon(m, i)
 	}
 	return true

@@ -183,6 +183,9 @@ func (r *Request) GiveUp() {
 	}
 	r.oversee(now, true)
 	r.bequeathSummons(now)
+	if c.looks > 0 {
+		r.x.Stats().Waited(r.m, now-c.began)
+	}
 }
 
 // Crash follows an error that has stopped a call.
@@ -203,6 +206,7 @@ func (r *Request) withdraw() {
 
 func (r *Request) granted() Outcome {
 	c := &r.call
+	r.x.Stats().Waited(r.m, r.sleeper.system.Now()-c.began)
 	r.sleeper.waitedLong = c.looked-c.began > doze
 	if c.mode == Exclusive && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
 		r.timed, r.grantedAt = true, r.sleeper.system.Now()

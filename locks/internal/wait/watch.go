@@ -160,9 +160,10 @@ func (h helper) Forfeits(record mutex.Record, name string, sequence uint64) bool
 		w.mourned = record
 		r.lobby.nudgeAll(r.m, r.sleeper.me, takesOver) // each counts on its own clock
 	}
+	deadFor := r.sleeper.system.DeadFor(record, sequence) // which notes the death for others
 	if r.policy.TakeOverAfter == 0 {
 		return false
 	}
-	w.takeOverIn = r.policy.TakeOverAfter - r.sleeper.system.DeadFor(record, sequence)
+	w.takeOverIn = r.policy.TakeOverAfter - deadFor
 	return w.takeOverIn <= 0
 }

@@ -185,7 +185,7 @@ func (s system) DeadFor(record mutex.Record, sequence uint64) time.Duration {
 	if seen.record != record || seen.sequence != sequence {
 		*seen = death{record, sequence, now}
 	}
-	if now-seen.since >= takeOverAfter {
+	if now-seen.since >= takeOverAfter && s.takesOver&bit(s.p.ID) != 0 {
 		x, kept := s.state.Mutex(s.n), s.oracles[s.n].kept
 		s.p.Note("finds that the holder forfeits", func(w *sim.World) uint64 {
 			if x.Record(w.View()) == record && x.Sequence(w.View()) == sequence {
