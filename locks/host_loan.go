@@ -32,7 +32,7 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 		return host.Terms{}, false
 	}
 	method := func(c mem.Class) flush.Method {
-		if c > p.file.Header.Persistence.Class() {
+		if c > p.file.Class() {
 			return flush.Nothing
 		}
 		return p.flusher.Method()

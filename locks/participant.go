@@ -60,6 +60,7 @@ func (me *Participant) addMutex(index int) *Mutex {
 	}
 	if me.mutexes[index].Load() == nil {
 		mu := newMutex(me, index)
+		me.pool.file.Pin(me.pool.state.MutexBytes(index))
 		mu.open()
 		me.mutexes[index].Store(mu)
 	}

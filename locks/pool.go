@@ -71,6 +71,7 @@ func openPool(ctx context.Context, path string, options Options, await bool) (*P
 	p := &Pool{path: path, options: options, members: map[*Participant]struct{}{}}
 	p.poolHatch = hidePool(p)
 	request := poolfile.Request{
+		Auto:      options.Persistence == Auto,
 		Exclusive: options.MustCreate,
 		Mode:      options.Mode,
 		Accept:    options.accept,
@@ -79,7 +80,10 @@ func openPool(ctx context.Context, path string, options Options, await bool) (*P
 			if err := options.migrate(f, alone); err != nil {
 				return err
 			}
-			p.file, p.state, p.mem, p.flusher = f, state.New(f.Header), f.Mem(), f.Flusher()
+			p.file, p.state = f, state.New(f.Header)
+			f.AllowPins(p.state.DataOffset())
+			f.Pin(p.state.NameBytes())
+			p.mem, p.flusher = f.Mem(), f.Flusher()
 			if alone {
 				p.state.Start(p.mem, f.Session)
 			}

@@ -40,10 +40,10 @@ func (f *Flusher) traceRanges(count int, at func(n int) (offset, size int), byPr
 	return nil
 }
 
-// NewFlusher returns the Flusher of a mapping. confirm is that of msync.New.
-func NewFlusher(mapping []byte, method flush.Method, confirm func(offset, size int) error) Flusher {
+// NewFlusher returns the Flusher of a mapping. disk is that of msync.New.
+func NewFlusher(mapping []byte, method flush.Method, disk msync.Disk) Flusher {
 	if method == flush.Msync {
-		return Flusher{mapping: mapping, method: method, pages: msync.New(mapping, confirm)}
+		return Flusher{mapping: mapping, method: method, pages: msync.New(mapping, disk)}
 	}
 	return Flusher{mapping: mapping, method: method, lines: flush.New(mapping, method)}
 }

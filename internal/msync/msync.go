@@ -21,10 +21,12 @@ import (
 //   - A page is in doubt at first, and again after any failure. Such a page is
 //     dirtied before its msync. From then on a failure to write it is reported to us.
 //   - Concurrent calls share the one report, so each waits for the others' results.
+//   - A report may be of a failure long ago, on a disk that has healed. Pinned pages
+//     cannot have lost a store to it, so their msync gets a second try.
 type Syncer struct {
 	mapping []byte
 	msync   func(pages []byte) error // replaced by tests
-	confirm func(offset, size int) error
+	disk    Disk
 
 	mu       sync.Mutex
 	ended    sync.Cond
@@ -35,20 +37,38 @@ type Syncer struct {
 	failure  error // the latest
 }
 
+// Disk is what the file's owner knows beyond the mapping.
+type Disk interface {
+	// NextData returns the first offset, from this one on, that may have been written.
+	NextData(offset int) int
+	// Confirm is a second opinion on pages that were in doubt and have just been
+	// written. Its error is the call's.
+	Confirm(offset, size int) error
+	// Pinned reports whether the bytes below end stay in memory while they are used.
+	Pinned(end int) bool
+}
+
+type unknownDisk struct{}
+
+func (unknownDisk) NextData(offset int) int { return offset }
+func (unknownDisk) Confirm(int, int) error  { return nil }
+func (unknownDisk) Pinned(int) bool         { return false }
+
 var pageSize = os.Getpagesize()
 
-// New returns the Syncer of a mapping. confirm, unless nil, is a second opinion on
-// pages that were in doubt and have just been written. Its error is the call's.
-func New(mapping []byte, confirm func(offset, size int) error) *Syncer {
-	s := &Syncer{mapping: mapping, msync: msync, confirm: confirm, sure: make([]uint64, len(mapping)/pageSize/64+1)}
+// New returns the Syncer of a mapping. disk may be nil.
+func New(mapping []byte, disk Disk) *Syncer {
+	if disk == nil {
+		disk = unknownDisk{}
+	}
+	s := &Syncer{mapping: mapping, msync: msync, disk: disk, sure: make([]uint64, len(mapping)/pageSize/64+1)}
 	s.ended.L = &s.mu
 	return s
 }
 
 // Range makes size bytes at offset durable.
 func (s *Syncer) Range(offset, size int) error {
-	_, err := s.Ranges(1, func(int) (int, int) { return offset, size })
-	return err
+	return s.withRetry(1, func(int) (int, int) { return offset, size })
 }
 
 // Lines is Ranges for count cache lines that lie stride bytes apart.
@@ -56,7 +76,14 @@ func (s *Syncer) Lines(offset, stride, count int) error {
 	if count > 0 && stride <= pageSize {
 		return s.Range(offset, (count-1)*stride+1)
 	}
-	_, err := s.Ranges(count, func(n int) (int, int) { return offset + n*stride, 1 })
+	return s.withRetry(count, func(n int) (int, int) { return offset + n*stride, 1 })
+}
+
+func (s *Syncer) withRetry(count int, at func(n int) (offset, size int)) error {
+	end, err := s.Ranges(count, at)
+	if err != nil && s.disk.Pinned(end) {
+		_, err = s.Ranges(count, at)
+	}
 	return err
 }
 
@@ -103,6 +130,10 @@ func (s *Syncer) gather(b *batch, offset, size int) {
 		if s.sure[page/64]&(1<<(page%64)) != 0 {
 			continue
 		}
+		if data := s.disk.NextData(page*pageSize) / pageSize; data > page {
+			page = data - 1
+			continue
+		}
 		dirty(&s.mapping[page*pageSize])
 		if n := len(b.doubted) - 1; n >= 0 && b.doubted[n].end == page {
 			b.doubted[n].end++
@@ -123,8 +154,8 @@ func (s *Syncer) begin() (ticket uint64) {
 func (s *Syncer) write(b *batch) error {
 	err := s.msync(s.mapping[b.from&^(pageSize-1) : b.to])
 	for _, r := range b.doubted {
-		if err == nil && s.confirm != nil {
-			err = s.confirm(r.first*pageSize, (r.end-r.first)*pageSize)
+		if err == nil {
+			err = s.disk.Confirm(r.first*pageSize, (r.end-r.first)*pageSize)
 		}
 	}
 	return err

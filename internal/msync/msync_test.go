@@ -22,6 +22,44 @@ func twoPages(t *testing.T) []byte {
 	return mapping
 }
 
+type fakeDisk struct {
+	firstData, pinned int
+	confirm           func(offset, size int) error
+}
+
+func (d fakeDisk) NextData(offset int) int        { return max(offset, d.firstData) }
+func (d fakeDisk) Confirm(offset, size int) error { return d.confirm(offset, size) }
+func (d fakeDisk) Pinned(end int) bool            { return end <= d.pinned }
+
+func TestPagesThatWereNeverWrittenGetNoStore(t *testing.T) {
+	mapping := twoPages(t)
+	require.NoError(t, unix.Mprotect(mapping[:page], unix.PROT_NONE))
+	var confirmed [2]int
+	f := New(mapping, fakeDisk{firstData: page + 1, confirm: func(offset, size int) error {
+		confirmed = [2]int{offset, size}
+		return nil
+	}})
+	require.NoError(t, fault.Try(func() { require.NoError(t, f.Range(0, 2*page)) }))
+	assert.Equal(t, [2]int{page, page}, confirmed)
+}
+
+func TestAnOldFailureIsForgivenOnlyForPinnedPages(t *testing.T) {
+	f := New(twoPages(t), fakeDisk{pinned: page, confirm: func(int, int) error { return nil }})
+	failing := func(times int) *Syncer {
+		f.msync = func([]byte) error {
+			if times--; times >= 0 {
+				return unix.EIO
+			}
+			return nil
+		}
+		return f
+	}
+	assert.NoError(t, failing(1).Range(0, page))
+	assert.NoError(t, failing(1).Lines(0, 64, 2))
+	assert.ErrorIs(t, failing(2).Range(0, page), unix.EIO, "the disk is still failing")
+	assert.ErrorIs(t, failing(1).Range(0, page+1), unix.EIO, "the page may have been dropped since")
+}
+
 // tests/mounts has a disk that really fails. Here a fault shows which pages get a store.
 func TestPagesAreDirtiedAtFirstAndAfterAFailure(t *testing.T) {
 	mapping, err := unix.Mmap(-1, 0, 4*page, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_ANONYMOUS)
@@ -70,10 +108,10 @@ func TestOnlyPagesInDoubtAreConfirmed(t *testing.T) {
 	clear(mapping)
 	var asked [][2]int
 	verdict := error(unix.EIO)
-	f := New(mapping, func(offset, size int) error {
+	f := New(mapping, fakeDisk{confirm: func(offset, size int) error {
 		asked = append(asked, [2]int{offset, size})
 		return verdict
-	})
+	}})
 	assert.ErrorIs(t, f.Range(page+1, 1), unix.EIO)
 	verdict = nil
 	eachPage := func(n int) (int, int) { return n * page, 8 }

@@ -53,11 +53,7 @@ func (f *File) mapWritable() (err error) {
 	if len(f.Bytes) < f.Header.Size {
 		return fmt.Errorf("%w: it shrank while being opened; restore it from a backup", fault.ErrTruncated)
 	}
-	var confirm func(offset, size int) error
-	if f.Medium == pmdk.File && f.onExt4() {
-		confirm = f.confirmWritten
-	}
-	f.flusher = mem.NewFlusher(f.Bytes, method(f.Medium, f.Header.Emulated), confirm)
+	f.flusher = mem.NewFlusher(f.Bytes, method(f.Medium, f.Header.Emulated), f.disk())
 	return f.obeyLabel()
 }
 

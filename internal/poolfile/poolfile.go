@@ -34,6 +34,7 @@ type File struct {
 	size        int64  // of the file or device
 	names       []name // by which it was opened
 	flusher     mem.Flusher
+	pins        pins
 	readOnly    bool
 	created     bool // by this Open, so a failure may remove it
 	overwritten bool // by a creation, so a failure may empty it
@@ -46,6 +47,9 @@ type Request struct {
 	New func(pmdk.Medium) format.Header
 	// Fit, if set, may shrink that header for a device of so many bytes.
 	Fit func(h format.Header, room int) format.Header
+	// Auto says that nobody has chosen the header's persistence, so a medium that looks
+	// persistent and is known not to be is refused.
+	Auto bool
 	// Exclusive refuses a pool that exists.
 	Exclusive bool
 	// Mode is a new file's exact permissions. Zero is 0600, or leaves those of an
@@ -199,7 +203,7 @@ func (f *File) decode(start []byte) (err error) {
 
 // Mem returns a view of the pool that flushes as its header says.
 func (f *File) Mem() *mem.Mem {
-	return mem.New(f.Bytes, flush.Nothing, f.Header.Persistence.Class()).WithFlusher(f.flusher)
+	return mem.New(f.Bytes, flush.Nothing, f.Class()).WithFlusher(f.flusher)
 }
 
 // Flusher returns a Flusher for the user's data.
@@ -220,7 +224,7 @@ func (f *File) Reopen() (ofd.File, error) {
 
 // Close unmaps the pool and closes the file.
 func (f *File) Close() error {
-	return errors.Join(f.releaseDevice(), f.unmap(), f.FD.Close(), f.dropNames())
+	return errors.Join(f.releaseDevice(), f.pins.close(), f.unmap(), f.FD.Close(), f.dropNames())
 }
 
 // openAtGate returns the file at path, with its Gate held and its names claimed.

@@ -1,0 +1,80 @@
+package poolfile
+
+import (
+	"errors"
+	"os"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/ofd"
+	"github.com/pmlock/pmlock/pmdk"
+)
+
+// When Linux fails to write a page in the background it marks the page clean, and may
+// then evict it. The next load brings back what the disk has, which may be a free lock
+// under a live holder. So a process keeps the lock state that it uses locked in memory.
+
+// pins is a second mapping of the lock state, in which each page is locked by its first load.
+type pins struct {
+	mapping []byte
+	refused bool
+}
+
+// AllowPins prepares Pin for the first size bytes of the pool, which all count against
+// RLIMIT_MEMLOCK. It must come before Mem.
+func (f *File) AllowPins(size int) {
+	if f.Medium == pmdk.File {
+		mapping, err := f.mapLocked(size)
+		f.pins = pins{mapping, err != nil}
+	}
+}
+
+func (f *File) mapLocked(size int) ([]byte, error) {
+	// A mapping keeps its description open, in a forked child too, and ours carries locks.
+	fd, err := ofd.Open(f.FD.Path(), unix.O_RDONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = fd.Close() }() // nothing was written
+	// With no access at first, the kernel does not read it all in.
+	mapping, err := unix.Mmap(int(fd), 0, size, unix.PROT_NONE, unix.MAP_SHARED|unix.MAP_LOCKED)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Mprotect(mapping, unix.PROT_READ); err != nil {
+		return nil, errors.Join(err, unix.Munmap(mapping))
+	}
+	return mapping, nil
+}
+
+// Pin keeps part of the lock state in memory until Close.
+func (f *File) Pin(offset, size int) {
+	for at := offset &^ (pageSize - 1); at < min(offset+size, len(f.pins.mapping)); at += pageSize {
+		// A page that cannot be read is reported by the call that needs it.
+		_ = fault.Try(func() { atomic.LoadUint32((*uint32)(unsafe.Pointer(&f.pins.mapping[at]))) })
+	}
+}
+
+var pageSize = os.Getpagesize()
+
+// Class says which flushes this process carries out. If it cannot pin a None pool it
+// writes the holder records to the disk, so that an eviction cannot lose them.
+func (f *File) Class() mem.Class {
+	if f.Header.Persistence == format.None && f.pins.refused {
+		return mem.Record
+	}
+	return f.Header.Persistence.Class()
+}
+
+func (p *pins) close() error {
+	mapping := p.mapping
+	if p.mapping = nil; mapping == nil {
+		return nil
+	}
+	return os.NewSyscallError("munmap", unix.Munmap(mapping))
+}
