@@ -93,7 +93,7 @@ type call struct {
 	claimed      bool
 	claimedAt    uint64 // the sequence then
 	sequence     uint64 // at the last look
-	looked       time.Duration
+	looked, woke time.Duration
 	waitsOutTurn bool // and then claims before it asks, or the holder would take the mutex back
 	looks        int
 	wary         bool // the next look at the head comes early
@@ -150,7 +150,7 @@ func (r *Request) Step() Outcome {
 		if r.call.arrived = true; r.arrive() {
 			return Granted
 		}
-	} else if !r.call.waitsOutTurn && r.advance(r.sleeper.head) {
+	} else if r.call.woke = r.sleeper.system.Now(); !r.call.waitsOutTurn && r.advance(r.sleeper.head) {
 		return r.granted()
 	}
 	for {
@@ -206,7 +206,7 @@ func (r *Request) withdraw() {
 
 func (r *Request) granted() Outcome {
 	c := &r.call
-	r.x.Stats().Waited(r.m, r.sleeper.system.Now()-c.began)
+	r.x.Stats().Waited(r.m, max(c.woke, c.looked)-c.began)
 	r.sleeper.waitedLong = c.looked-c.began > doze
 	if c.mode == Exclusive && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
 		r.timed, r.grantedAt = true, r.sleeper.system.Now()
