@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -32,7 +32,7 @@ func beginConditionWait(msg *message, w *wait, r request) code {
 		return result(msg, err)
 	}
 	c := &conditionWait{request: r, round: round}
-	if rc := c.resume(msg, w, nil); rc != napping {
+	if rc := c.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}
 	return keep(w, c)
@@ -43,7 +43,7 @@ func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {
 		n, err := c.host.StepCondition(c.round)
 		switch {
 		case n.Word != nil && giveUp == nil:
-			return nap(w, n)
+			return sleepOn(w, n)
 		case n.Word != nil:
 			err = c.host.Refusal(fmt.Errorf("no signal came: %w", giveUp))
 		}
@@ -55,7 +55,7 @@ func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {
 	}
 	p := c.advance(w, giveUp)
 	if p.Nap.Word != nil {
-		return nap(w, p.Nap)
+		return sleepOn(w, p.Nap)
 	}
 	c.host.LeaveCondition(c.round, p.Err == nil)
 	return granted(msg, c.grant, p.Grant, p.Err)

@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -13,7 +13,7 @@ import (
 //export goProtect
 func goProtect(msg *message, h cHandle, index C.uint, ranges *C.const_range, count C.size_t) (rc code) {
 	defer guard(msg, &rc)
-	s := stationOf(h, index)
+	s := mutexOf(h, index)
 	if s == nil {
 		return staleParticipant(msg)
 	}

@@ -1,8 +1,8 @@
 package main
 
 // #include <stdlib.h>
-// #include "backend.h"
 // #include "bias.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -17,14 +17,13 @@ import (
 	"github.com/pmlock/pmlock/internal/host"
 )
 
-// ledger is where the front finds its loans. It is nil if the front is of another
-// revision. loan.h has the protocol.
+// tables is where the front finds its loans. loan.h has the protocol.
 var (
-	ledger   *C.struct_ledger
-	ledgerMu sync.Mutex // for adding to it
+	tables   *C.struct_tables
+	tablesMu sync.Mutex // for adding to it
 )
 
-// loan is the lender's side of one mutex. Its station guards it.
+// loan is the lender's side of one mutex. Its mutex guards it.
 type loan struct {
 	c       *C.struct_loan // nil until first lent
 	refused bool           // the front cannot have it
@@ -41,7 +40,7 @@ func frontFlushes(m flush.Method) bool {
 	return m == flush.Nothing || m != flush.Msync && runtime.GOARCH == "amd64"
 }
 
-func (l *loan) lend(s *station) {
+func (l *loan) lend(s *mutex) {
 	if l.c == nil && !l.refused {
 		l.c, l.writes = drawUp(s)
 		l.refused = l.c == nil
@@ -107,9 +106,9 @@ func (l *loan) writeOff(lender host.Lender) C.int {
 	return l.c.cause
 }
 
-// drawUp returns the station's place in the ledger with its terms filled in, or nil.
+// drawUp returns the mutex's place in the tables with its terms filled in, or nil.
 // Readers flush nothing, so they can have it on any medium.
-func drawUp(s *station) (c *C.struct_loan, writes bool) {
+func drawUp(s *mutex) (c *C.struct_loan, writes bool) {
 	t, ok := s.host.Terms()
 	if !ok {
 		return nil, false
@@ -150,37 +149,37 @@ func publish[T any](at **T, value *T) { (*atomic.Pointer[T])(unsafe.Pointer(at))
 
 // placeOf finds or makes the loan for a mutex of the participant with that index.
 func placeOf(index, mutex int) *C.struct_loan {
-	if ledger == nil || index >= C.DESKS {
+	if index >= C.PARTICIPANTS {
 		return nil
 	}
-	ledgerMu.Lock()
-	defer ledgerMu.Unlock()
-	desk := ledger.desks[index]
-	if desk == nil || mutex >= int(desk.count) {
-		longer, count := allocate[C.struct_desk](1), 1<<bits.Len(uint(mutex)|7)
+	tablesMu.Lock()
+	defer tablesMu.Unlock()
+	list := tables.loan_lists[index]
+	if list == nil || mutex >= int(list.count) {
+		longer, count := allocate[C.struct_loan_list](1), 1<<bits.Len(uint(mutex)|7)
 		if longer == nil {
 			return nil
 		}
 		if longer.loans = allocate[*C.struct_loan](count); longer.loans == nil {
 			return nil
 		}
-		if longer.count, longer.shorter = C.size_t(count), desk; desk != nil {
-			copy(unsafe.Slice(longer.loans, count), unsafe.Slice(desk.loans, desk.count))
+		if longer.count, longer.shorter = C.size_t(count), list; list != nil {
+			copy(unsafe.Slice(longer.loans, count), unsafe.Slice(list.loans, list.count))
 		}
-		desk = longer
-		publish(&ledger.desks[index], desk)
+		list = longer
+		publish(&tables.loan_lists[index], list)
 	}
-	place := &unsafe.Slice(desk.loans, desk.count)[mutex]
+	place := &unsafe.Slice(list.loans, list.count)[mutex]
 	if *place == nil {
 		publish(place, allocate[C.struct_loan](1))
 	}
 	return *place
 }
 
-// areaOf returns the pool's place in the ledger, or nil.
+// areaOf returns the pool's place in the tables, or nil.
 func areaOf(h uintptr) *C.struct_area {
-	if index := handle.Index(h); ledger != nil && index < C.AREAS {
-		return &ledger.areas[index]
+	if index := handle.Index(h); index < C.POOLS {
+		return &tables.areas[index]
 	}
 	return nil
 }

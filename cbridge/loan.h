@@ -1,6 +1,6 @@
 /*
  * What the Go part lends to the front, so that a call which meets nobody need not
- * enter Go. The front runs it in front/passage.c, and station.go is the lender.
+ * enter Go. The front runs it in front/passage.c, and loan.go is the lender.
  *
  *           lend             lock               granted
  *   Go's ---------> IDLE ---------> BUSY -------------------> HELD
@@ -20,12 +20,6 @@
 
 #include <stddef.h>
 #include <stdint.h>
-
-/*
- * Raise this with any change to these structs or to the passage. A Go part lends
- * nothing to a front of another revision.
- */
-#define LOAN_REVISION 1
 
 /* The low bits of a handle: its place in Go's table. */
 #define HANDLE_INDEX 0xffffffu
@@ -58,7 +52,7 @@ struct journal {
 
 struct loan {
 	uint64_t state; /* 0 while it is Go's; else the handle, with one of the above as its index */
-	uintptr_t regular, borrowing; /* see bias.h */
+	uintptr_t owner, borrowing; /* see bias.h */
 	uint64_t slot;  /* from 1 */
 	uint64_t *shared; /* level 1's line */
 	uint64_t *own;    /* the slot's */
@@ -76,10 +70,10 @@ struct loan {
 };
 
 /* The loans of the participants that have had one index. A longer one may replace it. */
-struct desk {
+struct loan_list {
 	size_t count;
 	struct loan **loans;  /* by mutex; NULL until first lent */
-	struct desk *shorter; /* which a thread may still be reading */
+	struct loan_list *shorter; /* which a thread may still be reading */
 };
 
 /* A pool's data area. */
@@ -93,12 +87,11 @@ struct area {
 };
 
 /* Handles beyond these always go to Go. */
-enum { DESKS = 4096, AREAS = 256 };
+enum { PARTICIPANTS = 4096, POOLS = 256 };
 
-struct ledger {
-	uint64_t revision;
-	struct desk *desks[DESKS];
-	struct area areas[AREAS];
+struct tables {
+	struct loan_list *loan_lists[PARTICIPANTS];
+	struct area areas[POOLS];
 };
 
 #endif

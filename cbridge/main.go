@@ -3,13 +3,13 @@
 //
 // C programs call the front (front/*.c), which rejects NULL pointers, starts the
 // Go runtime at first use (runtime/*.c), runs the uncontended passage, and does all
-// sleeping. For the rest it calls the exports here through the table in backend.h.
-// Every export defers guard, and returns 0, an errno value or napping.
+// sleeping. For the rest it calls the exports here.
+// Every export defers guard, and returns 0, an errno value or mustSleep.
 package main
 
 /*
 #cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
-#include "backend.h"
+#include "bridge.h"
 */
 import "C"
 

@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -24,16 +24,12 @@ func goCheck(msg *message, path *C.const_char) (rc code) {
 //export goBeginRepair
 func goBeginRepair(msg *message, w *wait, path *C.const_char, flags C.uint) (rc code) {
 	defer guard(msg, &rc)
-	return beginMending(msg, w, path, func() code { return goRepair(msg, path, flags) })
-}
-
-//export goRepair
-func goRepair(msg *message, path *C.const_char, flags C.uint) (rc code) {
-	defer guard(msg, &rc)
 	if flags&^C.PMLOCK_REPAIR_ADOPT_DEVICE != 0 {
 		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ADOPT_DEVICE", flags))
 	}
-	return result(msg, locks.Repair(C.GoString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
+	return beginOfflineCall(msg, w, path, func() code {
+		return result(msg, locks.Repair(C.GoString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
+	})
 }
 
 //export goBeginUpgrade
@@ -42,29 +38,29 @@ func goBeginUpgrade(msg *message, w *wait, path *C.const_char, journalSize C.siz
 	if problem := checkJournalSize(journalSize); problem != "" {
 		return invalid(msg, problem)
 	}
-	return beginMending(msg, w, path, func() code {
+	return beginOfflineCall(msg, w, path, func() code {
 		return result(msg, locks.Upgrade(C.GoString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
 	})
 }
 
-// mending is a repair or an upgrade. Those would wait for the gate in Go, where signals
-// are blocked, so it first naps until the gate is free.
-type mending struct {
+// offlineCall is a repair or an upgrade. Those would wait for the gate in Go, where signals
+// are blocked, so it first sleeps until the gate is free.
+type offlineCall struct {
 	path     string
 	mend     func() code
 	patience poolfile.Patience
 }
 
-func beginMending(msg *message, w *wait, path *C.const_char, mend func() code) code {
-	m := &mending{path: C.GoString(path), mend: mend}
-	if rc := m.resume(msg, w, nil); rc != napping {
+func beginOfflineCall(msg *message, w *wait, path *C.const_char, mend func() code) code {
+	m := &offlineCall{path: C.GoString(path), mend: mend}
+	if rc := m.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}
 	return keep(w, m)
 }
 
 // resume is never told to give up: these calls have no deadline, and no pool's flags.
-func (m *mending) resume(msg *message, w *wait, _ error) code {
+func (m *offlineCall) resume(msg *message, w *wait, _ error) code {
 	refuse := func(format.Header, pmdk.Medium) error { return errors.ErrUnsupported } // before anything is written
 	_, err := poolfile.Open(ended{context.Canceled}, m.path, poolfile.Request{Accept: refuse})
 	if !errors.Is(err, poolfile.ErrStuck) {
@@ -74,5 +70,5 @@ func (m *mending) resume(msg *message, w *wait, _ error) code {
 	if stuck != nil {
 		return result(msg, fmt.Errorf("pool %q: %w", m.path, stuck))
 	}
-	return doze(w, pause)
+	return sleepFor(w, pause)
 }

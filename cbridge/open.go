@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -29,26 +29,18 @@ type opening struct {
 // namePause is the time between looks at an earlier pool of the name.
 const namePause = 50 * time.Millisecond
 
-func newOpening(msg *message, path *C.const_char, given *C.const_options, out *cHandle) (*opening, code) {
-	o := &opening{path: C.GoString(path), out: out}
-	if given != nil {
-		if problem := checkOptions(given); problem != "" {
-			return nil, invalid(msg, problem)
-		}
-		o.options, o.interruptible = goOptions(given), given.flags&C.PMLOCK_INTERRUPTIBLE != 0
-	}
-	return o, 0
-}
-
 //export goBeginOpen
 func goBeginOpen(msg *message, w *wait, path *C.const_char, given *C.const_options, waits C.int, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
-	o, rc := newOpening(msg, path, given, out)
-	if rc != 0 {
-		return rc
+	o := &opening{path: C.GoString(path), out: out}
+	if given != nil {
+		if problem := checkOptions(given); problem != "" {
+			return invalid(msg, problem)
+		}
+		o.options, o.interruptible = goOptions(given), given.flags&C.PMLOCK_INTERRUPTIBLE != 0
 	}
 	o.waits, w.interruptible = waits != 0, cBool(o.interruptible)
-	if rc = o.resume(msg, w, nil); rc != napping {
+	if rc = o.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}
 	return keep(w, o)
@@ -61,12 +53,12 @@ func (o *opening) resume(msg *message, w *wait, giveUp error) code {
 	case errors.Is(err, poolfile.ErrStuck):
 		pause, stuck := o.patience.Refused(time.Now())
 		if stuck == nil {
-			return doze(w, pause)
+			return sleepFor(w, pause)
 		}
 		err = fmt.Errorf("pool %q: %w", o.path, stuck)
 	case o.waits:
 		o.patience = poolfile.Patience{}
-		return doze(w, namePause)
+		return sleepFor(w, namePause)
 	default:
 		p, err = locks.Open(o.path, o.options) // which refuses at once, in its own words
 	}

@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -23,8 +23,8 @@ type participant struct {
 	handle  uintptr
 	retired atomic.Bool // nothing more is lent to the front
 
-	stationsMu sync.Mutex
-	stations   map[int]*station
+	mutexesMu sync.Mutex
+	mutexes   map[int]*mutex
 }
 
 var participants handle.Table[participant]
@@ -34,15 +34,15 @@ func staleParticipant(msg *message) code {
 		"get one from pmlock_attach")
 }
 
-func (me *participant) station(index int) *station {
+func (me *participant) mutex(index int) *mutex {
 	mu := me.Mutex(index)
-	me.stationsMu.Lock()
-	defer me.stationsMu.Unlock()
-	s := me.stations[index]
+	me.mutexesMu.Lock()
+	defer me.mutexesMu.Unlock()
+	s := me.mutexes[index]
 	if s == nil {
-		s = &station{me: me, index: index, mu: mu, host: host.Of(mu)}
+		s = &mutex{me: me, index: index, mu: mu, host: host.Of(mu)}
 		if mu == me.Mutex(index) { // one that refuses every call is new each time
-			me.stations[index] = s
+			me.mutexes[index] = s
 		}
 	}
 	return s
@@ -52,10 +52,10 @@ func (me *participant) station(index int) *station {
 // before its handle does, whose index another may then get.
 func (me *participant) retire() {
 	me.retired.Store(true)
-	me.stationsMu.Lock()
-	stations := slices.Collect(maps.Values(me.stations))
-	me.stationsMu.Unlock()
-	for _, s := range stations {
+	me.mutexesMu.Lock()
+	mutexes := slices.Collect(maps.Values(me.mutexes))
+	me.mutexesMu.Unlock()
+	for _, s := range mutexes {
 		s.retire()
 	}
 }
@@ -80,7 +80,7 @@ func goBeginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits C
 	}
 	w.interruptible = cBool(p.interruptible)
 	a := &arrival{begun, p, out}
-	if rc = a.resume(msg, w, nil); rc != napping {
+	if rc = a.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}
 	return keep(w, a)
@@ -93,7 +93,7 @@ func (a *arrival) resume(msg *message, w *wait, giveUp error) code {
 	}
 	me, n, err := a.Step()
 	if n.Word != nil {
-		return nap(w, n)
+		return sleepOn(w, n)
 	}
 	return a.end(msg, me, err)
 }
@@ -102,7 +102,7 @@ func (a *arrival) end(msg *message, attached *locks.Participant, err error) code
 	if err != nil {
 		return result(msg, err)
 	}
-	p, me := a.pool, &participant{Participant: attached, pool: a.pool, stations: map[int]*station{}}
+	p, me := a.pool, &participant{Participant: attached, pool: a.pool, mutexes: map[int]*mutex{}}
 	host.Of(attached).BeforeEnd(me.retire)
 	p.membersMu.Lock()
 	defer p.membersMu.Unlock()

@@ -32,7 +32,6 @@
  *
  *   ENOMEM     There is no room for 1,300 MiB more of address space.
  *   EAGAIN     Nine threads cannot be made.
- *   ELIBACC    libpmlock-go.so.0 or libpmem cannot be loaded.
  *
  * Fork. A child opens the pool and attaches for itself. It cannot use its parent's
  * handles, and keeps none of its parent's participants alive.
@@ -48,7 +47,7 @@ extern "C" {
 #endif
 
 #define PMLOCK_VERSION_MAJOR 0
-#define PMLOCK_VERSION_MINOR 2
+#define PMLOCK_VERSION_MINOR 3
 #define PMLOCK_VERSION_PATCH 0
 
 /* The limits. Later releases may raise them; a name always fits pmlock_grant.previous. */
@@ -87,7 +86,7 @@ typedef enum pmlock_persistence {
 
 /*
  * Start from all zeros ({0} in C, {} in C++), which opens any pool or creates the
- * default one. The first four fields, the last two and PMLOCK_EMULATE_PMEM are fixed
+ * default one. The first four fields, journal_size and PMLOCK_EMULATE_PMEM are fixed
  * when the pool is created; on an existing pool zero means "as stored".
  */
 typedef struct pmlock_options {
@@ -100,7 +99,7 @@ typedef struct pmlock_options {
 	 * before it takes the mutex over. Zero is for ever. */
 	uint64_t take_over_after_ns;
 	unsigned mode; /* exact permissions of a new file; default 0600 */
-	/* Default 2. Release 0.1.0 opens only 1, which has no journal, shared mode or condition. */
+	/* Leave it 0. Every pool gets the newest format, and asking for 1 is EINVAL. */
 	unsigned format_version;
 	/* Bytes of journal for each mutex. The default is 4 * data_size / mutexes, within
 	 * 4 KiB to 1 MiB, or none if there is no data. */
@@ -111,23 +110,28 @@ typedef struct pmlock_options {
 /*
  * Opens the pool at path: a regular file on a local filesystem, or a Device DAX.
  * Creates it if the file is missing or empty, or the device blank, and never
- * overwrites anything else. options may be NULL. On failure *pool is NULL.
+ * overwrites anything else. A pool of an older format is converted, as by
+ * pmlock_upgrade. options may be NULL. On failure *pool is NULL.
  *
  *   EMEDIUMTYPE      The file holds something else.
  *   EBADMSG          The pool's header is damaged.
  *   EPROTONOSUPPORT  A later pmlock wrote the pool.
+ *   EPROTO           The pool has an older format and cannot be converted, as for lack
+ *                    of room. It is left as it was.
  *   ENOTSUP          A network filesystem, or a special file that is no Device DAX.
  *   EBADE            The pool was created with other options.
- *   EBUSY            An earlier pool of this name is still in use, the device is in
- *                    use through another device node, or a stopped process has kept
- *                    others from opening the pool for 30 s.
+ *   EBUSY            An earlier pool of this name is still in use, an older release
+ *                    has the pool open, the device is in use through another device
+ *                    node, or a stopped process has kept others from opening the pool
+ *                    for 30 s.
  *   ENOENT, EEXIST, EACCES, EISDIR, ENOSPC and the like, as for open(2).
  */
 int pmlock_open(const char *path, const pmlock_options *options, pmlock_pool **pool);
 
 /*
  * pmlock_open with an absolute deadline on CLOCK_REALTIME. It also waits while an
- * earlier pool of this name is in use. It tries once even if the deadline has passed.
+ * earlier pool of this name is in use, or an older release has this one open. It tries
+ * once even if the deadline has passed.
  *
  *   ETIMEDOUT  pmlock_errormsg says what was in the way.
  */
@@ -280,7 +284,6 @@ int pmlock_abandon(pmlock_participant *me, unsigned mutex);
  *   EPERM    This participant does not hold the mutex.
  *   ENOBUFS  The journal is full. A range takes the 8-byte words that it touches, and
  *            24 bytes; there is room for one of journal_size.
- *   EPROTO   The pool has format 1. See pmlock_upgrade.
  *
  * After an error from the medium the mutex stays held, but the section cannot
  * commit: pmlock_unlock returns that error, and leaves it interrupted.
@@ -305,7 +308,6 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
  * condition, since what this holder was woken for may be back.
  *
  *   EPERM   This participant does not hold the mutex.
- *   EPROTO  The pool has format 1. The mutex is still held.
  */
 int pmlock_rollback(pmlock_participant *me, unsigned mutex);
 
@@ -321,7 +323,6 @@ int pmlock_rollback(pmlock_participant *me, unsigned mutex);
  *   EOWNERDEAD  GRANTED, but the last writer did not finish. What it protected has
  *               been put back. Every grant says so until a writer unlocks.
  *   EDEADLK     This name died holding the mutex. Call pmlock_lock first.
- *   EPROTO      The pool has format 1. See pmlock_upgrade.
  */
 int pmlock_rdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
 
@@ -356,7 +357,6 @@ int pmlock_rdunlock(pmlock_participant *me, unsigned mutex);
  *
  *   EOWNERDEAD  GRANTED, as by pmlock_lock.
  *   EPERM       This participant did not hold the mutex as a writer.
- *   EPROTO      The pool has format 1. See pmlock_upgrade.
  */
 int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
 
@@ -378,8 +378,6 @@ int pmlock_cond_clockwait(pmlock_participant *me, unsigned mutex, int clock_id,
  * one die, be paused or give up before it holds the mutex again, another is woken. It
  * never blocks. Call it before pmlock_unlock: a holder that dies between the two has
  * interrupted nothing, and nobody is woken.
- *
- *   EPROTO  The pool has format 1.
  */
 int pmlock_cond_signal(pmlock_participant *me, unsigned mutex);
 
@@ -398,7 +396,7 @@ typedef struct pmlock_participant_status {
 	int alive;
 	const char *path; /* of its request: "fast", "slow", "core", or "" for none */
 	unsigned level;   /* of its request, from 1; 0 for none */
-	/* The rest are hints for finding the process; 0 for the dead, and for release 0.1.0. */
+	/* The rest are hints for finding the process; 0 for the dead. */
 	int pid;                /* of the process that attached, as it knows itself */
 	int command_pid;        /* of the command for which a pmlock run holds the mutex */
 	uint64_t pid_namespace; /* 0 for the caller's; else its inode number, as lsns shows */
@@ -487,12 +485,12 @@ int pmlock_release(pmlock_pool *pool, unsigned mutex);
 int pmlock_repair(const char *path, unsigned flags);
 
 /*
- * Converts a pool that nobody has open to the newest format, in place. It keeps data,
- * names, holders and sequence numbers. A kill or power loss leaves the old pool or the
- * new one. journal_size is as in pmlock_options. A pool that has the newest format is
- * left as it is. Errors are pmlock_open's, and:
+ * Converts a pool to the newest format in place, as pmlock_open does, and does nothing
+ * else. It keeps data, names, holders and sequence numbers. A kill or power loss leaves
+ * the old pool or the new one. journal_size is as in pmlock_options. A pool that has the
+ * newest format is left as it is. Errors are pmlock_open's, and:
  *
- *   EBUSY  A process has the pool open.
+ *   EBUSY  An older release has the pool open.
  */
 int pmlock_upgrade(const char *path, size_t journal_size);
 
@@ -504,7 +502,7 @@ int pmlock_upgrade(const char *path, size_t journal_size);
  */
 const char *pmlock_errormsg(void);
 
-/* Returns the version of the library in use, such as "0.2.0". */
+/* Returns the version of the library in use, such as "0.3.0". */
 const char *pmlock_version(void);
 
 /* Returns "auto", "every-step", "holder-only" or "none"; NULL for another value. */

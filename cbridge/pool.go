@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (

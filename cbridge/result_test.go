@@ -43,7 +43,7 @@ func TestAPanicBecomesAnError(t *testing.T) {
 	h := participants.Add(&participant{}) // broken: it has no *locks.Participant
 	defer participants.Remove(h)
 	var msg message
-	assert.EqualValues(t, syscall.ENOTRECOVERABLE, goLock(&msg, cHandle(h), 0, nil))
+	assert.EqualValues(t, syscall.ENOTRECOVERABLE, goTell(&msg, cHandle(h), 0, 0))
 	assert.Contains(t, textOf(&msg), "nil pointer")
 }
 

@@ -1,7 +1,13 @@
 package main
 
-// #include "backend.h"
-// #include "start.h"
+/*
+#include "bridge.h"
+
+// In runtime/launch.c, which go test does not link.
+extern void announce_start(void) __attribute__((weak));
+
+static inline void started(void) { if (announce_start != NULL) announce_start(); }
+*/
 import "C"
 
 import (
@@ -17,16 +23,14 @@ func init() {
 	// The first timer takes the descriptors that were found for it. While there is one, a
 	// thread sleeps on them, and Go wakes none to see if it should whenever it falls idle.
 	time.AfterFunc(100*365*24*time.Hour, func() {})
-	C.announce_start()
+	C.started()
 }
 
 //export goGreet
-func goGreet(msg *message, lastHandle cHandle, front *C.struct_ledger) (rc code) {
+func goGreet(msg *message, lastHandle cHandle, front *C.struct_tables) (rc code) {
 	defer guard(msg, &rc)
 	handle.Resume(uintptr(lastHandle))
-	if front.revision == C.LOAN_REVISION {
-		ledger = front
-	}
+	tables = front
 	// Its first call adds the fork handlers, and no fork is under way now. This one opens nothing.
 	_, _ = ofd.Open("", 0, 0)
 	return 0

@@ -1,7 +1,7 @@
 package main
 
 // #include <stdlib.h>
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (

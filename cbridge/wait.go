@@ -1,6 +1,6 @@
 package main
 
-// #include "backend.h"
+// #include "bridge.h"
 import "C"
 
 import (
@@ -14,24 +14,24 @@ import (
 	"github.com/pmlock/pmlock/internal/host"
 )
 
-// wait is the calling thread's record of a call that may nap.
+// wait is the calling thread's record of a call that may sleep.
 type wait = C.struct_wait
 
-// napping is the result of a call that has not ended.
-const napping code = C.NAPPING
+// mustSleep is the result of a call that has not ended.
+const mustSleep code = C.MUST_SLEEP
 
-// call is one that the front sees through its naps.
+// call is one that the front sees through its sleeps.
 type call interface {
-	// resume follows a nap. Once giveUp is set, the call must end soon.
+	// resume follows a sleep. Once giveUp is set, the call must end soon.
 	resume(msg *message, w *wait, giveUp error) code
 }
 
 var errInterrupted = errors.New("a signal ended the wait")
 
-// keep files c for goResume. It returns napping.
+// keep files c for goResume. It returns mustSleep.
 func keep(w *wait, c call) code {
 	w.ticket = C.uintptr_t(cgo.NewHandle(c))
-	return napping
+	return mustSleep
 }
 
 //export goResume
@@ -45,22 +45,22 @@ func goResume(msg *message, w *wait, giveUp C.int) (rc code) {
 		reason = errInterrupted
 	}
 	ticket := cgo.Handle(w.ticket)
-	if rc = ticket.Value().(call).resume(msg, w, reason); rc != napping {
+	if rc = ticket.Value().(call).resume(msg, w, reason); rc != mustSleep {
 		ticket.Delete()
 	}
 	return rc
 }
 
-// nap tells the front how to sleep. It returns napping.
-func nap(w *wait, n host.Nap) code {
-	w.word, w.expect, w.nap_ns = (*C.uint32_t)(unsafe.Pointer(n.Word)), C.uint32_t(n.Expect), C.int64_t(n.For)
-	return napping
+// sleep tells the front how to sleep. It returns mustSleep.
+func sleepOn(w *wait, n host.Nap) code {
+	w.word, w.expect, w.sleep_ns = (*C.uint32_t)(unsafe.Pointer(n.Word)), C.uint32_t(n.Expect), C.int64_t(n.For)
+	return mustSleep
 }
 
 func bellOf(w *wait) *uint32 { return (*uint32)(unsafe.Pointer(&w.bell)) }
 
-// doze is nap on the thread's own bell.
-func doze(w *wait, d time.Duration) code { return nap(w, host.Nap{Word: bellOf(w), For: d}) }
+// sleepFor is sleep on the thread's own bell.
+func sleepFor(w *wait, d time.Duration) code { return sleepOn(w, host.Nap{Word: bellOf(w), For: d}) }
 
 // ended is a context that has ended with an error of our choice.
 type ended struct{ err error }

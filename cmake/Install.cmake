@@ -1,7 +1,6 @@
 # What is installed. No file records the prefix, so the tree can be moved.
 
 install(TARGETS pmlock_shared pmlock_static EXPORT pmlock)
-install(TARGETS pmlock_go LIBRARY DESTINATION "${CMAKE_INSTALL_LIBDIR}")
 install(FILES "${bridge}/pmlock.h" TYPE INCLUDE)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/pmlock" TYPE BIN)
 

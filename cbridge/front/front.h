@@ -6,7 +6,8 @@
 #include <signal.h>
 #include <stdbool.h>
 
-#include "backend.h"
+#include "exports.h"
+#include "runtime/runtime.h"
 
 #pragma GCC visibility push(hidden)
 
@@ -33,33 +34,27 @@ int fail(int error, const char *format, ...) __attribute__((format(printf, 2, 3)
 
 /* start.c */
 
-/* The Go part; NULL before this process's first use. */
-extern const struct backend *_Atomic running;
-extern const struct runtime *runtime;
-extern struct ledger ledger;
+/* Whether this process has started Go. */
+extern _Atomic bool running;
+extern struct tables tables;
 /* How many forks lie between the program's start and this process. */
 extern unsigned forks;
 
 /* Sets running, or fails. */
-int runtime_start(void);
+int start_once(void);
 
 /* Fails unless Go is running, and handle is not a parent's. */
-int runtime_admit(uintptr_t handle);
+int admit(uintptr_t handle);
 
 /* Notes a new handle, and returns it. */
 void *issued(uintptr_t handle);
 
-/* shared.c or static.c */
-
-/* Finds the Go part, or fails. */
-int load(const struct backend **go, const struct runtime **found);
-
-/* visit.c */
+/* call.c */
 
 extern _Thread_local struct thread {
 	void **guard;       /* where a fault in the pool leads; see GUARD */
 	bool takes_faults;  /* SIGBUS has been unblocked */
-	bool visitor;       /* it has been in Go */
+	bool caller;       /* it has been in Go */
 	bool first;         /* of its process */
 	bool borrows_stack; /* its signal stack is Go's */
 	void *signal_stack; /* if it is ours */
@@ -67,29 +62,29 @@ extern _Thread_local struct thread {
 } self;
 
 /* What a thread puts aside to run Go code. */
-struct visit {
+struct call {
 	sigset_t mask;
 	int cancel_state;
 };
 
 /* Blocks signals and cancellation. */
-void visit_shield(struct visit *);
-void visit_unshield(const struct visit *);
-/* visit_shield for a call on a handle, or on none. On failure it does nothing. */
-int visit_begin(struct visit *, uintptr_t handle);
+void call_shield(struct call *);
+void call_unshield(const struct call *);
+/* call_shield for a call on a handle, or on none. On failure it does nothing. */
+int call_begin(struct call *, uintptr_t handle);
 /* Readies a shielded thread for its first call. */
-void visit_prepare(void);
-/* Comes before a visitor sleeps. */
-void visit_pause(void);
-void visit_after_fork(void);
+void call_prepare(void);
+/* Comes before a caller sleeps. */
+void call_pause(void);
+void call_after_fork(void);
 
 #define GO(handle, function, ...) \
 	__extension__({ \
-		struct visit visit; \
-		int result = visit_begin(&visit, (uintptr_t)(handle)); \
+		struct call call; \
+		int result = call_begin(&call, (uintptr_t)(handle)); \
 		if (result == 0) { \
-			result = running->function(&self.message, __VA_ARGS__); \
-			visit_unshield(&visit); \
+			result = function(&self.message, __VA_ARGS__); \
+			call_unshield(&call); \
 		} \
 		result; \
 	})
@@ -103,19 +98,19 @@ struct deadline {
 
 int deadline_set(struct deadline *, int clock_id, const struct timespec *);
 
-/* Sees a call through its naps, and ends its visit. deadline may be NULL. */
-int wait_out(int result, struct wait *, struct visit *, const struct deadline *);
+/* Sees a call through its sleeps, and ends its call. deadline may be NULL. */
+int wait_out(int result, struct wait *, struct call *, const struct deadline *);
 
-/* GO for a function that may return NAPPING. */
+/* GO for a function that may return MUST_SLEEP. */
 #define WAIT(handle, deadline, function, ...) \
 	__extension__({ \
-		struct visit visit; \
+		struct call call; \
 		struct wait wait = {0}; \
-		int result = visit_begin(&visit, (uintptr_t)(handle)); \
-		result != 0 ? result : wait_out(running->function(&self.message, &wait, __VA_ARGS__), &wait, &visit, deadline); \
+		int result = call_begin(&call, (uintptr_t)(handle)); \
+		result != 0 ? result : wait_out(function(&self.message, &wait, __VA_ARGS__), &wait, &call, deadline); \
 	})
 
-/* fault.c */
+/* sigbus.c */
 
 /* Puts our handler for SIGBUS before Go's. */
 void fault_watch(void);
@@ -147,7 +142,7 @@ void fault_unblock(void);
 /* passage.c and readers.c */
 
 /* A passage does a whole call, or leaves the rest of it to Go, or fails. */
-enum passage { DONE, FOR_GO, FOR_MOURNING };
+enum passage { DONE, FOR_GO, FAILED_HERE };
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
 enum passage passage_unlock(uintptr_t me, unsigned mutex);

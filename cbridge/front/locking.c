@@ -4,16 +4,16 @@
 __attribute__((noinline)) static int ask(enum passage passage, pmlock_participant *me, unsigned mutex,
                                          enum request request, const struct deadline *deadline, pmlock_grant *grant)
 {
-	if (passage == FOR_MOURNING)
-		return GO(me, mourn, (uintptr_t)me, mutex);
-	return WAIT(me, deadline, ask, (uintptr_t)me, mutex, request, grant);
+	if (passage == FAILED_HERE)
+		return GO(me, goReportFailure, (uintptr_t)me, mutex);
+	return WAIT(me, deadline, goAsk, (uintptr_t)me, mutex, request, grant);
 }
 
 __attribute__((noinline)) static int tell(enum passage passage, pmlock_participant *me, unsigned mutex, enum order order)
 {
-	if (passage == FOR_MOURNING)
-		return GO(me, mourn, (uintptr_t)me, mutex);
-	return GO(me, tell, (uintptr_t)me, mutex, order);
+	if (passage == FAILED_HERE)
+		return GO(me, goReportFailure, (uintptr_t)me, mutex);
+	return GO(me, goTell, (uintptr_t)me, mutex, order);
 }
 
 static int lock(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
@@ -65,9 +65,9 @@ int pmlock_rollback(pmlock_participant *me, unsigned mutex)
 static int protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
 {
 	enum passage passage = passage_protect((uintptr_t)me, mutex, ranges, count);
-	if (passage == FOR_MOURNING)
-		return GO(me, mourn, (uintptr_t)me, mutex);
-	return passage == DONE ? 0 : GO(me, protect, (uintptr_t)me, mutex, ranges, count);
+	if (passage == FAILED_HERE)
+		return GO(me, goReportFailure, (uintptr_t)me, mutex);
+	return passage == DONE ? 0 : GO(me, goProtect, (uintptr_t)me, mutex, ranges, count);
 }
 
 int pmlock_protect(pmlock_participant *me, unsigned mutex, const void *start, size_t size)

@@ -7,11 +7,6 @@
  * The Go code is the reference, and says why each step is there. The comments here
  * name its functions. tests/instructions/twins_test.go fails if either changes alone.
  */
-#include <limits.h>
-#include <linux/futex.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-
 #include "passage.h"
 
 enum { FREE, TRYING, IN_CS, LEAVING };
@@ -24,33 +19,8 @@ enum { FREE, TRYING, IN_CS, LEAVING };
 #define GENERATION UINT64_C(0x3ffffffffffff000)
 #define GLANCE 127 /* as wait.Glance, but rarer: Go decides then whether we may go on passing the head */
 #define DOOR_FLAGS UINT64_C(0xfffff800) /* all between the head and the next ticket */
-#define LISTENING UINT64_C(1)
 
-/* Package mem's bells. */
-
-static void ring(uint64_t *bell, uint64_t ticket)
-{
-	for (uint64_t seen; (seen = load_word(bell)) >> 1 == ticket;) {
-		if (cas(bell, seen, 0)) {
-			if (seen & LISTENING)
-				syscall(SYS_futex, bell, FUTEX_WAKE, INT_MAX);
-			return;
-		}
-	}
-}
-
-void nudge_slot(const struct loan *loan, uint64_t word)
-{
-	uint64_t *home = of_slot(loan, loan->homes, word);
-	for (uint64_t seen; home != NULL && ((seen = load_word(home + BELL)) & LISTENING);) {
-		if (cas(home + BELL, seen, seen & ~LISTENING)) {
-			syscall(SYS_futex, home + BELL, FUTEX_WAKE, INT_MAX);
-			return;
-		}
-	}
-}
-
-/* The passage. Each part returns the loan's next state. */
+/* Each part of the passage returns the loan's next state. */
 
 static inline void barrier(const struct loan *loan)
 {
@@ -59,22 +29,6 @@ static inline void barrier(const struct loan *loan)
 	flush(loan->step, loan->own, 1);
 	flush(loan->record, loan->shared, 1);
 	fence(loan->record);
-}
-
-bool spin(const struct loan *loan)
-{
-	const uint64_t *shared = loan->shared, sequence = load_word(shared + SEQUENCE);
-	if (loan->strict || (load_word(shared + DOOR) & ID) != 0)
-		return false;
-	for (int poll = 0; poll < POLLS; poll++) {
-		for (int i = 0; i < PAUSES; i++)
-			relax();
-		if (load_word(shared + SEQUENCE) != sequence)
-			return false;
-		if (load_word(shared + TAIL) == 0)
-			return true;
-	}
-	return false;
 }
 
 static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
@@ -186,19 +140,6 @@ static inline int leave(struct loan *loan)
 	if (unsettled != 0)
 		cas(shared + UNSETTLED, unsettled, 0);
 	return IDLE;
-}
-
-bool borrow_as_anybody(struct loan *loan, uintptr_t me, int state)
-{
-	enum { TRIES = 100 };
-	for (int try = 0; try < TRIES; try++, relax()) {
-		uint64_t seen = load_word(&loan->state);
-		if (seen != tagged(me, state) && seen != tagged(me, BUSY))
-			return false;
-		if (seen == tagged(me, state) && bias_end(loan) && cas(&loan->state, seen, tagged(me, BUSY)))
-			return true;
-	}
-	return false;
 }
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)

@@ -57,11 +57,11 @@ static inline uint64_t tagged(uintptr_t me, int state)
 static inline struct loan *loan_of(uintptr_t me, unsigned mutex)
 {
 	uintptr_t index = me & HANDLE_INDEX;
-	struct desk *desk = index < DESKS ? __atomic_load_n(&ledger.desks[index], __ATOMIC_ACQUIRE) : NULL;
-	return desk != NULL && mutex < desk->count ? __atomic_load_n(&desk->loans[mutex], __ATOMIC_ACQUIRE) : NULL;
+	struct loan_list *list = index < PARTICIPANTS ? __atomic_load_n(&tables.loan_lists[index], __ATOMIC_ACQUIRE) : NULL;
+	return list != NULL && mutex < list->count ? __atomic_load_n(&list->loans[mutex], __ATOMIC_ACQUIRE) : NULL;
 }
 
-/* borrow for a thread that is not the loan's regular. Another's read is over in a moment, so it tries a few times. */
+/* borrow for a thread that is not the loan's owner. Another's read is over in a moment, so it tries a few times. */
 bool borrow_as_anybody(struct loan *, uintptr_t me, int state);
 
 /* Makes a loan BUSY and returns it, if it is this participant's and in that state. */
@@ -76,7 +76,7 @@ static inline struct loan *borrow(uintptr_t me, unsigned mutex, int state)
 static inline enum passage put_down(struct loan *loan, uintptr_t me, int state, bool done)
 {
 	store_release(&loan->state, tagged(me, state));
-	return done ? DONE : state == FAILED ? FOR_MOURNING : FOR_GO;
+	return done ? DONE : state == FAILED ? FAILED_HERE : FOR_GO;
 }
 
 static inline int failed(struct loan *loan, int cause)
@@ -100,10 +100,15 @@ static inline void grant_plainly(pmlock_grant *grant, uint64_t sequence)
 	}
 }
 
-/* passage.c */
+/* bells.c */
 
+/* Wakes whoever sleeps on the bell with that ticket. */
+void ring(uint64_t *bell, uint64_t ticket);
 /* Makes the slot that a word names look again, if there is one and it sleeps. */
 void nudge_slot(const struct loan *, uint64_t word);
+
+/* spin.c */
+
 /* wait.Request.spin: polls for an empty queue, unless somebody is before us or is quicker. */
 bool spin(const struct loan *);
 

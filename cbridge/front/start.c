@@ -1,7 +1,7 @@
 /*
  * Whether this process has a Go runtime.
  *
- *   absent --runtime_start--> running --fork, in the child--> absent
+ *   absent --start_once--> running --fork, in the child--> absent
  *
  * A fork waits for a start that is under way, so no child meets half of one.
  */
@@ -10,9 +10,8 @@
 
 #include "flush.h"
 
-const struct backend *_Atomic running;
-const struct runtime *runtime;
-struct ledger ledger;
+_Atomic bool running;
+struct tables tables;
 unsigned forks;
 
 static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -24,27 +23,27 @@ static uintptr_t newest, inherited;
 static void before_fork(void)
 {
 	pthread_mutex_lock(&start_lock);
-	if (running != NULL)
-		runtime->before_fork();
+	if (running)
+		forks_before();
 }
 
 static void in_parent(void)
 {
-	if (running != NULL)
-		runtime->after_fork_in_parent();
+	if (running)
+		forks_in_parent();
 	pthread_mutex_unlock(&start_lock);
 }
 
 static void in_child(void)
 {
-	if (running != NULL) {
-		running = NULL;
+	if (running) {
+		running = false;
 		forks++;
 		inherited = newest;
-		memset(&ledger, 0, sizeof ledger);
-		visit_after_fork();
+		memset(&tables, 0, sizeof tables);
+		call_after_fork();
 		fault_after_fork();
-		runtime->after_fork();
+		runtime_after_fork();
 	}
 	pthread_mutex_unlock(&start_lock);
 }
@@ -62,46 +61,39 @@ void *issued(uintptr_t handle)
 	return (void *)handle;
 }
 
-int runtime_admit(uintptr_t handle)
+int admit(uintptr_t handle)
 {
 	if (handle > HANDLE_INDEX && handle <= inherited)
 		return fail(ENOSYS, "the handle belongs to the process that this one was forked from; "
 		                    "call pmlock_open and pmlock_attach again");
-	if (running == NULL)
+	if (!running)
 		return fail(EINVAL, "invalid argument: no pool has been opened, so no handle is valid; call pmlock_open first");
 	return 0;
 }
 
 static int start(void)
 {
-	static const struct backend *go;
-	if (go == NULL) {
-		const struct backend *found;
-		TRY(load(&found, &runtime));
-		go = found;
-	}
-	TRY(runtime->start(&self.message));
+	TRY(runtime_start(&self.message));
 	fault_watch();
 	flush_choose();
-	visit_prepare();
-	ledger.revision = LOAN_REVISION;
-	int error = go->greet(&self.message, inherited, &ledger);
-	running = go;
+	call_prepare();
+	int error = goGreet(&self.message, inherited, &tables);
+	running = true;
 	return error;
 }
 
-int runtime_start(void)
+int start_once(void)
 {
-	if (running != NULL)
+	if (running)
 		return 0;
 	if (watch_error != 0)
 		return fail(watch_error, "there was no memory to register a fork handler; restart the program");
 
-	struct visit visit;
-	visit_shield(&visit);
+	struct call call;
+	call_shield(&call);
 	pthread_mutex_lock(&start_lock);
-	int error = running == NULL ? start() : 0;
+	int error = !running ? start() : 0;
 	pthread_mutex_unlock(&start_lock);
-	visit_unshield(&visit);
+	call_unshield(&call);
 	return error;
 }

@@ -14,7 +14,7 @@
 enum {
 	SECOND = 1000000000,
 	/*
-	 * Naps are measured on CLOCK_MONOTONIC, or setting the time back would put off the
+	 * Sleeps are measured on CLOCK_MONOTONIC, or setting the time back would put off the
 	 * look for a dead holder. So a CLOCK_REALTIME deadline is read again this often.
 	 */
 	REREAD = SECOND / 5,
@@ -48,7 +48,7 @@ static int64_t least(int64_t a, int64_t b)
 }
 
 /* Returns 0 once Go should look again, or why the call should end. */
-static int nap(const struct wait *wait, int64_t left, const struct deadline *deadline)
+static int sleep_once(const struct wait *wait, int64_t left, const struct deadline *deadline)
 {
 	int64_t end = now(CLOCK_MONOTONIC) + left;
 	for (;; left = end - now(CLOCK_MONOTONIC)) {
@@ -73,9 +73,9 @@ static int nap(const struct wait *wait, int64_t left, const struct deadline *dea
 }
 
 /* Runs the handlers of signals that came while we were in Go, and says if there were any. */
-static bool caught_signal(const struct visit *visit)
+static bool caught_signal(const struct call *call)
 {
-	return ppoll(NULL, 0, &(struct timespec){0}, &visit->mask) < 0 && errno == EINTR;
+	return ppoll(NULL, 0, &(struct timespec){0}, &call->mask) < 0 && errno == EINTR;
 }
 
 static int forked_meanwhile(void)
@@ -85,9 +85,9 @@ static int forked_meanwhile(void)
 }
 
 /*
- * A futex wait cannot change the signal mask, so a handler that runs as a nap ends goes
+ * A futex wait cannot change the signal mask, so a handler that runs as a sleep ends goes
  * unnoticed. On a busy machine that is often. So in a long wait that signals may end, a
- * deputy thread takes the naps, and the caller sleeps only once.
+ * deputy thread takes the sleeps, and the caller sleeps only once.
  */
 struct deputy {
 	struct wait *wait;
@@ -101,13 +101,13 @@ struct deputy {
 static void *deputise(void *argument)
 {
 	struct deputy *d = argument;
-	visit_prepare();
+	call_prepare();
 	int give_up = 0;
-	while ((d->result = running->resume(d->message, d->wait, give_up)) == NAPPING) {
-		visit_pause();
+	while ((d->result = goResume(d->message, d->wait, give_up)) == MUST_SLEEP) {
+		call_pause();
 		if (give_up != 0)
-			nap(d->wait, d->wait->nap_ns, NULL);
-		else if (d->give_up != 0 || (give_up = nap(d->wait, d->wait->nap_ns, d->deadline)) == 0)
+			sleep_once(d->wait, d->wait->sleep_ns, NULL);
+		else if (d->give_up != 0 || (give_up = sleep_once(d->wait, d->wait->sleep_ns, d->deadline)) == 0)
 			give_up = d->give_up;
 	}
 	d->done = 1;
@@ -115,17 +115,17 @@ static void *deputise(void *argument)
 	return NULL;
 }
 
-/* Returns NAPPING if there is no thread to be had. */
-static int wait_by_deputy(struct wait *wait, const struct visit *visit, const struct deadline *deadline)
+/* Returns MUST_SLEEP if there is no thread to be had. */
+static int wait_by_deputy(struct wait *wait, const struct call *call, const struct deadline *deadline)
 {
 	const unsigned era = forks;
 	struct deputy d = {.wait = wait, .deadline = deadline, .message = &self.message};
 	pthread_t thread;
 	if (pthread_create(&thread, NULL, deputise, &d) != 0)
-		return NAPPING;
+		return MUST_SLEEP;
 	sigset_t shield;
-	d.give_up = caught_signal(visit) ? EINTR : 0;
-	pthread_sigmask(SIG_SETMASK, &visit->mask, &shield);
+	d.give_up = caught_signal(call) ? EINTR : 0;
+	pthread_sigmask(SIG_SETMASK, &call->mask, &shield);
 	while (!d.done && forks == era) {
 		struct timespec timeout = {.tv_sec = INT_MAX};
 		if (d.give_up != 0) { /* again and again, since the deputy may be about to sleep */
@@ -142,31 +142,31 @@ static int wait_by_deputy(struct wait *wait, const struct visit *visit, const st
 	return d.result;
 }
 
-int wait_out(int result, struct wait *wait, struct visit *visit, const struct deadline *deadline)
+int wait_out(int result, struct wait *wait, struct call *call, const struct deadline *deadline)
 {
 	const unsigned era = forks;
-	int64_t alone_until = result == NAPPING && wait->interruptible ? now(CLOCK_MONOTONIC) + ALONE : 0;
-	for (int give_up = 0; result == NAPPING;) {
-		visit_pause();
-		int64_t length = wait->nap_ns;
+	int64_t alone_until = result == MUST_SLEEP && wait->interruptible ? now(CLOCK_MONOTONIC) + ALONE : 0;
+	for (int give_up = 0; result == MUST_SLEEP;) {
+		call_pause();
+		int64_t length = wait->sleep_ns;
 		if (alone_until != 0 && give_up == 0 && (length = least(length, alone_until - now(CLOCK_MONOTONIC))) <= 0) {
-			result = wait_by_deputy(wait, visit, deadline);
+			result = wait_by_deputy(wait, call, deadline);
 			alone_until = 0;
 			continue;
 		}
-		if (give_up == 0 && wait->interruptible && caught_signal(visit)) {
+		if (give_up == 0 && wait->interruptible && caught_signal(call)) {
 			give_up = EINTR;
 		} else if (alone_until != 0 && give_up == 0) {
-			give_up = nap(wait, length, deadline); /* still shielded, so that no signal goes unnoticed */
+			give_up = sleep_once(wait, length, deadline); /* still shielded, so that no signal goes unnoticed */
 		} else {
 			sigset_t shield;
-			pthread_sigmask(SIG_SETMASK, &visit->mask, &shield);
-			int reason = nap(wait, length, give_up == 0 ? deadline : NULL);
+			pthread_sigmask(SIG_SETMASK, &call->mask, &shield);
+			int reason = sleep_once(wait, length, give_up == 0 ? deadline : NULL);
 			pthread_sigmask(SIG_SETMASK, &shield, NULL);
 			give_up = give_up != 0 ? give_up : reason;
 		}
-		result = forks == era ? running->resume(&self.message, wait, give_up) : forked_meanwhile();
+		result = forks == era ? goResume(&self.message, wait, give_up) : forked_meanwhile();
 	}
-	visit_unshield(visit);
+	call_unshield(call);
 	return result;
 }

@@ -9,23 +9,16 @@
 
 typedef void handler(void);
 
-static bool front_calls;
 static handler *before, *in_parent, *in_child;
 
-/* The front of release 0.1.0 leaves them to libc. */
 int __wrap_pthread_atfork(handler *prepare, handler *parent, handler *child)
 {
-	if (!front_calls || before != NULL)
+	if (before != NULL)
 		return pthread_atfork(prepare, parent, child);
 	before = prepare;
 	in_parent = parent;
 	in_child = child;
 	return 0;
-}
-
-void forks_adopt(void)
-{
-	front_calls = true;
 }
 
 static void call(handler *function)

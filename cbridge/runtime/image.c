@@ -16,7 +16,7 @@
 
 #include "runtime.h"
 
-extern char pmlock_go_data[], pmlock_go_data_end[], pmlock_go_bss[], pmlock_go_bss_end[];
+extern char go_data[], go_data_end[], go_bss[], go_bss_end[];
 
 #ifdef __x86_64__
 #define GOROUTINE "runtime.tlsg"
@@ -62,12 +62,12 @@ static void zero(char *start, char *end)
 
 bool image_reset(void)
 {
-	size_t size = (size_t)(pmlock_go_data_end - pmlock_go_data);
+	size_t size = (size_t)(go_data_end - go_data);
 	if (as_loaded != NULL) {
-		memcpy(pmlock_go_data, as_loaded, size);
-		zero(pmlock_go_bss, pmlock_go_bss_end);
+		memcpy(go_data, as_loaded, size);
+		zero(go_bss, go_bss_end);
 	} else if ((as_loaded = malloc(size)) != NULL) {
-		memcpy(as_loaded, pmlock_go_data, size);
+		memcpy(as_loaded, go_data, size);
 	}
 	return as_loaded != NULL;
 }

@@ -3,13 +3,13 @@ SECTIONS {
 	/* On arm64, GNU ld 2.40 crashes on a section that has both Go's code and C's. */
 	.text.go : { *:go.o(.text) }
 	.pmlock.data : {
-		pmlock_go_data = .;
+		go_data = .;
 		*:go.o(.data .noptrdata .go.*)
-		pmlock_go_data_end = .;
+		go_data_end = .;
 	}
 	.pmlock.bss : {
-		pmlock_go_bss = .;
+		go_bss = .;
 		*:go.o(.bss .noptrbss)
-		pmlock_go_bss_end = .;
+		go_bss_end = .;
 	}
 }

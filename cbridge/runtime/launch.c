@@ -1,5 +1,6 @@
 /* Starting the Go runtime, once all that it will take has been found. */
 #include <errno.h>
+#include <semaphore.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,6 +17,9 @@
  * asks for a new one when another has passed its processor on and not yet gone to sleep.
  */
 enum { THREADS = FIRST_PROCESSORS + 3 + IN_PASSING };
+
+/* The build keeps the loader from running it. */
+extern void (*const go_constructor)(int argc, char **argv);
 
 #define TEXT(number) #number
 #define PROCESSORS(number) "GOMAXPROCS=" TEXT(number)
@@ -138,17 +142,25 @@ static int provide(message *out, unsigned *filled)
 	return 0;
 }
 
-static int start(message *out)
+static sem_t started;
+
+void announce_start(void)
+{
+	sem_post(&started);
+}
+
+int runtime_start(message *out)
 {
 	unsigned filled = 0;
 	int error = provide(out, &filled);
 	if (error == 0) {
 		struct rlimit files;
 		bool known = getrlimit(RLIMIT_NOFILE, &files) == 0;
-		forks_adopt();
-		pmlock_go_constructor(1, vector);
+		sem_init(&started, 0, 0);
+		go_constructor(1, vector);
 		signals_note();
-		pmlock_backend.await_start();
+		while (sem_wait(&started) != 0) /* a call into Go would wait too, but changes the signal mask */
+			continue;
 		if (known)
 			restore_file_limit(&files);
 	} else {
@@ -162,7 +174,7 @@ static int start(message *out)
 	return error;
 }
 
-static void after_fork(void)
+void runtime_after_fork(void)
 {
 	forks_in_child();
 	image_after_fork();
@@ -170,13 +182,3 @@ static void after_fork(void)
 	threads_after_fork();
 	signals_after_fork();
 }
-
-const struct runtime pmlock_runtime = {
-	.size = sizeof(struct runtime),
-	.start = start,
-	.add_thread = threads_add,
-	.unbind = image_unbind,
-	.before_fork = forks_before,
-	.after_fork_in_parent = forks_in_parent,
-	.after_fork = after_fork,
-};

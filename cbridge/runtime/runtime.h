@@ -1,22 +1,28 @@
 /*
  * These files keep the Go runtime from harming the program that it lives in. They
  * are linked around the Go archive: cmake/Libraries.cmake hands them its calls of
- * close, mmap, pthread_atfork, pthread_create and pthread_key_create, its variables, and
- * two symbols. struct runtime in backend.h is what the front sees of them.
+ * mmap, pthread_atfork, pthread_create and pthread_key_create, its variables, and
+ * two symbols.
  */
 #ifndef PMLOCK_RUNTIME_H
 #define PMLOCK_RUNTIME_H
 
 #include <stdbool.h>
 
-#include "backend.h"
+#include "bridge.h"
 
 #pragma GCC visibility push(hidden)
 
+/* launch.c */
+
+/* Starts Go and waits for it, or fails and leaves nothing behind. Signals must be blocked. */
+int runtime_start(message *);
+/* In a child: forgets the runtime, so that runtime_start can make another. */
+void runtime_after_fork(void);
+
 /* forks.c */
 
-/* Keeps the Go part's fork handlers for the three functions below. */
-void forks_adopt(void);
+/* These run the Go part's fork handlers. */
 void forks_before(void);
 void forks_in_parent(void);
 void forks_in_child(void);

@@ -25,7 +25,7 @@ struct spare {
 /*
  * Go's second thread is its monitor. After any call it looks every 20 µs for a while,
  * which among dozens of processes took a quarter of the machine. Timer slack slows it
- * down. It is then slow to take back a processor too: front/visit.c sees that none lacks one.
+ * down. It is then slow to take back a processor too: front/call.c sees that none lacks one.
  */
 enum { MONITOR = 2, MONITOR_SLACK_NS = 10000000, USUAL_SLACK_NS = 50000 };
 

@@ -1,6 +1,7 @@
 # The C tests and the example. Neither is installed.
 
-add_compile_definitions(_GNU_SOURCE GOPEER="${CMAKE_CURRENT_BINARY_DIR}/gopeer")
+add_compile_definitions(_GNU_SOURCE GOPEER="${CMAKE_CURRENT_BINARY_DIR}/gopeer"
+  TESTDATA="${PROJECT_SOURCE_DIR}/locks/testdata")
 go_build(pmlock_gopeer ./tests/c/gopeer "${CMAKE_CURRENT_BINARY_DIR}/gopeer")
 
 function(program name library)
@@ -15,11 +16,10 @@ program(traced pmlock::pmlock traced.c)
 # Tests gain nothing from optimising, and compile sooner without.
 add_compile_options(-O0)
 
-# The front again, under the sanitizers. It lies beside the Go part, to find it.
+# The front again, under the sanitizers.
 # Older sanitizer runtimes can fail to start in a position-independent program.
-pmlock_c(pmlock_asan SHARED front ${front_sources} shared.c)
-add_dependencies(pmlock_asan pmlock_go)
-set_target_properties(pmlock_asan PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+pmlock_c(pmlock_asan SHARED ${front_sources})
+pmlock_link_shared(pmlock_asan "${go_object}")
 target_include_directories(pmlock_asan INTERFACE "${PROJECT_BINARY_DIR}/include")
 target_compile_options(pmlock_asan PUBLIC -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_link_options(pmlock_asan PUBLIC -fsanitize=address,undefined INTERFACE -no-pie)
@@ -60,7 +60,7 @@ endfunction()
 
 script(example $<TARGET_FILE:counter_asan>)
 script(exports)
-script(first_release)
+script(released)
 script(musl)
 script(python)
 script(installed)

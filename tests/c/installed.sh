@@ -34,12 +34,3 @@ counts out/static
 
 echo "== the command"
 says "$VERSION" "$(find moved -type f -name pmlock)" --version
-
-echo "== finding the Go part"
-"$CC" wander.c -ldl -o wander
-./wander "$lib/libpmlock.so.0" "$work/counter.pool"
-ln -s "$lib/libpmlock.so.0" link.so
-./wander ./link.so "$work/counter.pool"
-rm "$lib/libpmlock-go.so.0"
-says 'keep libpmlock-go.so.0 beside' ./wander ./link.so "$work/counter.pool"
-counts out/static

@@ -101,26 +101,28 @@ static void expect_format(unsigned version, size_t journal_size)
 	pmlock_status_free(status);
 }
 
-TEST(an_old_pool_has_no_journal_until_it_is_upgraded)
+static void unpack_old_pool(void)
 {
-	pmlock_participant *me = begin((pmlock_options){.format_version = 1});
+	OK(system("gzip -dc '" TESTDATA "/v1-none-idle.pool.gz' >" POOL));
 	expect_format(1, 0);
-	OK(pmlock_lock(me, 0, NULL));
-	EXPECT(EPROTO, pmlock_protect(me, 0, data, 8));
-	SAYS("upgrade");
-	EXPECT(EPROTO, pmlock_rollback(me, 0));
-	data[0] = 7;
-	OK(pmlock_unlock(me, 0));
-	EXPECT(EBUSY, pmlock_upgrade(POOL, 0));
-	OK(pmlock_close(pool));
+}
+
+TEST(an_old_pool_gets_journals_at_its_upgrade_or_its_first_open)
+{
+	unpack_old_pool();
 	EXPECT(EINVAL, pmlock_upgrade(POOL, SIZE_MAX));
 	OK(pmlock_upgrade(POOL, 8192));
-	expect_format(2, 8192);
+	expect_format(3, 8192);
 
-	me = begin((pmlock_options){0});
+	unpack_old_pool();
+	OK(pmlock_open(POOL, NULL, &pool));
+	expect_format(3, 4096);
+	OK(pmlock_data(pool, (void **)&data, NULL));
+	pmlock_participant *me = attach(pool, NULL);
+	const int before = data[0];
 	OK(pmlock_lock(me, 0, NULL));
 	OK(pmlock_protect(me, 0, data, 8));
-	data[0] = 8;
+	data[0]++;
 	OK(pmlock_rollback(me, 0));
-	CHECK(data[0] == 7);
+	CHECK(data[0] == before);
 }

@@ -57,9 +57,6 @@ static void become_a_user(void)
 {
 	if (getuid() != 0)
 		return;
-	rlim_t before = limit(RLIMIT_AS, 512ul << 20); /* loads the Go part while we may read it */
-	EXPECT(ENOMEM, try_open());
-	limit(RLIMIT_AS, before);
 	OK(chmod(".", 0777));
 	OK(setuid(2000000000 + (uid_t)getpid()));
 	OK(prctl(PR_SET_DUMPABLE, 1));

@@ -69,7 +69,7 @@ TEST(bad_options_create_nothing)
 	const pmlock_options bad[] = {
 		{.slots = PMLOCK_MAX_SLOTS + 1}, {.mutexes = UINT_MAX}, {.data_size = SIZE_MAX},
 		{.persistence = (pmlock_persistence)-1}, {.flags = 0x10}, {.mode = 04600}, {.reserved[19] = 1},
-		{.format_version = 3}, {.journal_size = SIZE_MAX}, {.format_version = 1, .journal_size = 4096},
+		{.format_version = 99}, {.journal_size = SIZE_MAX}, {.format_version = 1},
 		{.flags = PMLOCK_MUST_EXIST | PMLOCK_MUST_CREATE},
 	};
 	for (size_t i = 0; i < sizeof bad / sizeof *bad; i++)

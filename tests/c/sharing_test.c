@@ -58,20 +58,6 @@ TEST(a_dead_reader_holds_nothing_and_a_dead_writer_is_reported)
 	EXPECT(EDEADLK, pmlock_rdlock(writer, 1, NULL));
 }
 
-TEST(an_old_pool_has_neither)
-{
-	pmlock_pool *pool;
-	OK(pmlock_open(POOL, &(pmlock_options){.format_version = 1, .flags = PMLOCK_EMULATE_PMEM}, &pool));
-	pmlock_participant *me = attach(pool, NULL);
-	for (int round = 0; round < 2; round++) {
-		EXPECT(EPROTO, pmlock_rdlock(me, 0, NULL));
-		OK(pmlock_lock(me, 0, NULL));
-		EXPECT(EPROTO, pmlock_cond_signal(me, 0));
-		EXPECT(EPROTO, pmlock_cond_wait(me, 0, NULL));
-		EXPECT(EPERM, pmlock_unlock(me, 0));
-	}
-}
-
 enum { THREADS = 6, ROUNDS = 3000 };
 static _Atomic int readers, writers;
 

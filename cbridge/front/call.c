@@ -2,7 +2,7 @@
  * What a thread of the host needs in order to run Go code.
  *
  * Go code runs on small stacks, which a signal handler would overflow, and cannot be
- * unwound by pthread_cancel. So both are held off. No visit waits for a lock.
+ * unwound by pthread_cancel. So both are held off. No call waits for a lock.
  */
 #include <pthread.h>
 #include <sys/mman.h>
@@ -14,18 +14,18 @@
 _Thread_local struct thread self;
 
 /*
- * A visitor keeps one of Go's processors until Go notices that it has left, and others
+ * A caller keeps one of Go's processors until Go notices that it has left, and others
  * would wait for that. So each gets its own, up to these numbers, provided that the
- * thread which Go may want for it can be made. While there are too few, visitors pass
- * them on instead, which costs half a dozen system calls a visit.
+ * thread which Go may want for it can be made. While there are too few, callers pass
+ * them on instead, which costs half a dozen system calls a call.
  */
 enum { PROCESSORS_PER_CORE = 4, PROCESSORS_ON_ANY_MACHINE = 16 };
 
-/* Go would give a visitor a signal stack of 32 KiB in its heap, with no guard page. */
+/* Go would give a caller a signal stack of 32 KiB in its heap, with no guard page. */
 enum { SIGNAL_STACK = 256 << 10, GUARD_SIZE = 64 << 10 };
 
 static pthread_mutex_t census = PTHREAD_MUTEX_INITIALIZER;
-static _Atomic int visitors, processors = FIRST_PROCESSORS;
+static _Atomic int callers, processors = FIRST_PROCESSORS;
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static pthread_key_t departure;
@@ -39,8 +39,8 @@ static void disable_signal_stack(void)
 static void depart(void *unused)
 {
 	(void)unused;
-	visitors -= self.visitor;
-	self.visitor = false;
+	callers -= self.caller;
+	self.caller = false;
 	if (self.signal_stack == NULL)
 		return;
 	stack_t now;
@@ -72,65 +72,65 @@ static bool make_signal_stack(void)
 static void add_processor(void)
 {
 	pthread_mutex_lock(&census);
-	if (processors <= visitors &&
+	if (processors <= callers &&
 	    (processors < PROCESSORS_ON_ANY_MACHINE || processors < PROCESSORS_PER_CORE * sysconf(_SC_NPROCESSORS_ONLN)) &&
-	    runtime->add_thread() == 0)
-		running->set_processors(&self.message, ++processors);
+	    threads_add() == 0)
+		goSetProcessors(&self.message, ++processors);
 	pthread_mutex_unlock(&census);
 }
 
-void visit_prepare(void)
+void call_prepare(void)
 {
 	pthread_once(&once, watch_departures);
 	bool watched = sees_departures && pthread_setspecific(departure, &self) == 0;
 	stack_t now;
 	if (sigaltstack(NULL, &now) == 0 && (now.ss_flags & SS_DISABLE))
 		self.borrows_stack = !(watched && make_signal_stack());
-	self.visitor = true;
+	self.caller = true;
 	self.first = syscall(SYS_gettid) == getpid();
-	if (++visitors >= FIRST_PROCESSORS && running != NULL)
+	if (++callers >= FIRST_PROCESSORS && running)
 		add_processor();
 }
 
-void visit_shield(struct visit *visit)
+void call_shield(struct call *call)
 {
 	sigset_t blocked;
 	sigfillset(&blocked);
 	sigdelset(&blocked, SIGBUS);
 	sigdelset(&blocked, SIGSEGV);
-	pthread_sigmask(SIG_SETMASK, &blocked, &visit->mask);
-	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &visit->cancel_state);
+	pthread_sigmask(SIG_SETMASK, &blocked, &call->mask);
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &call->cancel_state);
 }
 
-void visit_pause(void)
+void call_pause(void)
 {
-	/* For the first thread, libc would read /proc/self/maps at each new visit. */
-	if (self.visitor && !self.first && visitors >= processors)
-		runtime->unbind();
+	/* For the first thread, libc would read /proc/self/maps at each new call. */
+	if (self.caller && !self.first && callers >= processors)
+		image_unbind();
 }
 
-void visit_unshield(const struct visit *visit)
+void call_unshield(const struct call *call)
 {
-	visit_pause();
-	pthread_setcancelstate(visit->cancel_state, NULL);
-	pthread_sigmask(SIG_SETMASK, &visit->mask, NULL);
+	call_pause();
+	pthread_setcancelstate(call->cancel_state, NULL);
+	pthread_sigmask(SIG_SETMASK, &call->mask, NULL);
 }
 
-int visit_begin(struct visit *visit, uintptr_t handle)
+int call_begin(struct call *call, uintptr_t handle)
 {
-	TRY(runtime_admit(handle));
-	visit_shield(visit);
-	if (!self.visitor)
-		visit_prepare();
+	TRY(admit(handle));
+	call_shield(call);
+	if (!self.caller)
+		call_prepare();
 	return 0;
 }
 
-void visit_after_fork(void)
+void call_after_fork(void)
 {
 	if (self.borrows_stack)
 		disable_signal_stack();
-	self.visitor = self.borrows_stack = false;
+	self.caller = self.borrows_stack = false;
 	census = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
-	visitors = 0;
+	callers = 0;
 	processors = FIRST_PROCESSORS;
 }

@@ -7,15 +7,15 @@
 #define START(path) \
 	do { \
 		REQUIRE(path); \
-		TRY(runtime_start()); \
+		TRY(start_once()); \
 	} while (0)
 
 static int open_until(const char *path, const pmlock_options *options, const struct deadline *deadline,
                       pmlock_pool **pool)
 {
-	TRY(runtime_start());
+	TRY(start_once());
 	uintptr_t handle = 0;
-	int error = WAIT(0, deadline, begin_open, path, options, deadline != NULL, &handle);
+	int error = WAIT(0, deadline, goBeginOpen, path, options, deadline != NULL, &handle);
 	*pool = issued(handle);
 	return error;
 }
@@ -47,13 +47,13 @@ int pmlock_clockopen(const char *path, const pmlock_options *options, int clock_
 
 int pmlock_close(pmlock_pool *pool)
 {
-	return GO(pool, close, (uintptr_t)pool);
+	return GO(pool, goClose, (uintptr_t)pool);
 }
 
 static int attach_until(pmlock_pool *pool, const char *name, const struct deadline *deadline, pmlock_participant **me)
 {
 	uintptr_t handle = 0;
-	int error = WAIT(pool, deadline, begin_attach, (uintptr_t)pool, name, deadline != NULL, &handle);
+	int error = WAIT(pool, deadline, goBeginAttach, (uintptr_t)pool, name, deadline != NULL, &handle);
 	*me = issued(handle);
 	return error;
 }
@@ -82,7 +82,7 @@ int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id, const 
 
 int pmlock_detach(pmlock_participant *me)
 {
-	return GO(me, detach, (uintptr_t)me);
+	return GO(me, goDetach, (uintptr_t)me);
 }
 
 int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacity, size_t *count)
@@ -91,14 +91,14 @@ int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacit
 	*count = 0;
 	if (capacity > 0)
 		REQUIRE(mutexes);
-	return GO(me, interrupted, (uintptr_t)me, mutexes, capacity, count);
+	return GO(me, goInterrupted, (uintptr_t)me, mutexes, capacity, count);
 }
 
 int pmlock_status(pmlock_pool *pool, pmlock_pool_status **status)
 {
 	REQUIRE(status);
 	*status = NULL;
-	return GO(pool, status, (uintptr_t)pool, status);
+	return GO(pool, goStatus, (uintptr_t)pool, status);
 }
 
 int pmlock_inspect(const char *path, pmlock_pool_status **status)
@@ -106,7 +106,7 @@ int pmlock_inspect(const char *path, pmlock_pool_status **status)
 	REQUIRE(status);
 	*status = NULL;
 	START(path);
-	return GO(0, inspect, path, status);
+	return GO(0, goInspect, path, status);
 }
 
 void pmlock_status_free(pmlock_pool_status *status)
@@ -117,22 +117,22 @@ void pmlock_status_free(pmlock_pool_status *status)
 int pmlock_check(const char *path)
 {
 	START(path);
-	return GO(0, check, path);
+	return GO(0, goCheck, path);
 }
 
 int pmlock_release(pmlock_pool *pool, unsigned mutex)
 {
-	return GO(pool, release, (uintptr_t)pool, mutex);
+	return GO(pool, goRelease, (uintptr_t)pool, mutex);
 }
 
 int pmlock_repair(const char *path, unsigned flags)
 {
 	START(path);
-	return WAIT(0, NULL, begin_repair, path, flags);
+	return WAIT(0, NULL, goBeginRepair, path, flags);
 }
 
 int pmlock_upgrade(const char *path, size_t journal_size)
 {
 	START(path);
-	return WAIT(0, NULL, begin_upgrade, path, journal_size);
+	return WAIT(0, NULL, goBeginUpgrade, path, journal_size);
 }

@@ -5,9 +5,9 @@
 static struct area *enter(pmlock_pool *pool)
 {
 	uintptr_t handle = (uintptr_t)pool, index = handle & HANDLE_INDEX;
-	if (handle == 0 || index >= AREAS)
+	if (handle == 0 || index >= POOLS)
 		return NULL;
-	struct area *area = &ledger.areas[index];
+	struct area *area = &tables.areas[index];
 	__atomic_add_fetch(&area->users, 1, __ATOMIC_SEQ_CST); /* pairs with pmlock_close's store to handle */
 	if (__atomic_load_n(&area->handle, __ATOMIC_SEQ_CST) == handle)
 		return area;
@@ -28,7 +28,7 @@ int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
 	*data = NULL;
 	struct area *area = enter(pool);
 	if (area == NULL)
-		return GO(pool, data, (uintptr_t)pool, data, size);
+		return GO(pool, goData, (uintptr_t)pool, data, size);
 	*data = area->data;
 	if (size != NULL)
 		*size = area->size;
@@ -53,5 +53,5 @@ int pmlock_persist(pmlock_pool *pool, const void *start, size_t size)
 		       persist(area->method, start, size);
 		leave(area);
 	}
-	return done ? 0 : GO(pool, persist, (uintptr_t)pool, (uintptr_t)start, size);
+	return done ? 0 : GO(pool, goPersist, (uintptr_t)pool, (uintptr_t)start, size);
 }
