@@ -29,8 +29,8 @@ const (
 func (m Medium) IsPmem() bool { return m == FSDAX || m == DeviceDAX }
 
 // Forced reports whether the environment tells libpmem to take any mapping for
-// persistent memory.
-func Forced() bool { return os.Getenv("PMEM_IS_PMEM_FORCE") == "1" }
+// persistent memory. As in libpmem, a setuid program ignores it.
+func Forced() bool { return getenv("PMEM_IS_PMEM_FORCE") == "1" }
 
 // Probe finds the medium under a descriptor of a regular file, a directory or a
 // Device DAX. Anything else is [errors.ErrUnsupported]. Read access is enough.
@@ -63,11 +63,23 @@ func Probe(fd int) (Medium, error) {
 	return File, nil
 }
 
-// Filesystem types that x/sys does not name.
+// Filesystem types that x/sys does not name. Most are from the list in GNU stat.
 const (
-	gfs2Magic   = 0x01161970
-	gpfsMagic   = 0x47504653
-	lustreMagic = 0x0bd00bd0
+	acfsMagic     = 0x61636673
+	beegfsMagic   = 0x19830326
+	gfs2Magic     = 0x01161970
+	gpfsMagic     = 0x47504653
+	ibrixMagic    = 0x013111a8
+	lustreMagic   = 0x0bd00bd0
+	orangefsMagic = 0x20030528
+	panfsMagic    = 0xaad7aaea
+	storNextMagic = 0xbeefdead
+
+	// Folders that a virtual machine shares with its host.
+	hostfsMagic    = 0x00c0ffee
+	parallelsMagic = 0x7c7c6673
+	vboxsfMagic    = 0x786f4256
+	vmhgfsMagic    = 0xbacbacbc
 )
 
 func byFilesystem(magic uint32) Medium {
@@ -77,6 +89,8 @@ func byFilesystem(magic uint32) Medium {
 	case unix.NFS_SUPER_MAGIC, unix.SMB_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC,
 		unix.CEPH_SUPER_MAGIC, unix.V9FS_MAGIC, unix.AFS_SUPER_MAGIC, unix.AFS_FS_MAGIC,
 		unix.CODA_SUPER_MAGIC, unix.OCFS2_SUPER_MAGIC, gfs2Magic, gpfsMagic, lustreMagic,
+		unix.NCP_SUPER_MAGIC, acfsMagic, beegfsMagic, ibrixMagic, orangefsMagic, panfsMagic, storNextMagic,
+		hostfsMagic, parallelsMagic, vboxsfMagic, vmhgfsMagic,
 		unix.FUSE_SUPER_MAGIC: // sshfs and virtiofs look like any other FUSE mount
 		return Network
 	}

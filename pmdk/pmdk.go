@@ -11,6 +11,7 @@ package pmdk
 #include <errno.h>
 #include <libpmem.h>
 #include <stdio.h>
+#include <sys/auxv.h>
 
 typedef struct {
 	void *addr;
@@ -91,7 +92,15 @@ func Persist(part []byte) {
 
 // HasAutoFlush reports whether the platform saves the CPU's caches when power
 // fails (eADR). As in libpmem, PMEM_NO_FLUSH=0 says not to count on that.
-func HasAutoFlush() bool { return os.Getenv("PMEM_NO_FLUSH") != "0" && platformFlushes() }
+func HasAutoFlush() bool { return getenv("PMEM_NO_FLUSH") != "0" && platformFlushes() }
+
+// getenv ignores the environment of a program that has more rights than its caller.
+func getenv(name string) string {
+	if C.getauxval(C.AT_SECURE) != 0 {
+		return ""
+	}
+	return os.Getenv(name)
+}
 
 // platformFlushes is replaced by tests, since few machines do.
 var platformFlushes = func() bool {

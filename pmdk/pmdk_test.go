@@ -60,6 +60,7 @@ func TestFilesystemTypes(t *testing.T) {
 		Network: {
 			"nfs": 0x6969, "cifs": 0xff534d42, "smb2": 0xfe534d42, "ceph": 0x00c36400, "9p": 0x01021997,
 			"fuse": 0x65735546, "ocfs2": 0x7461636f, "gfs2": 0x01161970, "lustre": 0x0bd00bd0,
+			"vboxsf": 0x786f4256, "orangefs": 0x20030528, "beegfs": 0x19830326, "vmhgfs": 0xbacbacbc, "prl_fs": 0x7c7c6673,
 		},
 	} {
 		for name, magic := range magics {
