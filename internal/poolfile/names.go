@@ -1,10 +1,12 @@
 package poolfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -32,8 +34,8 @@ const (
 	creatingBase = 1 << (nameBits + inodeBits)
 )
 
-var errReplaced = fmt.Errorf("%w: an earlier pool of this name was deleted, moved or replaced, and processes still have it open; "+
-	"the two would not exclude each other, so wait for those processes or stop them", fault.ErrInUse)
+var errReplaced = fmt.Errorf("%w: an earlier pool of this name was deleted, moved or replaced, alone or with its directory, "+
+	"and processes still have it open; the two would not exclude each other, so wait for those processes or stop them", fault.ErrInUse)
 
 // errMoved makes Open start again.
 var errMoved = errors.New("the path has changed")
@@ -67,9 +69,9 @@ func (n name) claim(inode uint64) ofd.Range {
 	return ofd.Range{Start: n.all().Start + int64(sha256Word(fmt.Append(nil, inode))>>(64-inodeBits)), Len: 1}
 }
 
-// refuseOthers fails if any byte of the name but mine is locked.
-func (n name) refuseOthers(mine ofd.Range) error {
-	all := n.all()
+// refuseOthers fails if any byte of the name but this inode's is locked.
+func (n name) refuseOthers(inode uint64) error {
+	all, mine := n.all(), n.claim(inode)
 	below := ofd.Range{Start: all.Start, Len: mine.Start - all.Start}
 	above := ofd.Range{Start: mine.Start + 1, Len: all.Len - below.Len - 1}
 	for _, r := range []ofd.Range{below, above} {
@@ -141,6 +143,12 @@ func (f *File) claimNames(path string) error {
 			return fmt.Errorf("cannot open its directory: %w", err)
 		}
 		f.names = append(f.names, n)
+		above, err := n.openAncestors()
+		if f.ancestors = append(f.ancestors, above...); err != nil {
+			return err
+		}
+	}
+	for _, n := range f.marked() {
 		if err := n.dir.Share(n.claim(f.stat.Ino)); err != nil {
 			return err
 		}
@@ -149,28 +157,56 @@ func (f *File) claimNames(path string) error {
 		return errMoved
 	}
 	for _, n := range f.names {
-		if err := n.refuseOthers(n.claim(f.stat.Ino)); err != nil {
+		if err := n.refuseOthers(f.stat.Ino); err != nil {
+			return err
+		}
+	}
+	for _, a := range f.ancestors {
+		if err := a.refuseOthers(f.stat.Ino); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// refuseAll is for a creator. It fails if any pool is in use under the name.
+func (n name) refuseAll() error {
+	const noInode = 0
+	above, err := n.openAncestors()
+	err = cmp.Or(err, n.refuseOthers(noInode))
+	for _, a := range above {
+		if err == nil {
+			err = a.refuseOthers(noInode)
+		}
+		err = errors.Join(err, a.dir.Close())
+	}
+	return err
+}
+
+// marked returns f's names, and their ancestors.
+func (f *File) marked() []name {
+	all := slices.Clone(f.names)
+	for _, a := range f.ancestors {
+		all = append(all, a.name)
+	}
+	return all
+}
+
 // Claims returns the descriptors that keep another pool from being opened under
 // f's name. A process that holds a mutex after f's owner has gone must keep them.
 func (f *File) Claims() []ofd.File {
 	var dirs []ofd.File
-	for _, n := range f.names {
+	for _, n := range f.marked() {
 		dirs = append(dirs, n.dir)
 	}
 	return dirs
 }
 
 func (f *File) dropNames() (err error) {
-	for _, n := range f.names {
+	for _, n := range f.marked() {
 		err = errors.Join(err, n.dir.Close())
 	}
-	f.names = nil
+	f.names, f.ancestors = nil, nil
 	return err
 }
 

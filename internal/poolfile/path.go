@@ -42,13 +42,9 @@ func createAt(n name, path string, mode fs.FileMode) (ofd.File, error) {
 	if _, err := localMedium(int(n.dir)); err != nil {
 		return -1, err
 	}
-	inUse, err := n.dir.Taken(n.all())
-	if err != nil {
-		return -1, err
-	}
 	// If the file is there by now, the users may be its own.
-	if inUse && errors.Is(unix.Stat(path, new(unix.Stat_t)), unix.ENOENT) {
-		return -1, errReplaced
+	if err := n.refuseAll(); err != nil && errors.Is(unix.Stat(path, new(unix.Stat_t)), unix.ENOENT) {
+		return -1, err
 	}
 	if err := n.dir.Share(n.creating()); err != nil {
 		return -1, err

@@ -33,6 +33,7 @@ type File struct {
 	stat        unix.Stat_t
 	size        int64  // of the file or device
 	names       []name // by which it was opened
+	ancestors   []ancestor
 	flusher     mem.Flusher
 	pins        pins
 	readOnly    bool
@@ -232,8 +233,8 @@ func openAtGate(ctx context.Context, path string, req Request) (*File, error) {
 	const attempts = 16
 	for range attempts {
 		f, err := openOrCreate(path, req)
-		if errors.Is(err, unix.EEXIST) {
-			continue // another creator was faster
+		if errors.Is(err, unix.EEXIST) || errors.Is(err, errMoved) {
+			continue // another creator was faster, or the directory has gone
 		}
 		if err != nil {
 			return nil, err
