@@ -36,32 +36,36 @@ func (l lockTool) hold(line string) *process {
 	return p
 }
 
-func (l lockTool) busy() bool { return l.start("LOCK -n FILE true").finish().code == 1 }
-
 func TestRunTakesTheFormsOfFlock(t *testing.T) {
 	flock, run := bothTools(t)
 	for line, want := range map[string]result{
-		"LOCK FILE echo hi":                               {stdout: "hi\n"},
-		"LOCK FILE echo -n -w --as x -- --help":           {stdout: "-w --as x -- --help"},
-		"LOCK -n FILE sh -c 'exit 7'":                     {code: 7},
-		"LOCK -xn FILE echo hi":                           {stdout: "hi\n"},
-		"LOCK -e --nb FILE echo hi":                       {stdout: "hi\n"},
-		"LOCK --exclusive --nonblock FILE echo hi":        {stdout: "hi\n"},
-		"LOCK -w 5 FILE echo hi":                          {stdout: "hi\n"},
-		"LOCK -w0 FILE echo hi":                           {stdout: "hi\n"},
-		"LOCK --wait=.5 -E 9 FILE false":                  {code: 1},
-		"LOCK --timeout 5 FILE echo hi":                   {stdout: "hi\n"},
-		"LOCK -o FILE echo hi":                            {stdout: "hi\n"},
-		"LOCK FILE -c 'echo a; echo b >&2'":               {stdout: "a\n", stderr: "b\n"},
-		"LOCK --close FILE --command 'exit 3'":            {code: 3},
-		"export SHELL=/bin/echo; LOCK FILE -c hi":         {stdout: "-c hi\n"},
-		"unset SHELL; LOCK FILE -c 'echo $0'":             {stdout: "/bin/sh\n"},
-		"p=$PATH; unset PATH; PATH=$p; LOCK FILE echo hi": {stdout: "hi\n"},
-		"LOCK FILE -c 'kill $$'":                          {code: 143},
+		"LOCK FILE echo hi":                                 {stdout: "hi\n"},
+		"LOCK FILE echo -n -w --as x -- --help":             {stdout: "-w --as x -- --help"},
+		"LOCK -n FILE sh -c 'exit 7'":                       {code: 7},
+		"LOCK -xn FILE echo hi":                             {stdout: "hi\n"},
+		"LOCK -e --nb FILE echo hi":                         {stdout: "hi\n"},
+		"LOCK --exclusive --nonblock FILE echo hi":          {stdout: "hi\n"},
+		"LOCK -w 5 FILE echo hi":                            {stdout: "hi\n"},
+		"LOCK -w0 FILE echo hi":                             {stdout: "hi\n"},
+		"LOCK --wait=.5 -E 9 FILE false":                    {code: 1},
+		"LOCK --timeout 5 FILE echo hi":                     {stdout: "hi\n"},
+		"LOCK -o FILE echo hi":                              {stdout: "hi\n"},
+		"LOCK FILE -c 'echo a; echo b >&2'":                 {stdout: "a\n", stderr: "b\n"},
+		"LOCK --close FILE --command 'exit 3'":              {code: 3},
+		"export SHELL=/bin/echo; LOCK FILE -c hi":           {stdout: "-c hi\n"},
+		"unset SHELL; LOCK FILE -c 'echo $0'":               {stdout: "/bin/sh\n"},
+		"p=$PATH; unset PATH; PATH=$p; LOCK FILE echo hi":   {stdout: "hi\n"},
+		"LOCK -n -- FILE echo -n -- hi":                     {stdout: "-- hi"},
+		"LOCK -w 1 -- FILE -c 'exit 4'":                     {code: 4},
+		"LOCK --nonb --ex --cl --t=5 --conf 9 FILE echo hi": {stdout: "hi\n"},
+		"LOCK --sh --nonblocking --w 1 FILE echo hi":        {stdout: "hi\n"},
+		"LOCK FILE -c 'kill $$'":                            {code: 143},
 	} {
 		assert.Equal(t, want, flock.start(line).finish(), "flock: %s", line)
 		assert.Equal(t, want, run.start(line).finish(), line)
 	}
+	assert.Equal(t, succeeds(t, "version"), succeeds(t, "run", "-V"))
+	assert.Equal(t, result{stdout: "hi\n"}, run.start("LOCK -- FILE -- echo hi").finish())
 	said := regexp.MustCompile(`^\w+: getting lock took \d+\.\d{6} seconds\n\w+: executing "?echo"?\nhi\n$`)
 	assert.Regexp(t, said, run.start("LOCK --verbose FILE echo hi").finish().stdout)
 	assert.Contains(t, flock.start("LOCK --verbose FILE true").finish().stdout, "getting lock took")
@@ -140,20 +144,27 @@ func TestNonblockCoversNamesAndSlotsAndSpeaksUpAboutTheDead(t *testing.T) {
 func TestRunSaysWhatToWriteWhereItIsNotFlock(t *testing.T) {
 	dir := t.TempDir()
 	for line, cause := range map[string]string{
-		"9":                       "write pmlock run -n FILE -c",
-		"-n 200":                  "write pmlock run -n FILE -c",
-		"-n -- p true":            "write pmlock run POOL -- COMMAND",
-		"-u 9":                    "a descriptor cannot",
-		"-F p true":               "leave out -F",
-		"p -c true x":             "one argument",
-		"-w soon p true":          "give seconds",
-		"-w nan p true":           "give seconds",
-		"-w -1 p true":            "negative",
-		"-w 1 --timeout 1 p true": "not both",
-		"-E 256 p true":           "from 0 to 255",
-		"p --mode 0400 true":      "read and write for the owner",
-		"p --frob true":           "unknown flag",
-		"-n":                      "give a pool",
+		"9":                        "write pmlock run -n FILE -c",
+		"-n 200":                   "write pmlock run -n FILE -c",
+		"-n -- 9":                  "write pmlock run -n FILE -c",
+		"--fd 9 true":              "a descriptor cannot",
+		"--fcntl p true":           "leave out --fcntl",
+		"--start 0 --len 1 p true": "choose with --mutex",
+		"--n p true":               "unknown flag",
+		"-- true":                  "give a pool",
+		"--":                       "give a pool",
+		"-- p -c true x":           "one argument",
+		"-u 9":                     "a descriptor cannot",
+		"-F p true":                "leave out -F",
+		"p -c true x":              "one argument",
+		"-w soon p true":           "give seconds",
+		"-w nan p true":            "give seconds",
+		"-w -1 p true":             "negative",
+		"-w 1 --timeout 1 p true":  "not both",
+		"-E 256 p true":            "from 0 to 255",
+		"p --mode 0400 true":       "read and write for the owner",
+		"p --frob true":            "unknown flag",
+		"-n":                       "give a pool",
 	} {
 		cmd := exec.Command(pmlock, strings.Fields("run "+line)...)
 		cmd.Dir = dir

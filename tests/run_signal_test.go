@@ -1,11 +1,14 @@
 package tests
 
 import (
+	"bufio"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -33,13 +36,71 @@ func TestRunPassesOnSignals(t *testing.T) {
 	}
 }
 
-func TestACommandThatHandlesASignalFinishesItsSection(t *testing.T) {
+func TestACommandThatFailsAfterASignalToEndIsInterrupted(t *testing.T) {
+	for _, test := range []struct {
+		sig  syscall.Signal
+		code int
+		next string
+	}{
+		{syscall.SIGHUP, 1, "2 1 "}, {syscall.SIGINT, 2, "2 1 "}, {syscall.SIGQUIT, 5, "2 1 "}, {syscall.SIGTERM, 255, "2 1 "},
+		{syscall.SIGTERM, 0, "2 unset unset"}, {syscall.SIGUSR1, 5, "2 unset unset"},
+	} {
+		path := newPool(t, locks.Options{})
+		holder := start(t, script(path, fmt.Sprintf(`trap 'exit %d' %d; echo in; while :; do sleep 0.01; done`, test.code, test.sig))...)
+		require.Equal(t, "in", holder.line())
+		holder.signal(test.sig)
+		assert.Equal(t, result{code: test.code}, holder.finish())
+		assert.Equal(t, test.next, grant(t, path), test)
+	}
+}
+
+// atTerminal starts a run as the leader of a new terminal's session.
+func atTerminal(t *testing.T, args ...string) (p *process, keys *os.File, screen *bufio.Reader) {
+	name, keys := openTerminal(t)
+	// setsid does not fork, since it leads no group: the shell around it does.
+	p = startCommand(t, exec.Command("sh", slices.Concat([]string{"-c", `setsid -c "$@" <"$0" >"$0"; exit`, name, pmlock}, args)...))
+	return p, keys, bufio.NewReader(keys)
+}
+
+// The run is stopped meanwhile, so a second signal could not merge with the first.
+func TestOneKeyAtATerminalIsOneSignal(t *testing.T) {
+	const job = `n=0; trap 'n=$((n+1)); echo got' INT QUIT; trap 'echo "count $n"; exit 1' TERM; echo "$PMLOCK_PID"; while :; do sleep 0.01; done`
+	for _, key := range []string{"\x03", "\x1c"} {
+		for _, wrapper := range []string{"env", "setsid"} { // the second leaves the terminal's group
+			path := newPool(t, locks.Options{})
+			p, keys, screen := atTerminal(t, "run", path, wrapper, "sh", "-c", "ulimit -c 0; "+job)
+			line := func() string {
+				text, err := screen.ReadString('\n')
+				require.NoError(t, err)
+				return strings.TrimSpace(text)
+			}
+			run, err := strconv.Atoi(line())
+			require.NoError(t, err)
+			t.Cleanup(func() { closeAll(keys) }) // a hang-up ends a run that a failure has left
+			if wrapper == "env" {
+				require.NoError(t, syscall.Kill(run, syscall.SIGSTOP))
+				await(t, "the run to stop", func() bool { return procField(t, run, "State") == "T" })
+			}
+			_, err = keys.WriteString(key)
+			require.NoError(t, err)
+			assert.Contains(t, line(), "got")
+			require.NoError(t, syscall.Kill(run, syscall.SIGCONT))
+			await(t, "the run to take its signal", func() bool { return strings.Trim(procField(t, run, "ShdPnd"), "0") == "" })
+			require.NoError(t, syscall.Kill(run, syscall.SIGTERM))
+			assert.Equal(t, "count 1", line(), wrapper)
+			assert.Equal(t, 1, p.wait())
+		}
+	}
+}
+
+func TestAHangUpReachesTheCommandOfASessionsLeader(t *testing.T) {
 	path := newPool(t, locks.Options{})
-	holder := start(t, script(path, `trap 'exit 5' QUIT; echo in; while :; do sleep 0.01; done`)...)
-	require.Equal(t, "in", holder.line())
-	holder.signal(syscall.SIGQUIT)
-	assert.Equal(t, result{code: 5}, holder.finish())
-	assert.Equal(t, "2 unset unset", grant(t, path))
+	p, keys, screen := atTerminal(t, script(path, "echo in; exec sleep 1000")...)
+	_, err := screen.ReadString('\n')
+	require.NoError(t, err)
+	closeAll(keys)
+	assert.Equal(t, endedBy(syscall.SIGHUP), p.wait())
+	assert.Equal(t, "2 1 ", grant(t, path))
 }
 
 func TestRunUnderNohupLeavesHangupsIgnored(t *testing.T) {

@@ -3,7 +3,9 @@ package tests
 import (
 	"fmt"
 	"os"
-	"slices"
+	"os/exec"
+	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -16,18 +18,18 @@ import (
 // step is a job whose foreground step lasts until the input is closed.
 const step = "sh -c 'echo in; exec cat'; :"
 
-func TestAKilledJobsStepKeepsTheLockAsUnderFlock(t *testing.T) {
-	flock, run := bothTools(t)
-	for _, l := range []lockTool{flock, run} {
-		job := l.hold(`LOCK FILE sh -c "` + step + `"`)
-		job.signal(syscall.SIGTERM)
-		job.wait()
-		job.echoes()
-		assert.True(t, l.busy(), l.program)
-		next := l.start("LOCK FILE echo next")
-		job.finish()
-		assert.Equal(t, result{stdout: "next\n"}, next.finish())
-		job.reapOrphans()
+// loneStep is the same for a step that shares nothing with its job, as a daemon or a step of
+// Python's subprocess: it has no descriptor of the pool, and a session of its own.
+const loneStep = `setsid bash -c 'for fd in {41..50}; do eval "exec $fd>&-"; done; echo in; exec cat'; :`
+
+func TestAnExitCodeThatReportsASignalInterrupts(t *testing.T) {
+	for text, next := range map[string]string{
+		"sh -c 'kill -9 $$'; exit": "2 1 job", "exit 129": "2 1 job", "exit 192": "2 1 job",
+		"exit 128": "2 unset unset", "exit 193": "2 unset unset", "exit 255": "2 unset unset",
+	} {
+		path := newPool(t, locks.Options{})
+		assert.NotZero(t, start(t, script(path, text, "--as", "job")...).finish().code)
+		assert.Equal(t, next, grant(t, path, "-n"), text)
 	}
 }
 
@@ -38,21 +40,101 @@ func TestTheMutexOfAKilledJobIsReleasedWhenItsStepEnds(t *testing.T) {
 	}{
 		{"", step, 143},
 		{"job", step, 143},
+		{"job", loneStep, 143},
 		{"job", `trap 'exit 1' TERM; exec 3<&0; sh -c 'echo in; exec cat' <&3 & wait`, 1},
 	} {
 		path := newPool(t, locks.Options{})
 		job := start(t, script(path, test.text, "--as", test.name)...)
 		require.Equal(t, "in", job.line())
+		awaitCommandPID(t, path)
 		job.signal(syscall.SIGTERM)
-		assert.Equal(t, test.code, job.wait())
+		awaitCommandsEnd(t, path)
 		for _, name := range []string{"", test.name} {
 			assert.Equal(t, result{code: 1}, start(t, script(path, "echo entered", "-n", "--as", name)...).finish())
 		}
 		next := queue(t, path, "next")
-		job.finish()
+		job.echoes()
+		assert.Equal(t, test.code, job.finish().code)
 		assert.Equal(t, result{stdout: "2 1 " + test.name + "\n"}, next.finish())
-		job.reapOrphans()
+		assert.Zero(t, job.reapOrphans(), "the run leaves no process")
 	}
+}
+
+// awaitCommandsEnd follows awaitCommandPID, and returns once the run waits for what is left.
+func awaitCommandsEnd(t *testing.T, path string) {
+	await(t, "the command's end", func() bool {
+		holder := inspect(t, path).Mutexes[0].Holder
+		require.NotNil(t, holder, "the mutex was released")
+		return holder.CommandPID == 0
+	})
+}
+
+func TestASecondSignalReachesAllThatAKilledJobLeft(t *testing.T) {
+	for name, launch := range map[string]func(*testing.T, ...string) *process{"plain": start, "as PID 1": startAsPID1} {
+		t.Run(name, func(t *testing.T) {
+			path := newPool(t, locks.Options{})
+			job := launch(t, script(path, `sh -c "`+step+`"; :`, "--as", "job")...)
+			require.Equal(t, "in", job.line())
+			run := job.cmd.Process.Pid
+			if name != "plain" {
+				run = childrenOf(t, run)[0]
+			}
+			awaitCommandPID(t, path)
+			require.NoError(t, syscall.Kill(run, syscall.SIGTERM))
+			awaitCommandsEnd(t, path)
+			job.echoes()
+			require.NoError(t, syscall.Kill(run, syscall.SIGTERM))
+			assert.Equal(t, 143, job.wait())
+			assert.Equal(t, "2 1 job", grant(t, path, "-n"))
+		})
+	}
+}
+
+func childrenOf(t *testing.T, pid int) (pids []int) {
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+	require.NoError(t, err)
+	for _, thread := range threads {
+		for text := range strings.FieldsSeq(string(read(t, fmt.Sprintf("/proc/%d/task/%s/children", pid, thread.Name())))) {
+			child, err := strconv.Atoi(text)
+			require.NoError(t, err)
+			pids = append(pids, child)
+		}
+	}
+	return pids
+}
+
+func TestAsPID1RunReapsOrphans(t *testing.T) {
+	for _, flag := range []string{"-x", "--close"} {
+		job := startAsPID1(t, script(newPool(t, locks.Options{}), "for i in 1 2 3 4 5; do (true &); done; echo in; cat; exit 3", flag)...)
+		require.Equal(t, "in", job.line())
+		run := childrenOf(t, job.cmd.Process.Pid)[0]
+		await(t, "the orphans to be reaped", func() bool { return len(childrenOf(t, run)) == 1 })
+		assert.Equal(t, result{code: 3}, job.finish())
+	}
+}
+
+// The cat is the run's child, and ends only when the run has.
+func TestRunDoesNotWaitForAChildThatItsShellLeftIt(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	job := startCommand(t, exec.Command("bash", append([]string{"-c", `exec > >(cat); exec "$0" "$@"`, pmlock}, script(path, step)...)...))
+	require.Equal(t, "in", job.line())
+	awaitCommandPID(t, path)
+	job.signal(syscall.SIGTERM)
+	awaitCommandsEnd(t, path)
+	job.echoes()
+	assert.Equal(t, 143, job.finish().code)
+	assert.Equal(t, "2 1 ", grant(t, path, "-n"))
+	job.reapOrphans()
+}
+
+func TestAtATerminalRunSaysWhatAKilledJobLeft(t *testing.T) {
+	t.Parallel()
+	tty, screen := terminal(t)
+	job := startUnder(t, "exec 2>"+tty, script(newPool(t, locks.Options{}), "exec 3<&0; cat <&3 & echo $!; exit 137")...)
+	said, err := screen.ReadString('\n')
+	require.NoError(t, err)
+	assert.Contains(t, said, "the interrupted command left: ["+job.line()+"]")
+	assert.Equal(t, 137, job.finish().code)
 }
 
 func TestWithCloseWhatAKilledJobLeavesHoldsNothing(t *testing.T) {
@@ -68,70 +150,11 @@ func TestWithCloseWhatAKilledJobLeavesHoldsNothing(t *testing.T) {
 
 func TestWhatAFailedJobLeavesHoldsNothing(t *testing.T) {
 	path := newPool(t, locks.Options{})
-	job := start(t, script(path, "exec 3<&0; cat <&3 & exit 143")...)
-	assert.Equal(t, 143, job.wait())
+	job := start(t, script(path, "exec 3<&0; cat <&3 & exit 3")...)
+	assert.Equal(t, 3, job.wait())
 	assert.Equal(t, "2 unset unset", grant(t, path, "-n"))
 	job.echoes()
 	job.killGroup()
-}
-
-// nest returns the arguments for a run whose command is another.
-func nest(outer string, inner []string) []string {
-	return slices.Concat([]string{"run", outer, "--as", "outer", "--", pmlock}, inner)
-}
-
-func TestANestedJobIsToldOfEitherInterruption(t *testing.T) {
-	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
-	told := func(text string) string { return start(t, nest(a, script(b, showGrant+text))...).finish().stdout }
-	dieHolding(t, a, "--as", "outer")
-	assert.Equal(t, "1 1 outer\n", told("; exit 1"))
-	assert.Equal(t, "2 1 outer\n", told(""), "a failed repair is tried again")
-	assert.Equal(t, "3 unset unset\n", told(""))
-
-	start(t, script(b, "kill -9 $$", "--as", "inner")...).finish()
-	assert.Equal(t, "5 1 inner\n", told(""))
-
-	dieHolding(t, a, "--as", "outer")
-	between := script(a, fmt.Sprintf(`"$0" run "$1" -c '%s'; :`, showGrant), "--as", "outer")
-	assert.Equal(t, "6 unset unset\n", succeeds(t, append(between, pmlock, b)...), "a script between them does the repair")
-}
-
-func TestANestedJobIsToldAlthoughTheOuterRunIsKilledDuringTheWait(t *testing.T) {
-	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
-	dieHolding(t, a, "--as", "outer")
-	holder := hold(t, b)
-	job := start(t, nest(a, script(b, showGrant))...)
-	await(t, "the inner run to queue", func() bool { return len(inspect(t, b).Mutexes[0].Waiters) == 1 })
-	job.signal(syscall.SIGKILL)
-	job.wait()
-	holder.finish()
-	assert.Equal(t, "2 1 outer\n", job.finish().stdout)
-	job.reapOrphans()
-}
-
-func TestANestedRunThatSkipsItsJobErasesNoInterruption(t *testing.T) {
-	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
-	holder, skipping := hold(t, b), nest(a, script(b, "echo entered", "-n", "-E", "0"))
-	assert.Empty(t, succeeds(t, skipping...))
-	dieHolding(t, a, "--as", "outer")
-	fails(t, exitBusy, "would clear", skipping...)
-	holder.finish()
-	assert.Equal(t, "3 1 outer", grant(t, a))
-}
-
-func TestAKilledNestedJobInterruptsBothSectionsAndKeepsBoth(t *testing.T) {
-	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
-	job := start(t, nest(a, script(b, step))...)
-	require.Equal(t, "in", job.line())
-	require.NoError(t, syscall.Kill(awaitCommandPID(t, b), syscall.SIGUSR1))
-	assert.Equal(t, endedBy(syscall.SIGUSR1), job.wait())
-	for _, path := range []string{a, b} {
-		fails(t, exitBusy, "which is alive", script(path, "echo entered", "--timeout", "0")...)
-	}
-	job.finish()
-	assert.Equal(t, "2 1 outer", grant(t, a))
-	assert.Equal(t, "2 1 ", grant(t, b))
-	job.reapOrphans()
 }
 
 // awaitCommandPID returns the command of the run that holds mutex 0, which may be

@@ -81,13 +81,24 @@ func TestStatusAndErrorsLeadToAnAnonymousHolder(t *testing.T) {
 	fails(t, exitBusy, "which is alive ("+process, script(path, "", "--timeout", "0")...)
 }
 
-func TestStatusSaysWhenAPIDIsFromAnotherNamespace(t *testing.T) {
-	unshare := []string{"--user", "--map-root-user", "--pid", "--fork"}
-	if exec.Command("unshare", append(unshare, "true")...).Run() != nil {
+// newPIDNamespace is flags for unshare(1). They leave /proc that of the outer namespace.
+var newPIDNamespace = []string{"--user", "--map-root-user", "--pid", "--fork"}
+
+func canUnshare() bool {
+	return exec.Command("unshare", append(newPIDNamespace, "true")...).Run() == nil
+}
+
+// startAsPID1 starts pmlock as a container does.
+func startAsPID1(t *testing.T, args ...string) *process {
+	if !canUnshare() {
 		t.Skip("this user cannot make a PID namespace")
 	}
+	return startCommand(t, exec.Command("unshare", slices.Concat(newPIDNamespace, []string{pmlock}, args)...))
+}
+
+func TestStatusSaysWhenAPIDIsFromAnotherNamespace(t *testing.T) {
 	path := newPool(t, locks.Options{})
-	holder := startCommand(t, exec.Command("unshare", slices.Concat(unshare, []string{pmlock}, script(path, "readlink /proc/self/ns/pid; exec cat"))...))
+	holder := startAsPID1(t, script(path, "readlink /proc/self/ns/pid; exec cat")...)
 	namespace := holder.line()
 	got := statusJSON(t, path).Mutexes[0].Holder
 	assert.Equal(t, 1, got.PID)
@@ -97,6 +108,11 @@ func TestStatusSaysWhenAPIDIsFromAnotherNamespace(t *testing.T) {
 
 // terminal returns the name of a new terminal, and what is written to it.
 func terminal(t *testing.T) (string, *bufio.Reader) {
+	name, master := openTerminal(t)
+	return name, bufio.NewReader(master)
+}
+
+func openTerminal(t *testing.T) (string, *os.File) {
 	fd, err := unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	require.NoError(t, err)
 	master := os.NewFile(uintptr(fd), "terminal")
@@ -105,7 +121,7 @@ func terminal(t *testing.T) (string, *bufio.Reader) {
 	n, err := unix.IoctlGetUint32(fd, unix.TIOCGPTN)
 	require.NoError(t, err)
 	require.NoError(t, master.SetReadDeadline(time.Now().Add(hang)))
-	return fmt.Sprint("/dev/pts/", n), bufio.NewReader(master)
+	return fmt.Sprint("/dev/pts/", n), master
 }
 
 func TestAtATerminalRunSaysThatItWaitsForAnEarlierPool(t *testing.T) {

@@ -7,10 +7,12 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 	"github.com/pmlock/pmlock/locks"
@@ -21,27 +23,73 @@ type flockFlags struct {
 	nonblock, verbose, shared bool
 	wait                      time.Duration
 	conflictCode              int
-	script                    string
-	unlock, noFork            bool // refused, with a reason
+	script                    *string // of -c
+}
+
+const (
+	noDescriptors = "a descriptor cannot be locked or unlocked, since pmlock has to see how the section ends; " +
+		"for ( flock -n 9; COMMANDS ) 9>FILE write pmlock run -n FILE -c 'COMMANDS'"
+	noRanges = "a pool has no byte ranges; create one with --mutexes, and choose with --mutex"
+)
+
+// refusedFlags is those of flock that pmlock knows only to say what to write instead.
+var refusedFlags = []struct {
+	name, short string
+	takesValue  bool
+	reason      string
+}{
+	{"unlock", "u", false, noDescriptors},
+	{"fd", "", true, noDescriptors},
+	{"no-fork", "F", false, "pmlock has to stay, to see how the command ends; leave out -F, since signals are passed on"},
+	{"fcntl", "", false, "pmlock does not exclude a program that locks the file with fcntl; " +
+		"leave out --fcntl if all the lock's users will be pmlock's"},
+	{"start", "", true, noRanges},
+	{"length", "", true, noRanges},
+}
+
+// flockNames is the long flags of util-linux 2.42's flock, but for --nb.
+var flockNames = []string{"close", "conflict-exit-code", "exclusive", "fcntl", "fd", "help", "length", "no-fork",
+	"nonblocking", "shared", "start", "timeout", "unlock", "verbose", "version", "wait"}
+
+// spellOut completes a flag as flock does, which takes any start that fits only one.
+func spellOut(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+	fits := func(full string) bool { return strings.HasPrefix(full, name) }
+	if i := slices.IndexFunc(flockNames, fits); i >= 0 && !slices.ContainsFunc(flockNames[i+1:], fits) {
+		name = flockNames[i]
+	}
+	if name == "nb" || name == "nonblocking" {
+		return "nonblock"
+	}
+	return pflag.NormalizedName(name)
 }
 
 func (f *flockFlags) define(cmd *cobra.Command) {
 	flags := cmd.Flags()
+	flags.SetNormalizeFunc(spellOut)
 	flags.BoolVarP(&f.nonblock, "nonblock", "n", false, "exit with 1 if the mutex is busy")
 	flags.VarP((*seconds)(&f.wait), "wait", "w", "exit with 1 if it is still busy after so many `seconds`")
 	flags.VarP(bounded{&f.conflictCode, 0, 255}, "conflict-exit-code", "E", "exit with this `code` instead, after -n, -w or --timeout")
-	flags.StringVarP(&f.script, "command", "c", "", "run this `script` with $SHELL -c")
+	flags.FuncP("command", "c", "run this `script` with $SHELL -c", func(script string) error {
+		f.script = &script
+		return nil
+	})
 	f.modeFlag(cmd, "shared", "s", true, "hold the mutex beside other readers; the command must change nothing")
 	f.modeFlag(cmd, "exclusive", "x", false, "hold the mutex alone, which is the default")
 	flags.BoolVar(&f.verbose, "verbose", false, "say how long the wait took, or why it failed")
 
-	flags.BoolVar(&f.nonblock, "nb", false, "")
-	flags.BoolVar(&f.nonblock, "nonblocking", false, "")
-	f.modeFlag(cmd, "e", "e", false, "")
-	flags.BoolVarP(&f.unlock, "unlock", "u", false, "")
-	flags.BoolVarP(&f.noFork, "no-fork", "F", false, "")
-	for _, name := range []string{"nb", "nonblocking", "e", "unlock", "no-fork"} {
-		flags.Lookup(name).Hidden = true
+	flags.BoolP("version", "V", false, "print the version")
+	cmd.Version = version
+	cmd.SetVersionTemplate("pmlock {{.Root.Version}}\n")
+
+	f.modeFlag(cmd, "exclusive-too", "e", false, "")
+	flags.Lookup("exclusive-too").Hidden = true
+	for _, refused := range refusedFlags {
+		define := flags.BoolFuncP
+		if refused.takesValue {
+			define = flags.FuncP
+		}
+		define(refused.name, refused.short, "", func(string) error { return nil })
+		flags.Lookup(refused.name).Hidden = true
 	}
 }
 
@@ -54,21 +102,39 @@ func (f *flockFlags) modeFlag(cmd *cobra.Command, name, short string, shared boo
 	})
 }
 
+// split parts the arguments into those that name the pool, and the command.
+func (f *flockFlags) split(cmd *cobra.Command, args []string) (pool, command []string) {
+	switch dash := cmd.ArgsLenAtDash(); {
+	case dash < 0 || len(args) == 0:
+		return args, nil
+	case dash > 0:
+		return args[:dash], args[dash:]
+	case len(args) > 2 && (args[1] == "-c" || args[1] == "--command"): // -- FILE -c SCRIPT
+		f.script = &args[2]
+		return args[:1], args[3:]
+	case len(args) > 1 && args[1] == "--":
+		return args[:1], args[2:]
+	}
+	return args[:1], args[1:] // -- FILE COMMAND
+}
+
 // apply adds the flags' meaning to a request. operands is what came before the command.
 func (f *flockFlags) apply(cmd *cobra.Command, r *run.Request, operands []string) error {
 	given := cmd.Flags().Changed
+	for _, refused := range refusedFlags {
+		if given(refused.name) {
+			return errors.New(refused.reason)
+		}
+	}
 	switch r.Shared = f.shared; {
-	case given("command") && len(r.Command) > 0:
+	case f.script != nil && len(r.Command) > 0:
 		return fmt.Errorf("unexpected argument %q; -c takes the whole script as one argument", r.Command[0])
-	case given("command"):
-		r.Command = []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh"), "-c", f.script}
+	case f.script != nil:
+		r.Command = []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh"), "-c", *f.script}
 	}
 	switch {
-	case f.unlock || len(r.Command) == 0 && len(operands) == 1 && isNumber(operands[0]):
-		return errors.New("a descriptor cannot be locked or unlocked, since pmlock has to see how the section ends; " +
-			"for ( flock -n 9; COMMANDS ) 9>FILE write pmlock run -n FILE -c 'COMMANDS'")
-	case f.noFork:
-		return errors.New("pmlock has to stay, to see how the command ends; leave out -F, since signals are passed on")
+	case len(r.Command) == 0 && len(operands) == 1 && isNumber(operands[0]):
+		return errors.New(noDescriptors)
 	case given("wait") && given("timeout"):
 		return errors.New("give -w or --timeout, not both")
 	case f.nonblock:

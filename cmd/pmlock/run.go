@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"runtime"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -14,14 +16,11 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
-const (
-	runName = "run"
-	runHeir = "run-heir"
-)
+const runName = "run"
 
 const runHelp = `Run a command while holding a mutex. The pool is created if it is missing. Signals
-are passed on to the command, and its exit code back. It takes the forms and flags of
-flock(1), except for descriptors. The -- may be left out.
+are passed on to the command, and its exit code back. It takes the common forms and flags
+of flock(1), but no descriptor. The -- may be left out, or come before the pool.
 
 The command's environment has:
   PMLOCK_SEQUENCE     a number that rises with each new grant
@@ -29,13 +28,22 @@ The command's environment has:
   PMLOCK_PREVIOUS     whose section that was, empty if anonymous; otherwise unset
   PMLOCK_PID          the PID of this run
 
-A command that dies by a signal leaves the section interrupted. It stays so until a
-command exits with 0. What a killed command leaves running holds the mutex until it
-ends. If pmlock itself is killed, the command holds it in the same way; a name given
-with --as then keeps the mutex until that name runs again.`
+A command leaves the section interrupted if it dies by a signal, exits with 128 plus a
+signal's number, or fails after a signal to end. It stays so until a command exits with 0.
+run then waits for all that the command left running, and holds the mutex meanwhile.
+If pmlock itself is killed, the command holds the mutex until it ends; a name given
+with --as then keeps it until that name runs again.`
+
+// A run stays on the main thread, to which the kernel gives its signals. It has then
+// handled a Ctrl-C by the time that it learns how the command took the same one.
+func init() {
+	if len(os.Args) > 1 && os.Args[1] == runName {
+		runtime.LockOSThread()
+	}
+}
 
 func runCommand() *cobra.Command {
-	r, flock := run.Request{Heir: []string{runHeir}}, flockFlags{conflictCode: 1}
+	r, flock := run.Request{}, flockFlags{conflictCode: 1}
 	cmd := &cobra.Command{
 		Use:   runName + " POOL [flags] -- COMMAND [ARGUMENT...]",
 		Short: "Run a command while holding a mutex",
@@ -44,25 +52,21 @@ func runCommand() *cobra.Command {
   pmlock run jobs.pool --as backup --timeout 5s -- ./backup.sh
   pmlock run -n jobs.pool -c '[ -z "$PMLOCK_INTERRUPTED" ] || ./repair.sh && ./job.sh'`,
 		Args: func(cmd *cobra.Command, args []string) error {
-			dash := cmd.ArgsLenAtDash()
-			if dash < 0 {
-				dash = len(args)
-			}
-			r.Command, r.Limited = args[dash:], cmd.Flags().Changed("timeout")
-			if err := flock.apply(cmd, &r, args[:dash]); err != nil {
+			var pool []string
+			pool, r.Command = flock.split(cmd, args)
+			r.Limited = cmd.Flags().Changed("timeout")
+			if err := flock.apply(cmd, &r, pool); err != nil {
 				return err
 			}
 			switch {
 			case len(r.Command) == 0:
 				return errors.New("give a pool, then a command")
-			case dash == 0: // flock would take the next word for its file, but the pool may have been left out
-				return errors.New("give the path of a pool before the --; for flock -- FILE COMMAND write pmlock run POOL -- COMMAND")
 			case r.Options.TakeOverAfter <= 0 && cmd.Flags().Changed("take-over-after"):
 				return errors.New("--take-over-after must be above 0; leave it out never to take over")
 			case len(r.Name) > locks.MaxNameLength || !utf8.ValidString(r.Name): // before a pool is created
 				return fmt.Errorf("--as takes UTF-8 text of at most %d bytes", locks.MaxNameLength)
 			}
-			return onePool(cmd, args[:dash])
+			return onePool(cmd, pool)
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r.Path = args[0]
@@ -82,7 +86,7 @@ func runCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&r.Name, "as", "", "the holder's `name`, which keeps the mutex if pmlock is killed (default anonymous)")
 	flags.Var((*seconds)(&r.Timeout), "timeout", "exit with 75 after this long, such as 5s or 5; 0 tries once (default for ever)")
-	flags.DurationVar(&r.Options.TakeOverAfter, "take-over-after", 0, "take over from a named holder seen dead for this long (default never)")
+	flags.DurationVar(&r.Options.TakeOverAfter, "take-over-after", 0, "take over from a named holder that anybody saw dead this long ago (default never)")
 	flags.Var((*octalMode)(&r.Options.Mode), "mode", "the exact permissions of a new pool (default 0600)")
 	flags.BoolVarP(&r.Close, "close", "o", false, "let nothing that the command leaves behind hold the mutex, even if it is killed")
 	boundedFlag(cmd, &r.Mutex, "mutex", 0, locks.MaxMutexes-1, "which mutex, from 0")
@@ -93,10 +97,7 @@ func runCommand() *cobra.Command {
 func relay(ending run.Ending) error {
 	switch {
 	case ending.Signal != 0:
-		exit := endedBy(ending.Signal)
-		// A run around this one must learn that the job was killed, and not only failed.
-		exit.dies = exit.dies || run.Nested()
-		return exit
+		return endedBy(ending.Signal)
 	case ending.Code != 0:
 		return relayedExit{code: ending.Code}
 	}
@@ -118,14 +119,4 @@ func (s stream) Write(line []byte) (int, error) {
 func isTerminal(fd int) bool {
 	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
 	return err == nil
-}
-
-// runHeirCommand is how a run whose command was killed releases its mutex later. It is not for users.
-func runHeirCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:                runHeir,
-		Hidden:             true,
-		DisableFlagParsing: true,
-		RunE:               func(_ *cobra.Command, args []string) error { return run.Inherit(args) },
-	}
 }

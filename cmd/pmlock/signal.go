@@ -18,18 +18,17 @@ import (
 type relayedExit struct {
 	code   int
 	signal syscall.Signal
-	dies   bool // by that signal, where otherwise it exits with the code
 }
 
 func endedBy(sig syscall.Signal) relayedExit {
-	// On Ctrl-C a shell leaves its loop or script only if its child died by SIGINT.
-	return relayedExit{code: exitSignal + int(sig), signal: sig, dies: sig == syscall.SIGINT}
+	return relayedExit{code: exitSignal + int(sig), signal: sig}
 }
 
 func (r relayedExit) Error() string { return fmt.Sprintf("exit code %d", r.code) }
 
 func (r relayedExit) exit() {
-	if r.dies {
+	// On Ctrl-C a shell leaves its loop or script only if its child died by SIGINT.
+	if r.signal == syscall.SIGINT {
 		run.Die(r.signal) // else the code below says the same
 	}
 	os.Exit(r.code)

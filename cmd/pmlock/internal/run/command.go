@@ -25,10 +25,9 @@ var (
 
 // command is the process that a run starts.
 type command struct {
-	path   string
-	argv   []string
-	pid    int
-	tether tether
+	path string
+	argv []string
+	pid  int
 }
 
 // findCommand comes before the lock, so that a typing mistake changes nothing.
@@ -66,8 +65,8 @@ func (c *command) start(s *section) (err error) {
 			_ = unix.Close(fd) // nothing was written through it
 		}
 	}()
-	if !s.Close {
-		if keep, err = c.inheritance(s); err != nil {
+	if !s.Close { // they keep the mutex if this process is killed
+		if keep, err = host.Of(s.me).Liveness(descriptorFloor); err != nil {
 			return fmt.Errorf("%w: too few descriptors from %d up are free (%s); raise ulimit -n", ErrCannotStart, descriptorFloor, err.Error())
 		}
 	}
@@ -79,45 +78,29 @@ func (c *command) start(s *section) (err error) {
 	return nil
 }
 
-// inheritance returns the descriptors that keep the slot alive, and the tether's far end.
-func (c *command) inheritance(s *section) ([]int, error) {
-	keep, err := host.Of(s.me).Liveness(descriptorFloor)
-	if err != nil {
-		return keep, err
-	}
-	var pipe [2]int
-	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
-		return keep, err
-	}
-	defer func() { _ = unix.Close(pipe[1]) }()
-	c.tether = tether{os.NewFile(uintptr(pipe[0]), "tether")}
-	far, err := unix.FcntlInt(uintptr(pipe[1]), unix.F_DUPFD_CLOEXEC, descriptorFloor)
-	if err != nil {
-		return keep, err
-	}
-	return append(keep, far), nil
-}
-
-// wait passes signals on to the command until it ends. forced says that it exited
-// with a code, but because of one of them.
-func (c *command) wait() (_ Ending, forced bool, err error) {
+// wait passes signals on to the command until it ends, and reaps orphans meanwhile.
+func (c *command) wait(d *descendants) (Ending, error) {
 	stop := passSignals(c.pid)
-	// It stays a zombie for now, so that no signal can reach another with its PID.
-	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Waitid(unix.P_PID, c.pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
+	defer stop()
+	for {
+		// A child stays a zombie for now, so that no signal can reach another with its PID.
+		pid, err := awaitZombie()
+		if pid == c.pid {
+			stop()
+		}
+		var status syscall.WaitStatus
+		if err == nil {
+			_, err = syscall.Wait4(pid, &status, syscall.WNOHANG, nil)
+		}
+		switch {
+		case err != nil:
+			return Ending{}, fmt.Errorf("cannot tell how the command ended: %w", err)
+		case pid != c.pid:
+			d.reaped(pid)
+		case status.Signaled():
+			return Ending{Signal: status.Signal()}, nil
+		default:
+			return Ending{Code: status.ExitStatus()}, nil
+		}
 	}
-	stop()
-	var status syscall.WaitStatus
-	if err == nil {
-		_, err = syscall.Wait4(c.pid, &status, syscall.WNOHANG, nil)
-	}
-	switch {
-	case err != nil:
-		return Ending{}, false, fmt.Errorf("cannot tell how the command ended: %w", err)
-	case status.Signaled():
-		return Ending{Signal: status.Signal()}, false, nil
-	}
-	const bySignal = 128 // as shells and many runtimes report one
-	code := status.ExitStatus()
-	return Ending{Code: code}, code != 0 && (hasPassed(syscall.SIGTERM) || hasPassed(syscall.SIGINT) || hasPassed(syscall.Signal(code-bySignal))), nil
 }

@@ -19,7 +19,7 @@ func (s *section) noticeLongWait() (stop func()) {
 	done := make(chan struct{})
 	timer := time.AfterFunc(longWait, func() {
 		defer close(done)
-		obstacle := "the users of an earlier pool of this name, or a process that is opening this one"
+		obstacle := "the users of an earlier pool of this name or of an older release, or a process that is opening the pool"
 		if s.opened.Load() {
 			obstacle = s.obstacle()
 		}

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -21,11 +22,9 @@ type Request struct {
 	Timeout    time.Duration
 
 	Command []string
-	// Close keeps the pool's descriptor from the command, so that nothing it starts
-	// can hold the mutex.
+	// Close lets nothing that the command leaves behind hold the mutex: it gets no
+	// descriptor of the pool, and is not waited for.
 	Close bool
-	// Heir is the arguments that make this program call Inherit with those that follow.
-	Heir []string
 
 	// Notices is told once whom a long wait is for, and Verbose of each step. Either may be nil.
 	Notices, Verbose io.Writer
@@ -44,8 +43,21 @@ func (e Ending) String() string {
 	return fmt.Sprint("exit status ", e.Code)
 }
 
-// Run waits for the mutex, and runs the command. The process must exit when it
-// returns: what a killed command has left running may be keeping the mutex.
+// outcome says what a command that ended so has made of its section.
+func (e Ending) outcome() outcome {
+	// Shells and many runtimes exit with 128 plus the signal that ended them, or their step.
+	const bySignal, lastSignal = 128, 64
+	switch {
+	case e == Ending{}:
+		return succeeded
+	case e.Signal != 0, bySignal < e.Code && e.Code <= bySignal+lastSignal, askedToEnd():
+		return killed
+	}
+	return failed
+}
+
+// Run waits for the mutex, and runs the command. It takes over the process's signals and
+// children, so the process must exit when it returns.
 func Run(r Request) (Ending, error) {
 	c, err := findCommand(r.Command)
 	if err != nil {
@@ -63,30 +75,32 @@ func Run(r Request) (Ending, error) {
 	if sig := keptSignal(); sig != 0 {
 		return Ending{Signal: sig}, s.leave(neverStarted)
 	}
-	if err == nil {
-		if r.Verbose != nil {
-			fmt.Fprintf(r.Verbose, "pmlock: getting lock took %.6f seconds\npmlock: executing %q\n", time.Since(start).Seconds(), r.Command[0])
-		}
-		err = c.start(s)
-	}
 	if err != nil {
 		return Ending{}, cmp.Or(s.leave(neverStarted), err)
 	}
-	return supervise(c, s)
+	if r.Verbose != nil {
+		fmt.Fprintf(r.Verbose, "pmlock: getting lock took %.6f seconds\npmlock: executing %q\n", time.Since(start).Seconds(), r.Command[0])
+	}
+	return supervise(ctx, c, s)
 }
 
-// supervise waits for the command, and ends the section as the command ended.
-func supervise(c *command, s *section) (Ending, error) {
-	ending, forced, err := c.wait()
-	how := succeeded
-	switch {
-	case err != nil || ending.Signal != 0:
-		how = killed
-	case ending.Code != 0:
-		how = failed
+// supervise runs the command, and ends the section as the command ended.
+func supervise(signalled *untilSignal, c *command, s *section) (Ending, error) {
+	job, adoptErr := adoptOrphans()
+	if err := c.start(s); err != nil {
+		return Ending{}, cmp.Or(s.leave(neverStarted), err)
 	}
-	if (how == killed || forced) && c.tether.taut() && s.bequeath(c.tether) {
-		return ending, err
+	ending, err := c.wait(job)
+	how := ending.outcome()
+	if err != nil {
+		how = killed
+	}
+	if how == killed && !s.Close {
+		if adoptErr != nil { // as under qemu-user. If we end without leaving, the job's descriptors keep the mutex
+			return ending, err
+		}
+		host.Of(s.me).Holds(s.Mutex, s.since, 0)
+		job.awaitEnd(signalled, s.Notices)
 	}
 	if err := s.leave(how); err != nil {
 		return ending, fmt.Errorf("the command ran (%v), but the mutex was not released: %w", ending, err)

@@ -1,5 +1,5 @@
-// Package os/signal would start two threads, and wait for one of them once for each
-// signal. That was a tenth of a short run.
+// Package os/signal does not say who sent a signal. It would also start two threads, and
+// wait for one of them once for each signal, which was a tenth of a short run.
 #define _GNU_SOURCE
 #include "signals.h"
 
@@ -7,29 +7,44 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <strings.h>
 #include <unistd.h>
 
 #include "spawn.h"
 
+enum { TO_GROUP = 32 };
+
 static atomic_int bell_fd, target, passing;
-static atomic_uint kept, passed; // bit N is signal N
+static atomic_bool started; // there has been a target
+static _Atomic run_signals kept, caught;
+
+run_signals run_take(void) { return atomic_exchange(&kept, 0); }
+
+void run_send(pid_t pid, run_signals signals) {
+	if (getpgid(pid) != getpgid(0))
+		signals |= signals >> TO_GROUP;
+	for (int sig = 1; sig < TO_GROUP; sig++)
+		if (signals >> sig & 1)
+			kill(pid, sig); // it may have changed its user
+}
 
 static void pass(void) {
 	passing++;
 	pid_t pid = target;
-	if (pid != 0) {
-		unsigned signals = atomic_exchange(&kept, 0);
-		passed |= signals;
-		for (; signals != 0; signals &= signals - 1)
-			kill(pid, ffs(signals) - 1); // it may have changed its user
-	}
+	if (pid != 0 && kept != 0)
+		run_send(pid, run_take());
 	passing--;
 }
 
-static void handle(int sig) {
+// A terminal's keys go to its foreground group. So does a hang-up, but for the first,
+// which goes to the session's leader alone.
+static bool went_to_group(int sig, const siginfo_t *info) {
+	return info->si_code == SI_KERNEL && (sig == SIGINT || sig == SIGQUIT || (sig == SIGHUP && getsid(0) != getpid()));
+}
+
+static void handle(int sig, siginfo_t *info, void *context) {
 	int saved = errno;
-	kept |= 1u << sig;
+	caught |= (run_signals)1 << sig;
+	kept |= (run_signals)1 << (started && went_to_group(sig, info) ? TO_GROUP + sig : sig);
 	pass();
 	(void)!write(bell_fd, "", 1); // a full pipe has rung already
 	errno = saved;
@@ -38,22 +53,29 @@ static void handle(int sig) {
 void run_catch(int sig, int bell) {
 	// The Go runtime asks for SA_ONSTACK. It also unblocks some signals on every
 	// thread, so one that our caller has blocked is kept away by ignoring it.
-	struct sigaction action = {.sa_handler = run_was_shunned(sig) ? SIG_IGN : handle, .sa_flags = SA_ONSTACK | SA_RESTART};
+	struct sigaction action = {.sa_sigaction = handle, .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART};
+	if (run_was_shunned(sig))
+		action = (struct sigaction){.sa_handler = SIG_IGN};
 	sigfillset(&action.sa_mask);
 	bell_fd = bell;
 	sigaction(sig, &action, NULL);
 }
 
 int run_kept(void) {
-	unsigned signals = kept;
-	return signals == 0 ? 0 : ffs(signals) - 1;
+	run_signals signals = kept;
+	return signals == 0 ? 0 : __builtin_ctzll(signals) % TO_GROUP;
+}
+
+void run_aim(pid_t pid) {
+	started = true;
+	target = pid;
 }
 
 void run_pass_to(pid_t pid) {
-	target = pid;
+	run_aim(pid);
 	pass();
 	while (pid == 0 && passing != 0)
 		sched_yield();
 }
 
-bool run_has_passed(int sig) { return sig > 0 && sig < 32 && (passed >> sig & 1) != 0; }
+bool run_has_caught(int sig) { return (caught >> sig & 1) != 0; }

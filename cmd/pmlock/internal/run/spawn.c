@@ -10,6 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "signals.h"
+
 // The Go runtime changes all three as it starts, and os/exec puts back only the last.
 static sigset_t ignored, blocked;
 static struct rlimit descriptors;
@@ -41,6 +43,7 @@ static int become(const char *path, char *const argv[], char *const envp[], cons
 		if (fcntl(keep[i], F_SETFD, 0) != 0)
 			return errno;
 	setrlimit(RLIMIT_NOFILE, &descriptors); // it fails if the hard limit has been lowered since
+	run_aim(getpid()); // before it can catch a Ctrl-C, which must not be kept for it too
 	pthread_sigmask(SIG_SETMASK, &blocked, NULL);
 	execve(path, argv, envp);
 	return errno;
@@ -67,12 +70,21 @@ pid_t run_spawn(const char *path, char *const argv[], char *const envp[], const 
 	pid_t pid = launch(path, argv, envp, keep, count, report[1]);
 	close(report[1]);
 	if (pid > 0 && read(report[0], &err, sizeof err) == sizeof err) {
+		run_pass_to(0);
 		waitpid(pid, NULL, 0);
 		pid = -err;
 	}
 	close(report[0]);
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
 	return pid;
+}
+
+pid_t run_await_zombie(void) {
+	siginfo_t child;
+	while (waitid(P_ALL, 0, &child, WEXITED | WNOWAIT) != 0)
+		if (errno != EINTR)
+			return -errno;
+	return child.si_pid;
 }
 
 void run_die(int sig) {

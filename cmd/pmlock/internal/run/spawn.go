@@ -32,9 +32,15 @@ func spawn(path string, argv, env []string, keep []int) (pid int, err error) {
 	for _, fd := range keep {
 		fds = append(fds, C.int(fd))
 	}
-	pid = int(C.run_spawn(copies[0], &copies[2], &copies[3+len(argv)], unsafe.SliceData(fds), C.size_t(len(fds))))
-	if pid < 0 {
-		return 0, syscall.Errno(-pid)
+	return pidOrError(C.run_spawn(copies[0], &copies[2], &copies[3+len(argv)], unsafe.SliceData(fds), C.size_t(len(fds))))
+}
+
+// awaitZombie waits until any child has ended, and does not reap it.
+func awaitZombie() (pid int, err error) { return pidOrError(C.run_await_zombie()) }
+
+func pidOrError(result C.pid_t) (int, error) {
+	if result < 0 {
+		return 0, syscall.Errno(-result)
 	}
-	return pid, nil
+	return int(result), nil
 }
