@@ -57,6 +57,18 @@ type MutexStatus struct {
 	Readers []ParticipantStatus `json:"readers,omitempty"`
 	// DeepestLevel is the highest Level of any request since the queues were built.
 	DeepestLevel int `json:"deepest_level"`
+
+	// The rest count from the pool's creation. They are not flushed, so power loss may set them back.
+
+	// Interruptions counts the sections that ended unfinished: each Abandon, each takeover
+	// and each return of a dead holder.
+	Interruptions uint64 `json:"interruptions"`
+	// Takeovers counts the times that the mutex was taken from a dead holder, by Release too.
+	Takeovers uint64 `json:"takeovers"`
+	// Waits counts the calls that slept for the mutex, and WaitSeconds adds up their
+	// times. A call counts once it has been granted or given up.
+	Waits       uint64  `json:"waits"`
+	WaitSeconds float64 `json:"wait_seconds"`
 }
 
 // ParticipantStatus describes a participant, and its request on one mutex.
@@ -67,6 +79,9 @@ type ParticipantStatus struct {
 	Path  Path   `json:"path,omitempty"`
 	// Level counts from 1. Only failures lead deeper; Status.Levels+1 is the core.
 	Level int `json:"level,omitempty"`
+	// DeadSince is set only for a dead holder that has a name: when anybody who wanted the
+	// mutex first saw it dead. It is zero until then, since Status writes nothing.
+	DeadSince time.Time `json:"dead_since,omitzero"`
 
 	// The rest are hints for finding the process. They are zero for the dead.
 
@@ -151,6 +166,7 @@ func (p *Pool) status() Status {
 func (p *Pool) mutexStatus(index int) MutexStatus {
 	x := p.state.Mutex(index)
 	record, name, alive := p.holder(index, p.alive)
+	counts := x.Stats().Counts(p.mem)
 	s := MutexStatus{
 		Index:        index,
 		Interrupted:  record.Abandoned(),
@@ -158,11 +174,18 @@ func (p *Pool) mutexStatus(index int) MutexStatus {
 		Waiters:      []ParticipantStatus{},
 		Readers:      p.readers(index),
 		DeepestLevel: x.Queue.Deepest(p.mem),
+
+		Interruptions: counts.Interruptions,
+		Takeovers:     counts.Takeovers,
+		Waits:         counts.Waits,
+		WaitSeconds:   counts.WaitSeconds,
 	}
 	for i := mem.ID(1); i <= p.state.Slots(); i++ {
 		if i == record.Holder() {
 			holder := p.identifyHolder(p.requestStatus(i, index), index)
-			holder.Name, holder.Alive = name, alive
+			if holder.Name, holder.Alive = name, alive; !alive {
+				holder.DeadSince = x.Stats().DeadSince(p.mem, record.Death(s.Sequence))
+			}
 			s.Holder, s.Interrupted = &holder, !alive
 		} else if p.waits(i, index) {
 			s.Waiters = append(s.Waiters, p.requestStatus(i, index))

@@ -29,7 +29,8 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 	queue(t, path, "lost").killGroup()
 
 	document := succeeds(t, "status", path, "--json")
-	hints := regexp.MustCompile(`,\s+"(pid|attached_at|held_since|command_pid)": [^,\n]+`)
+	hints := regexp.MustCompile(`,\s+"(pid|attached_at|held_since|command_pid|dead_since)": [^,\n]+`)
+	counters := regexp.MustCompile(`,\s+"(interruptions|takeovers|waits|wait_seconds)": 0`)
 	assert.JSONEq(t, fmt.Sprintf(`{
 		"format_version": 3, "journal_size": 4096, "size": %d, "slots": 8, "data_size": 100, "levels": %d,
 		"medium": "memory", "emulate_pmem": true, "persistence": "holder-only", "survives_power_loss": false,
@@ -43,9 +44,9 @@ func TestStatusShowsHoldersAndWaiters(t *testing.T) {
 			{"index": 1, "holder": {"slot": 1, "name": "gone", "alive": false, "path": "fast", "level": 1},
 			 "interrupted": true, "previous": "gone", "sequence": 1, "deepest_level": 1, "waiters": []},
 			{"index": 2, "holder": null, "interrupted": false, "previous": "", "sequence": 0, "deepest_level": 1, "waiters": []}
-		]}`, len(read(t, path)), inspect(t, path).Levels), hints.ReplaceAllString(document, ""))
+		]}`, len(read(t, path)), inspect(t, path).Levels), counters.ReplaceAllString(hints.ReplaceAllString(document, ""), ""))
 	for _, field := range regexp.MustCompile(`"(\w+)":`).FindAllStringSubmatch(document, -1) {
-		assert.Contains(t, string(read(t, manual)), "`"+field[1]+"`")
+		assert.Contains(t, string(read(t, monitoringPage)), "`"+field[1]+"`")
 	}
 
 	text := regexp.MustCompile(`; pid .*`).ReplaceAllString(succeeds(t, "status", path), "; pid")

@@ -2,9 +2,11 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,19 +14,29 @@ import (
 )
 
 func statusCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, asMetrics bool
 	cmd := &cobra.Command{
 		Use:   "status POOL",
 		Short: "Show what a pool survives, and who holds and awaits each mutex",
 		Long: `Show a pool's medium and what it survives, and each mutex's holder and waiters.
-It never blocks or writes, and needs only read access. Scripts should use --json.`,
+It never blocks or writes, and needs only read access. Scripts should use --json,
+and Prometheus --prometheus.`,
 		Example: `  pmlock status jobs.pool
-  pmlock status jobs.pool --json | jq '.mutexes[] | select(.holder.alive == false)'`,
-		Args: onePool,
+  pmlock status jobs.pool --json | jq '.mutexes[] | select(.holder.alive == false)'
+  pmlock status jobs.pool --prometheus`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if asJSON && asMetrics {
+				return errors.New("give --json or --prometheus, not both")
+			}
+			return onePool(cmd, args)
+		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			status, err := locks.Inspect(args[0])
 			if err != nil {
 				return err
+			}
+			if asMetrics {
+				return say(cmd, metrics(args[0], status))
 			}
 			if !asJSON {
 				return say(cmd, describePool(args[0], status)+describeUse(status))
@@ -37,6 +49,7 @@ It never blocks or writes, and needs only read access. Scripts should use --json
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object")
+	cmd.Flags().BoolVar(&asMetrics, "prometheus", false, "print metrics in Prometheus's text format")
 	return cmd
 }
 
@@ -119,6 +132,9 @@ func describeUse(s locks.Status) string {
 		for _, waiter := range m.Waiters {
 			fmt.Fprintf(&out, "  waiter: %s\n", describeRequest(waiter))
 		}
+		if m.Interruptions != 0 || m.Waits != 0 {
+			fmt.Fprintf(&out, "  so far: interruptions %d, takeovers %d, waits %d, waited %.3f s\n", m.Interruptions, m.Takeovers, m.Waits, m.WaitSeconds)
+		}
 	}
 	return out.String()
 }
@@ -134,6 +150,8 @@ func describeRequest(p locks.ParticipantStatus) string {
 	life := "dead"
 	if p.Alive {
 		life = "alive"
+	} else if !p.DeadSince.IsZero() {
+		life += " since " + p.DeadSince.Local().Format(time.DateTime+" MST")
 	}
 	return fmt.Sprintf("%s, slot %d, %s, %s path, level %d%s", describeName(p.Name), p.Slot, life, p.Path, p.Level, describeProcess(p))
 }

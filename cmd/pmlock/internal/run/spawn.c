@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -26,6 +27,11 @@ __attribute__((constructor)) static void remember(void) {
 	pthread_sigmask(SIG_SETMASK, NULL, &blocked);
 	getrlimit(RLIMIT_NOFILE, &descriptors);
 }
+
+#ifdef M_ARENA_MAX
+// glibc would reserve 64 MiB for each thread, and so make the need for address space a matter of luck.
+__attribute__((constructor)) static void share_one_arena(void) { mallopt(M_ARENA_MAX, 1); }
+#endif
 
 bool run_was_shunned(int sig) { return sigismember(&ignored, sig) == 1 || sigismember(&blocked, sig) == 1; }
 
