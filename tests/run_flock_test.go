@@ -151,7 +151,7 @@ func TestRunSaysWhatToWriteWhereItIsNotFlock(t *testing.T) {
 		"--fcntl p true":           "leave out --fcntl",
 		"--start 0 --len 1 p true": "choose with --mutex",
 		"--n p true":               "unknown flag",
-		"-- true":                  "give a pool",
+		"-- true":                  "give the path of a pool",
 		"--":                       "give a pool",
 		"-- p -c true x":           "one argument",
 		"-u 9":                     "a descriptor cannot",

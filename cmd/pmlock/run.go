@@ -59,6 +59,8 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			switch {
+			case len(r.Command) == 0 && len(pool) == 1 && cmd.ArgsLenAtDash() == 0:
+				return errors.New("give the path of a pool, then a command")
 			case len(r.Command) == 0:
 				return errors.New("give a pool, then a command")
 			case r.Options.TakeOverAfter <= 0 && cmd.Flags().Changed("take-over-after"):
