@@ -1,0 +1,117 @@
+package crashtest
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/tracer"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// image is the pool on which checks run. Between them it is as the medium has it.
+type image struct {
+	*poolCopy
+	test    *Test
+	server  *server
+	durable []byte
+	touched ranges // by the check; the server's lock guards it
+}
+
+// rebooted returns the label under which a state is opened. The file is the same and the
+// boot is not, so recovery is what it would be in place.
+func rebooted(l tracer.Label) tracer.Label {
+	l.Session.Boot ^= 2
+	l.Quiet = true
+	return l
+}
+
+func newImage(t *Test, durable []byte, label tracer.Label) (_ *image, err error) {
+	m := &image{test: t, durable: durable}
+	if m.poolCopy, err = newCopy(durable, label); err != nil {
+		return nil, err
+	}
+	m.server, err = serve(m.poolCopy, func(_ *client, _ tracer.Event, touched ranges) { m.touched = append(m.touched, touched...) })
+	if err != nil {
+		return nil, errors.Join(err, m.poolCopy.close())
+	}
+	return m, nil
+}
+
+func (m *image) close() error { return errors.Join(m.server.stop(func() {}), m.poolCopy.close()) }
+
+// persist puts changes on the medium.
+func (m *image) persist(changes []*change) {
+	for _, c := range changes {
+		copy(m.durable[c.line:], c.after[:])
+		copy(m.pool[c.line:], c.after[:])
+	}
+}
+
+// with calls f while the image also has those changes, and then undoes all that differs.
+func (m *image) with(kept []*change, f func()) (idle bool) {
+	const patience = 2 * time.Second
+	for _, c := range kept {
+		copy(m.pool[c.line:], c.after[:])
+	}
+	f()
+	return m.server.awaitIdle(patience, func() {
+		if !m.test.OnlyLibrary {
+			m.touched = ranges{{Size: len(m.pool)}}
+			m.relabel()
+		}
+		for _, c := range kept {
+			m.touched = append(m.touched, mem.Range{Offset: c.line, Size: lineSize})
+		}
+		for _, run := range m.touched.merged(pageSize) {
+			for page := range steps(run, pageSize) {
+				if now, durable := m.pool[page:][:pageSize], m.durable[page:][:pageSize]; !bytes.Equal(now, durable) {
+					copy(now, durable)
+				}
+			}
+		}
+		m.touched = m.touched[:0]
+	})
+}
+
+// verdict is how a check failed.
+type verdict struct {
+	err      error
+	timedOut bool
+	leftOpen bool // so that no other check can follow
+}
+
+func (v *verdict) repeatable() bool {
+	return !v.timedOut && !v.leftOpen && !errors.Is(v.err, ErrLogged)
+}
+
+// check runs the check on one state. It returns nil, nil if that passes.
+func (m *image) check(ctx context.Context, kept []*change, returned []Section) (*verdict, error) {
+	limited, cancel := context.WithTimeout(ctx, m.test.timeout())
+	defer cancel()
+	var v verdict
+	v.leftOpen = !m.with(kept, func() {
+		v.err = m.test.Check(limited, Crash{Path: m.path, Returned: returned})
+		v.timedOut = limited.Err() != nil
+	})
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case errors.As(v.err, new(Abort)):
+		return nil, v.err
+	case v.err != nil:
+		return &v, nil
+	case v.leftOpen:
+		return nil, fmt.Errorf("%w: the check has left the pool open, so the next would not find it as after a reboot; close it", locks.ErrInvalid)
+	}
+	return nil, nil
+}
+
+func (m *image) opens() int {
+	m.server.mu.Lock()
+	defer m.server.mu.Unlock()
+	return m.server.opens
+}

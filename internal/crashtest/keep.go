@@ -1,0 +1,93 @@
+package crashtest
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/tracer"
+	"github.com/pmlock/pmlock/locks"
+)
+
+// A failure's directory has the pool as the check was given it, and a note of what else a
+// replay needs.
+const (
+	keptPool = "failed.pool"
+	keptNote = "crash.json"
+)
+
+type note struct {
+	Name        string
+	Origin      tracer.FileID
+	Session     format.Session
+	Persistence format.Persistence
+	Returned    []Section
+}
+
+// keep saves a state. That it cannot is no reason to withhold the report.
+func (s *search) keep(contents []byte, point int) {
+	l := s.image.label
+	text, err := json.Marshal(note{s.test.Name, l.Origin, l.Session, l.Persistence, s.returnedAt(point)})
+	var dir string
+	if err == nil {
+		dir, err = os.MkdirTemp(s.test.Keep, "pmlock-crashtest-")
+	}
+	if err == nil {
+		dir, err = filepath.Abs(dir)
+	}
+	if err == nil {
+		err = errors.Join(os.WriteFile(filepath.Join(dir, keptPool), contents, 0o600), os.WriteFile(filepath.Join(dir, keptNote), text, 0o600))
+	}
+	if err != nil {
+		s.result.notes = append(s.result.notes, fmt.Sprintf("The failing pool could not be kept: %v.", err))
+		return
+	}
+	s.result.Kept = dir
+	if status, err := locks.Inspect(filepath.Join(dir, keptPool)); err == nil && s.result.failure != nil {
+		s.result.failure.mutexes = status.Mutexes
+	}
+}
+
+func readNote(dir string) (n note, err error) {
+	text, err := os.ReadFile(filepath.Join(dir, keptNote))
+	if err != nil {
+		return n, fmt.Errorf("%w; give the directory that a failed crash test has kept", err)
+	}
+	if err := json.Unmarshal(text, &n); err != nil || n.Persistence > format.None {
+		return n, fmt.Errorf("%w: %q is not as a crash test wrote it; run the test again", locks.ErrInvalid, filepath.Join(dir, keptNote))
+	}
+	return n, nil
+}
+
+// NameOf returns the Name of the test whose failure is kept in a directory.
+func NameOf(dir string) (string, error) {
+	n, err := readNote(dir)
+	return n.Name, err
+}
+
+// Replay runs t's check on a copy of the state that is kept in a directory.
+func Replay(ctx context.Context, t Test, dir string) (report string, failed bool, err error) {
+	n, err := readNote(dir)
+	if err != nil {
+		return "", false, err
+	}
+	src, err := readSource(filepath.Join(dir, keptPool))
+	if err != nil {
+		return "", false, err
+	}
+	label := tracer.Label{Origin: n.Origin, Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence, Quiet: true}
+	m, err := newImage(&t, src.contents, label)
+	if err != nil {
+		return "", false, err
+	}
+	v, err := m.check(ctx, nil, n.Returned)
+	report = "ok: the check passes on the state in " + Quote(dir) + ". The workload was not run."
+	if v != nil {
+		report = "FAULT: the check fails on the state in " + Quote(dir) + "." + row("check", v.err.Error())
+	}
+	return report, v != nil, errors.Join(err, m.close())
+}
