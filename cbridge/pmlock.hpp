@@ -1,0 +1,363 @@
+// pmlock for C++17: handles that own what they open, errors as exceptions, and a mutex for
+// std::lock_guard, unique_lock, shared_lock and scoped_lock. It is header-only, over
+// pmlock.h, which has the detail of each call and error.
+//
+//   pmlock::pool pool("bank.pool");
+//   pmlock::participant me(pool, "worker-1");
+//   pmlock::mutex mutex(me, 0);
+//   std::lock_guard guard(mutex);
+//
+// A participant keeps its pool open, and a mutex keeps its participant attached, so the three
+// may be moved and destroyed in any order. Any thread may use them, as in C.
+#ifndef PMLOCK_HPP
+#define PMLOCK_HPP
+
+#include <algorithm>
+#include <atomic>
+#include <cerrno>
+#include <chrono>
+#include <cstddef>
+#include <ctime>
+#include <exception>
+#include <initializer_list>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <shared_mutex>
+#include <string>
+#include <system_error>
+#include <thread>
+#include <type_traits>
+#include <vector>
+
+#include "pmlock.h"
+
+namespace pmlock {
+
+// Every failure. code() is the C function's errno value, in std::generic_category(), and
+// what() starts with pmlock_errormsg.
+class error : public std::system_error {
+public:
+	error(int code, const std::string &message) : std::system_error(code, std::generic_category(), message) {}
+};
+
+namespace detail {
+
+inline void check(int result)
+{
+	if (result != 0)
+		throw error(result, pmlock_errormsg());
+}
+
+inline const char *c_string(const std::string &text)
+{
+	if (text.find('\0') != std::string::npos)
+		throw error(EINVAL, "a path or a name has a NUL in it; leave that out");
+	return text.c_str();
+}
+
+// Unlike the clocks' own types, this holds every duration and time point, max() included.
+using seconds = std::chrono::duration<long double>;
+
+inline timespec to_timespec(seconds time)
+{
+	constexpr long double far = 8e9; // past the year 2200, and within 63 bits of nanoseconds
+	const long double count = time.count() > 0 ? std::min(time.count(), far) : 0;
+	const auto whole = static_cast<std::time_t>(count);
+	return {whole, static_cast<long>((count - whole) * 1e9L)};
+}
+
+// What a participant knows of its latest grant of one mutex.
+struct section {
+	std::mutex guard; // of grant, among readers
+	pmlock_grant grant{};
+	std::atomic<bool> noticed{false}; // the holder has looked at the grant, or protected something
+
+	// The rest are the writer's.
+	bool undo = false;
+	std::thread::id thread;
+	int exceptions = 0;              // those in flight on that thread when it locked
+	std::atomic<bool> failed{false}; // its unlock has thrown
+};
+
+struct attachment {
+	std::shared_ptr<pmlock_pool> pool;
+	pmlock_participant *handle = nullptr;
+	std::mutex guard; // of sections
+	std::map<unsigned, section> sections;
+
+	~attachment()
+	{
+		if (handle != nullptr)
+			pmlock_detach(handle);
+	}
+};
+
+} // namespace detail
+
+// An open pool. It can be moved, and not copied.
+class pool {
+public:
+	// As pmlock_open: a missing pool is created.
+	explicit pool(const std::string &path, const pmlock_options &options = {})
+	{
+		pmlock_pool *opened = nullptr;
+		detail::check(pmlock_open(detail::c_string(path), &options, &opened));
+		handle_.reset(opened, pmlock_close);
+	}
+	pool(pool &&) noexcept = default;
+	pool &operator=(pool &&) noexcept = default;
+
+	// The data area, and its size in bytes.
+	void *data() const
+	{
+		void *start = nullptr;
+		detail::check(pmlock_data(native_handle(), &start, nullptr));
+		return start;
+	}
+	std::size_t size() const
+	{
+		void *start = nullptr;
+		std::size_t bytes = 0;
+		detail::check(pmlock_data(native_handle(), &start, &bytes));
+		return bytes;
+	}
+
+	// The data area as a T, which starts as zeros and must hold no pointers.
+	template <class T> T *data() const
+	{
+		static_assert(std::is_trivially_copyable_v<T>, "other processes share a T, and a rollback copies its bytes");
+		if (size() < sizeof(T))
+			throw error(EINVAL, "the pool has " + std::to_string(size()) + " bytes of data; create it with a data_size of " +
+			                        std::to_string(sizeof(T)) + " or more");
+		return static_cast<T *>(data());
+	}
+
+	// As pmlock_persist.
+	void persist(const void *start, std::size_t size) const { detail::check(pmlock_persist(native_handle(), start, size)); }
+
+	// Closes the pool now, with its participants, and reports an error as the destructor cannot.
+	void close() { detail::check(pmlock_close(native_handle())); }
+
+	pmlock_pool *native_handle() const noexcept { return handle_.get(); }
+
+private:
+	friend class participant;
+	std::shared_ptr<pmlock_pool> handle_;
+};
+
+// A contender for a pool's mutexes. It can be moved, and not copied.
+class participant {
+public:
+	// As pmlock_attach. With no name it is anonymous.
+	explicit participant(const pool &in, const std::string &name = {}) : state_(std::make_shared<detail::attachment>())
+	{
+		state_->pool = in.handle_;
+		detail::check(pmlock_attach(in.native_handle(), detail::c_string(name), &state_->handle));
+	}
+	participant(participant &&) noexcept = default;
+	participant &operator=(participant &&) noexcept = default;
+
+	// The mutexes that this name died holding, in rising order. Lock each before any other.
+	std::vector<unsigned> interrupted() const
+	{
+		std::vector<unsigned> indexes;
+		std::size_t count = 0;
+		int result;
+		while ((result = pmlock_interrupted(native_handle(), indexes.data(), indexes.size(), &count)) == ERANGE)
+			indexes.resize(count);
+		detail::check(result);
+		indexes.resize(count);
+		return indexes;
+	}
+
+	// Detaches now. While a mutex is held, that counts as dying in its section.
+	void detach() { detail::check(pmlock_detach(native_handle())); }
+
+	// For the rest of pmlock.h. Keep each section to either the C calls or a pmlock::mutex.
+	pmlock_participant *native_handle() const noexcept { return state_ ? state_->handle : nullptr; }
+
+private:
+	friend class mutex;
+	std::shared_ptr<detail::attachment> state_;
+};
+
+// One of a pool's mutexes, as a participant sees it. It meets the requirements of
+// std::shared_timed_mutex. Two of these for one participant and index are the same mutex.
+//
+// An interrupted section is no error: the lock is granted, what that section had protected
+// has been put back, and grant() tells of it.
+class mutex {
+public:
+	explicit mutex(const participant &me, unsigned index = 0) : owner_(me.state_), index_(index)
+	{
+		if (!owner_)
+			throw error(EINVAL, "the participant has been moved from; use the one that it was moved to");
+		const std::lock_guard<std::mutex> guard(owner_->guard);
+		section_ = &owner_->sections[index];
+	}
+	mutex(const mutex &) = delete;
+	mutex &operator=(const mutex &) = delete;
+
+	void lock() { begin(pmlock_lock(me(), index_, &section_->grant), 0); }
+	bool try_lock() { return begin(pmlock_trylock(me(), index_, &section_->grant), EBUSY); }
+	template <class Rep, class Period> bool try_lock_for(const std::chrono::duration<Rep, Period> &time)
+	{
+		return lock_by(CLOCK_MONOTONIC, after(time));
+	}
+	template <class Clock, class Duration> bool try_lock_until(const std::chrono::time_point<Clock, Duration> &deadline)
+	{
+		return until(deadline, &mutex::lock_by);
+	}
+
+	// Ends the section, and releases the mutex. The first row that applies says how:
+	//
+	//   The grant was interrupted, and the holder    It stays so, with the same previous. So
+	//   called neither grant() nor protect().        the back-off of std::lock erases nothing.
+	//   An exception is leaving the section.         It is put back, and left interrupted.
+	//   roll_back_at_unlock() was called.            It is put back, as by pmlock_rollback.
+	//   Otherwise.                                   It is committed.
+	//
+	// It throws if that fails, unless an exception is leaving already. In a guard's destructor
+	// that ends the program, by std::terminate. To handle it, call unique_lock::unlock yourself.
+	//
+	// C++ does not show the unwinding of pthread_exit or pthread_cancel as an exception, so
+	// a guard that it destroys commits. Keep both out of a section.
+	void unlock()
+	{
+		detail::section &s = *section_;
+		if (s.failed)
+			return; // a unique_lock whose unlock has thrown calls again as it ends
+		const bool throwing = std::uncaught_exceptions() > (s.thread == std::this_thread::get_id() ? s.exceptions : 0);
+		const bool unnoticed = s.grant.interrupted && !s.noticed;
+		const auto end = unnoticed ? pmlock_rollback : throwing ? pmlock_abandon : s.undo ? pmlock_rollback : pmlock_unlock;
+		const int result = end(me(), index_);
+		if (result != 0 && !throwing) {
+			s.failed = result != EPERM;
+			detail::check(result);
+		}
+	}
+
+	void lock_shared()
+	{
+		pmlock_grant got;
+		begin_shared(pmlock_rdlock(me(), index_, &got), 0, got);
+	}
+	bool try_lock_shared()
+	{
+		pmlock_grant got;
+		return begin_shared(pmlock_tryrdlock(me(), index_, &got), EBUSY, got);
+	}
+	template <class Rep, class Period> bool try_lock_shared_for(const std::chrono::duration<Rep, Period> &time)
+	{
+		return lock_shared_by(CLOCK_MONOTONIC, after(time));
+	}
+	template <class Clock, class Duration> bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration> &deadline)
+	{
+		return until(deadline, &mutex::lock_shared_by);
+	}
+
+	// A reader has nothing to commit, so this throws only if the mutex was not held.
+	void unlock_shared()
+	{
+		if (pmlock_rdunlock(me(), index_) == EPERM)
+			detail::check(EPERM);
+	}
+
+	// Describes the present hold, in either mode. Call it only while holding the mutex. A writer
+	// that has looked is taken to have repaired an interrupted section by the time it unlocks.
+	pmlock_grant grant() const
+	{
+		const std::lock_guard<std::mutex> guard(section_->guard);
+		section_->noticed = true;
+		return section_->grant;
+	}
+
+	// As pmlock_protect: call it before changing these bytes of the data area.
+	void protect(const void *start, std::size_t size) { protect({pmlock_range{start, size}}); }
+
+	// The same for several ranges, all or none, at the cost of one.
+	void protect(std::initializer_list<pmlock_range> ranges)
+	{
+		detail::check(pmlock_protectv(me(), index_, ranges.begin(), ranges.size()));
+		section_->noticed.store(true, std::memory_order_relaxed);
+	}
+
+	// Makes the unlock put back what this section has protected, and interrupt nothing.
+	void roll_back_at_unlock() noexcept { section_->undo = true; }
+
+private:
+	pmlock_participant *me() const noexcept { return owner_->handle; }
+
+	// busy is the result that means "not now", or 0 if there is none.
+	static bool granted(int result, int busy)
+	{
+		if (result == 0 || result == EOWNERDEAD)
+			return true;
+		if (result != busy)
+			detail::check(result);
+		return false;
+	}
+
+	bool begin(int result, int busy)
+	{
+		if (!granted(result, busy))
+			return false;
+		detail::section &s = *section_;
+		s.noticed.store(false, std::memory_order_relaxed);
+		s.failed.store(false, std::memory_order_relaxed);
+		s.undo = false;
+		s.thread = std::this_thread::get_id();
+		s.exceptions = std::uncaught_exceptions();
+		return true;
+	}
+
+	bool begin_shared(int result, int busy, const pmlock_grant &grant)
+	{
+		if (!granted(result, busy))
+			return false;
+		const std::lock_guard<std::mutex> guard(section_->guard);
+		section_->grant = grant;
+		return true;
+	}
+
+	bool lock_by(clockid_t clock, timespec deadline)
+	{
+		return begin(pmlock_clocklock(me(), index_, clock, &deadline, &section_->grant), ETIMEDOUT);
+	}
+
+	bool lock_shared_by(clockid_t clock, timespec deadline)
+	{
+		pmlock_grant got;
+		return begin_shared(pmlock_clockrdlock(me(), index_, clock, &deadline, &got), ETIMEDOUT, got);
+	}
+
+	static timespec after(detail::seconds time)
+	{
+		timespec now{};
+		clock_gettime(CLOCK_MONOTONIC, &now);
+		return detail::to_timespec(std::chrono::seconds(now.tv_sec) + (std::chrono::nanoseconds(now.tv_nsec) + time));
+	}
+
+	// The library follows the system's clock itself. Any other is asked again after each timeout.
+	template <class Clock, class Duration>
+	bool until(const std::chrono::time_point<Clock, Duration> &deadline, bool (mutex::*by)(clockid_t, timespec))
+	{
+		const detail::seconds end = deadline.time_since_epoch();
+		const auto left = [end] { return end - detail::seconds(Clock::now().time_since_epoch()); };
+		do {
+			if (std::is_same_v<Clock, std::chrono::system_clock> ? (this->*by)(CLOCK_REALTIME, detail::to_timespec(end))
+			                                                     : (this->*by)(CLOCK_MONOTONIC, after(left())))
+				return true;
+		} while (left().count() > 0);
+		return false;
+	}
+
+	std::shared_ptr<detail::attachment> owner_;
+	unsigned index_;
+	detail::section *section_;
+};
+
+} // namespace pmlock
+
+#endif // PMLOCK_HPP
