@@ -43,7 +43,7 @@ func init() {
 }
 
 func runCommand() *cobra.Command {
-	r, flock := run.Request{}, flockFlags{conflictCode: 1}
+	r, flock := run.Request{Warnings: stream(unix.Stderr)}, flockFlags{conflictCode: 1}
 	cmd := &cobra.Command{
 		Use:   runName + " POOL [flags] -- COMMAND [ARGUMENT...]",
 		Short: "Run a command while holding a mutex",

@@ -94,7 +94,8 @@ func describeSurvival(s locks.Status) string {
 	case s.EmulatePmem:
 		return onlyCrashes + "emulated flushes do not reach the disk"
 	default:
-		return "process crashes, but perhaps not power loss: the storage is RAM, or hidden behind an overlay"
+		return "process crashes, but perhaps not power loss: the storage is RAM, an overlay, " +
+			"an NVDIMM that is not armed or has failed, or a Device DAX on virtio-pmem"
 	}
 }
 

@@ -2,6 +2,7 @@ package run
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"time"
 
@@ -29,6 +30,20 @@ func (s *section) noticeLongWait() (stop func()) {
 		if !timer.Stop() {
 			<-done // or it could land in the command's output
 		}
+	}
+}
+
+// isBlank reports whether opening a file would create its pool.
+func isBlank(path string) bool {
+	file, err := os.Stat(path)
+	return err != nil || file.Mode().IsRegular() && file.Size() == 0
+}
+
+// warnIfEmulated is for a pool that was created under a variable that may be a stray one.
+func (s *section) warnIfEmulated() {
+	if status, err := s.pool.Status(); err == nil && status.EmulatePmem && status.Medium == locks.MediumFile {
+		fmt.Fprintf(s.Warnings, "pmlock: PMEM_IS_PMEM_FORCE=1 is set, so the new pool %q only emulates persistent memory and will "+
+			"never survive power loss; if that was not meant, delete it and unset the variable\n", s.Path)
 	}
 }
 

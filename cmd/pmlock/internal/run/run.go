@@ -28,6 +28,8 @@ type Request struct {
 
 	// Notices is told once whom a long wait is for, and Verbose of each step. Either may be nil.
 	Notices, Verbose io.Writer
+	// Warnings is told what even a script must hear.
+	Warnings io.Writer
 }
 
 // Ending is how the command ended, or the signal that ended the wait.

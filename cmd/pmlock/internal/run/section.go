@@ -11,6 +11,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
+	"github.com/pmlock/pmlock/pmdk"
 )
 
 // leastPatience is how long others' turns at opening and attaching may take,
@@ -81,8 +82,12 @@ func inTurn(ctx context.Context, f func() error) error {
 func (s *section) open(ctx context.Context) (err error) {
 	options := s.Options
 	options.MustExist = options.MustExist || s.Mutex > 0 // a pool created here would have only mutex 0
+	forced := pmdk.Forced() && isBlank(s.Path)
 	s.pool, err = locks.OpenContext(ctx, s.Path, options)
 	s.opened.Store(err == nil)
+	if err == nil && forced {
+		s.warnIfEmulated()
+	}
 	if s.Mutex > 0 && errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%w, with pmlock create --mutexes %d or more", err, s.Mutex+1)
 	}
