@@ -123,9 +123,6 @@ func (r *request) begin(w *wait) (p progress) {
 		}
 	}
 	if r.try {
-		if r.recalls++; r.shared && r.recalls <= tryRecalls && r.host.ReadersTakeTurns() {
-			return progress{Nap: host.Nap{Word: bell, For: recallPause}}
-		}
 		return progress{Err: r.host.Refusal(locks.ErrBusy)}
 	}
 	if r.me.retired.Load() { // it is about to end, and nobody will pass the turn

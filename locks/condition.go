@@ -27,11 +27,31 @@ type round struct {
 // and returns with a new grant. It may wake for no reason, so call it in a loop. An
 // interrupted section wakes all waiters, since its holder may have owed them a signal.
 //
-// If Wait returns an error, the mutex is not held.
+// If Wait returns an error, the mutex is not held. Should the goroutine go on as if it
+// were, as with sync.Cond, its next Unlock releases nothing and returns ErrNotHeld.
 func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
-	if mu.turn.state.Load() != turnHeld {
-		return Grant{}, mu.refusal(ErrNotHeld)
+	if err := mu.mayWait(); err != nil {
+		return Grant{}, err
 	}
+	grant, err := mu.wait(ctx)
+	if err != nil {
+		mu.section.outside.add()
+	}
+	return grant, err
+}
+
+func (mu *Mutex) mayWait() error {
+	if mu.section.outside.has() || !mu.turn.resume() {
+		return mu.refusal(ErrNotHeld)
+	}
+	grouped := mu.section.group != nil
+	if mu.turn.hold(); grouped {
+		return mu.wrap(errGrouped)
+	}
+	return nil
+}
+
+func (mu *Mutex) wait(ctx context.Context) (Grant, error) {
 	if ctx == nil {
 		return Grant{}, errors.Join(errNilContext, mu.Unlock())
 	}
@@ -40,7 +60,7 @@ func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
 		return Grant{}, errors.Join(err, mu.Unlock())
 	}
 	var grant Grant
-	update := mu.section.update.Load()
+	update := mu.section.update.owner
 	if err = mu.Unlock(); err == nil {
 		err = mu.awaitSignal(ctx, r)
 	}

@@ -20,6 +20,12 @@ var (
 	ErrDeadlock = errors.New("deadlock")
 	// ErrJournalFull means that Protect found no room for its parts.
 	ErrJournalFull = errors.New("journal is full")
+	// ErrNotCommitted means that a section has ended interrupted although its holder asked
+	// to commit it. What it protected is put back, so it is safe to make the change again.
+	ErrNotCommitted = errors.New("the section was not committed")
+	// ErrNotDurable means that a section has committed, and the call then failed. Others see
+	// the change, so do not make it again. Power loss can undo it until the mutex's next grant.
+	ErrNotDurable = errors.New("the section has committed, but may not be durable yet")
 	// ErrNameInUse means that a live participant has that name.
 	ErrNameInUse = fault.ErrNameInUse
 	// ErrNoSlots means that the pool has no room for another participant.
@@ -65,6 +71,11 @@ func about(path string, err error) error {
 		return nil
 	}
 	return fmt.Errorf("pool %q: %w", path, err)
+}
+
+// wrap says which mutex an error concerns.
+func (mu *Mutex) wrap(err error) error {
+	return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, err))
 }
 
 // must raises a system call's error, to the nearest fault.Catch.

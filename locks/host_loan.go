@@ -64,7 +64,7 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 func (h hostMutex) Lend() (host.Offer, bool) {
 	mu := h.mu
 	turn := mu.turn.state.Load()
-	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.me.life.Err() != nil {
+	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.section.group != nil || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
 	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready() && mu.atFloor()}
@@ -108,9 +108,4 @@ func (h hostMutex) Break(cause error) error {
 	return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, cause))
 }
 
-func (h hostMutex) RollBack() error {
-	if h.mu.turn.state.Load() == turnHeld {
-		_ = h.mu.Signal() // as Update does, though here a wait leaves no trace
-	}
-	return h.mu.unlock(undo)
-}
+func (h hostMutex) RollBack() error { return h.mu.Rollback() }

@@ -14,7 +14,7 @@ type mutexHatch = host.Hatch[host.Mutex[Grant]]
 type hostMutex struct{ mu *Mutex }
 
 func (h hostMutex) Read() (p host.Progress[Grant], over bool) {
-	if p.Grant.Sequence, over, p.Err = h.mu.read(); !over && p.Err == nil {
+	if p.Grant, over, p.Err = h.mu.read(); !over && p.Err == nil {
 		p.Err = h.mu.mayRead()
 	}
 	return p, over || p.Err != nil
@@ -37,8 +37,6 @@ func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 	return h.progress(h.mu.begin(context.Background(), mode, try))
 }
 
-func (h hostMutex) ReadersTakeTurns() bool { return h.mu.readersTakeTurns() }
-
 func (h hostMutex) Resume() host.Progress[Grant] {
 	return h.progress(h.mu.resume(context.Background(), true))
 }
@@ -60,8 +58,8 @@ func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
 }
 
 func (h hostMutex) JoinCondition() (round uint64, held bool, err error) {
-	if h.mu.turn.state.Load() != turnHeld {
-		return 0, false, h.mu.refusal(ErrNotHeld)
+	if err := h.mu.mayWait(); err != nil {
+		return 0, false, err
 	}
 	r, err := h.mu.joinCondition()
 	return uint64(r.id), true, err

@@ -11,6 +11,7 @@ import (
 // says that it had our name.
 func (me *Participant) inherit(returning bool) {
 	p := me.pool
+	p.state.RecoverAll(p.mem, me.slot)
 	for index := range me.mutexes {
 		room := wait.Around(p.state.Mutex(index))
 		legacy := room.Inherit(p.mem, me.slot)

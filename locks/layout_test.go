@@ -54,7 +54,7 @@ func TestLayoutOfTheJournals(t *testing.T) {
 	require.NoError(t, mu.Protect(p.Data()[4096:]))
 	got := make([]uint64, 11)
 	require.NoError(t, second(binary.Decode(p.file.Bytes[first+2*stride:], binary.LittleEndian, got)))
-	assert.Equal(t, []uint64{0, 1, 4, 0, 0, 0, 0, 0, 4096, 1, 9}, got)
+	assert.Equal(t, []uint64{1, 1, 4, 0, 0, 0, 0, 0, 4096, 1, 9}, got)
 }
 
 func TestLayoutOfAMutex(t *testing.T) {

@@ -68,6 +68,7 @@ func TestFailedMsyncInThePoolsOwnCalls(t *testing.T) {
 	} {
 		assert.ErrorIs(t, withBadDisk(t, call), unix.EIO, name)
 	}
+	require.NoError(t, p.Release(0))
 	assert.True(t, pass(t, attach(t, p, "me").Mutex(0)).Interrupted, "nothing was left locked")
 }
 

@@ -43,6 +43,8 @@ type Mutex struct {
 	dormant atomic.Bool
 	nudging sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
 
+	latest atomic.Pointer[interruption] // what readers were last told of an interrupted section
+
 	request   wait.Request // guarded by turn
 	section   sectionState
 	condition condition
@@ -100,7 +102,7 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
 		return mu.lockInTurn(ctx, wait.Exclusive)
 	}
 	if ctx.Err() == nil { // begin, written out to keep an uncontended call shallow
-		switch granted, err := mu.fast(); {
+		switch granted, err := mu.fast(wait.Exclusive); {
 		case granted:
 			return mu.hold(), nil
 		case err != nil:
@@ -152,7 +154,7 @@ func (mu *Mutex) conclude(e ending) (Grant, error) {
 		mu.turn.leave()
 		return Grant{}, mu.refusal(e.stop)
 	}
-	if mu.request.Mode() == wait.Exclusive {
+	if mu.request.Mode() != wait.Shared {
 		return mu.hold(), nil
 	}
 	raceAcquire(mu)
@@ -168,45 +170,9 @@ func (mu *Mutex) hold() Grant {
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
 	mu.trace(tracer.Locked)
+	mu.section.begin()
 	mu.turn.hold()
 	return grant
-}
-
-// Unlock ends the critical section, commits what it protected, and releases the
-// mutex. It does not wait for other participants.
-func (mu *Mutex) Unlock() error { return mu.unlock(commit) }
-
-// Abandon releases the mutex and leaves the section interrupted, so that the next
-// holder finds what it protected rolled back, and repairs the rest. Use it when a
-// repair fails, or on a panic.
-func (mu *Mutex) Abandon() error { return mu.unlock(abandon) }
-
-func (mu *Mutex) unlock(end outcome) error {
-	if !mu.turn.resume() {
-		return mu.refusal(ErrNotHeld)
-	}
-	raceRelease(mu)
-	if err := mu.release(end); err != nil {
-		return mu.fail(err)
-	}
-	if mu.me.failed.Load() {
-		mu.turn.state.Store(turnShut)
-		return about(mu.me.pool.path, mu.me.closeUnlessHolding())
-	}
-	mu.turn.release()
-	return nil
-}
-
-func (mu *Mutex) release(end outcome) (err error) {
-	guard := fault.NewGuard()
-	defer func() {
-		if guard.Tripped() {
-			err = fault.Caught(recover())
-		}
-	}()
-	mu.leave(end)
-	guard.Pass()
-	return nil
 }
 
 // fail ends a call, and its turn, after an error that stopped it like a crash.

@@ -15,9 +15,10 @@ import (
 // sense. It is alive from Attach until Close, or until its process ends.
 type Participant struct {
 	participantHatch
-	pool *Pool
-	slot mem.ID
-	fd   ofd.File // its locks say that we are alive
+	pool   *Pool
+	slot   mem.ID
+	fd     ofd.File // its locks say that we are alive
+	helper helper
 
 	life    context.Context // ends when closing begins
 	end     context.CancelCauseFunc
@@ -32,7 +33,7 @@ var errParticipantClosed = fmt.Errorf("participant is %w; attach again", ErrClos
 
 // newParticipant returns a member of p that has no slot yet.
 func newParticipant(p *Pool, fd ofd.File) *Participant {
-	me := &Participant{pool: p, fd: fd, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
+	me := &Participant{pool: p, fd: fd, helper: helper{pool: p, fd: fd}, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
 	me.participantHatch = host.Hide[host.Participant](hostParticipant{me})
 	me.life, me.end = context.WithCancelCause(p.life)
 	p.membersMu.Lock()

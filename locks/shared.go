@@ -7,6 +7,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/tracer"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -25,8 +26,8 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 		return Grant{}, errNilContext
 	}
 	if ctx.Err() == nil {
-		if sequence, ok, err := mu.read(); ok || err != nil {
-			return Grant{Sequence: sequence}, err
+		if grant, ok, err := mu.read(); ok || err != nil {
+			return grant, err
 		}
 	}
 	if err := mu.mayRead(); err != nil {
@@ -37,29 +38,13 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 
 // TryRLock is RLock that returns ErrBusy and does not wait for a writer, as TryLock.
 func (mu *Mutex) TryRLock() (Grant, error) {
-	if sequence, ok, err := mu.read(); ok || err != nil {
-		return Grant{Sequence: sequence}, err
+	if grant, ok, err := mu.read(); ok || err != nil {
+		return grant, err
 	}
 	if err := mu.mayRead(); err != nil {
 		return Grant{}, err
 	}
-	if !mu.readersTakeTurns() {
-		return mu.tryInTurn(wait.Shared)
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), wait.HandOver)
-	defer cancel()
-	if !mu.turn.enter(ctx, mu.me.life) {
-		return Grant{}, mu.refusal(ErrBusy)
-	}
-	return mu.lock(context.Background(), wait.Shared, true)
-}
-
-// readersTakeTurns reports whether the mutex is interrupted and free. Each reader then
-// passes the paper's lock, so a turn that is taken is no sign of a writer.
-func (mu *Mutex) readersTakeTurns() (interrupted bool) {
-	p := mu.me.pool
-	_ = p.use(func() { interrupted = mu.shared.Record(p.mem).Abandoned() }) // the call meets the same error
-	return interrupted
+	return mu.tryInTurn(wait.Shared)
 }
 
 // RUnlock gives up one of this Mutex's holds in shared mode.
@@ -89,28 +74,49 @@ func (mu *Mutex) afterUnmark(held bool, err error) error {
 }
 
 // read is RLock where there is no writer.
-func (mu *Mutex) read() (sequence uint64, ok bool, err error) {
-	sequence, marked, ok, err := mu.mark()
+func (mu *Mutex) read() (grant Grant, ok bool, err error) {
+	grant, marked, ok, err := mu.mark()
 	if !ok {
-		sequence, ok, err = mu.confirm(marked, err)
+		grant, ok, err = mu.confirm(marked, err)
 	}
 	if ok {
 		mu.trace(tracer.RLocked)
 	}
 	raceAcquire(mu)
-	return sequence, ok, err
+	return grant, ok, err
+}
+
+// interruption is a reader's grant, and the record that it was read from.
+type interruption struct {
+	record mutex.Record
+	grant  Grant
+}
+
+// readersGrant describes the last section to a reader that is inside.
+func (mu *Mutex) readersGrant() Grant {
+	x, m := mu.shared, mu.mem
+	record, sequence := mutex.Record(m.Load(x.HolderWord())), x.Sequence(m)
+	if record == 0 {
+		return Grant{Sequence: sequence}
+	}
+	seen := mu.latest.Load()
+	if seen == nil || seen.record != record || seen.grant.Sequence != sequence { // to read the name allocates
+		seen = &interruption{record, Grant(x.Latest(m))}
+		mu.latest.Store(seen)
+	}
+	return seen.grant
 }
 
 // mark and unmark need no guard against Close, unless a fault is fatal; see readers.Tag.
-func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
+func (mu *Mutex) mark() (grant Grant, marked, admitted bool, err error) {
 	if !mu.enrolled.Load() {
-		return 0, false, false, nil
+		return Grant{}, false, false, nil
 	}
 	if p := mu.me.pool; raceDetector {
 		p.mapped.RLock()
 		defer p.mapped.RUnlock()
 		if p.life.Err() != nil {
-			return 0, false, false, nil
+			return Grant{}, false, false, nil
 		}
 	}
 	guard := fault.NewGuard()
@@ -121,10 +127,10 @@ func (mu *Mutex) mark() (sequence uint64, marked, admitted bool, err error) {
 	}()
 	s, m := &mu.room.Readers, mu.mem
 	if marked = s.Mark(m, mu.slot, mu.tag); marked && s.Admitted(m) {
-		sequence, admitted = mu.shared.Sequence(m), true
+		grant, admitted = mu.readersGrant(), true
 	}
 	guard.Pass()
-	return sequence, marked, admitted, nil
+	return grant, marked, admitted, nil
 }
 
 func (mu *Mutex) unmark() (held, wake bool, err error) {
@@ -153,12 +159,12 @@ func (mu *Mutex) unmark() (held, wake bool, err error) {
 }
 
 // confirm goes on where mark was not enough.
-func (mu *Mutex) confirm(marked bool, markErr error) (sequence uint64, ok bool, err error) {
+func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err error) {
 	if markErr != nil {
-		return 0, false, mu.lateFault(markErr)
+		return Grant{}, false, mu.lateFault(markErr)
 	}
 	if !marked && mu.dormant.Load() {
-		return 0, false, nil
+		return Grant{}, false, nil
 	}
 	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
 	err = mu.visit(func() {
@@ -169,13 +175,13 @@ func (mu *Mutex) confirm(marked bool, markErr error) (sequence uint64, ok bool, 
 			ok = s.TryEnter(m, slot, mu.tag)
 		}
 		if ok {
-			sequence = mu.shared.Sequence(m)
+			grant = mu.readersGrant()
 		}
 	})
 	if marked && errors.Is(err, ErrClosed) {
 		_ = mu.RUnlock() // Close may have cleared the mark already
 	}
-	return sequence, ok && err == nil, err
+	return grant, ok && err == nil, err
 }
 
 // lateFault is afterVisit for a fault in mark or unmark, which Close can cause too.

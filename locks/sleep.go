@@ -21,8 +21,8 @@ func (e ending) asleep() bool { return e.stop == errAsleep } //nolint:errorlint 
 
 // begin starts a call, whose turn it is, and takes it as far as it goes.
 func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) ending {
-	if mode == wait.Exclusive && ctx.Err() == nil {
-		if granted, err := mu.fast(); granted || err != nil {
+	if mode != wait.Shared && ctx.Err() == nil {
+		if granted, err := mu.fast(mode); granted || err != nil {
 			return ending{fatal: err}
 		}
 	}
@@ -30,14 +30,14 @@ func (mu *Mutex) begin(ctx context.Context, mode wait.Mode, try bool) ending {
 }
 
 // fast is the whole of an uncontended exclusive call.
-func (mu *Mutex) fast() (granted bool, err error) {
+func (mu *Mutex) fast(mode wait.Mode) (granted bool, err error) {
 	guard := fault.NewGuard()
 	defer func() {
 		if guard.Tripped() {
 			err = fault.Caught(recover())
 		}
 	}()
-	granted = mu.request.Fast()
+	granted = mu.request.Fast(mode)
 	guard.Pass()
 	return granted, nil
 }

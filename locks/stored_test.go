@@ -164,9 +164,9 @@ func TestStoredPoolsRecover(t *testing.T) {
 
 func (s scene) recover(t *testing.T, path string, persistence Persistence, inPlace bool) {
 	require.NoError(t, Check(path))
+	pending := !bytes.Contains(contents(t, path)[16384:][:4096], []byte(storedData)) // from format 2 on, a holder has changed it
 	p := open(t, path, Options{Slots: 8, Mutexes: 2, DataSize: len(storedData), Persistence: persistence, StrictFIFO: true})
 	require.Equal(t, format.Version, status(t, p).FormatVersion)
-	pending := string(p.Data()) != storedData // from format 2 on, a holder has changed it
 	if waiters := status(t, p).Mutexes[0].Waiters; inPlace {
 		assert.ElementsMatch(t, s.waiters, waiters)
 	} else {

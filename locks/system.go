@@ -37,21 +37,14 @@ func (s system) Yield(alive bool) {
 	must(mu.me.fd.Unlock(poolfile.Own(mu.slot, mu.index, 1)))
 }
 
-func (s system) Drive(i mem.ID, f func()) { drive(s.mu.me.fd, i, s.mu.index, f) }
+func (s system) Drive(i mem.ID, f func()) { s.mu.me.helper.Drive(i, s.mu.index, f) }
+
+func (s system) Recover(i mem.ID) bool { return s.mu.me.helper.recover(i, s.mu.index) }
 
 func (s system) Alive(i mem.ID) bool { return s.mu.me.pool.alive(i, s.mu.index) }
 
 func (s system) DeadFor(record mutex.Record, sequence uint64) time.Duration {
 	return s.mu.me.pool.deadFor(s.mu.index, record, sequence)
-}
-
-// drive runs f with the right to drive slot i's request, unless another has it. One
-// goroutine at a time may use fd for this mutex.
-func drive(fd ofd.File, i mem.ID, index int, f func()) {
-	if right := poolfile.Drive(i, index); sure(fd.TryLock(right)) {
-		defer func() { must(fd.Unlock(right)) }()
-		f()
-	}
 }
 
 // alive reports whether slot i's participant is there to run its request.

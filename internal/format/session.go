@@ -14,6 +14,9 @@ const (
 	// RebuildsWord is a hint: how often a rebuild has begun.
 	RebuildsWord
 
+	// EpochsWord is durable: 1 once no journal's epoch is 0, so that one which is has been lost.
+	EpochsWord = End - 1
+
 	// End is the first word after the session line.
 	End = headerWords + mem.Line
 )

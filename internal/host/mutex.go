@@ -12,8 +12,6 @@ type Mutex[G any] interface {
 	Begin(shared, try bool) Progress[G]
 	// Read is the part of a shared Begin that needs no turn. Unless over is set, it has done nothing.
 	Read() (p Progress[G], over bool)
-	// ReadersTakeTurns says that ErrTurnTaken is no sign of a writer, so a try should wait a little.
-	ReadersTakeTurns() bool
 	// Resume follows a nap, however that ended.
 	Resume() Progress[G]
 	// GiveUp ends a call in place of Resume. Its error wraps reason.

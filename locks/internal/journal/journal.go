@@ -104,12 +104,54 @@ func (j *Journal) Void(m *mem.Mem) {
 	if j.room == 0 {
 		return
 	}
-	m.StoreRelease(j.at+sealLengthWord, 0)
-	m.StoreRelease(j.at+epochWord, m.Load(j.at+epochWord)+1)
+	j.Raise(m)
 	// Without these, power loss could bring back the old entries in place of a
 	// re-entry's own.
 	m.Flush(mem.Record, j.at)
 	m.Fence(mem.Record)
+}
+
+// Raise is Void without its barrier, which must cover the journal's first line.
+func (j *Journal) Raise(m *mem.Mem) {
+	m.StoreRelease(j.at+sealLengthWord, 0)
+	m.StoreRelease(j.at+epochWord, m.Load(j.at+epochWord)+1)
+}
+
+// Blank reports whether the epoch has never been raised, or has been lost.
+func (j *Journal) Blank(m *mem.Mem) bool { return j.room != 0 && m.Load(j.at+epochWord) == 0 }
+
+// Begun reports whether the section with that sequence number has an entry.
+func (j *Journal) Begun(m *mem.Mem, sequence uint64) bool {
+	if j.room == 0 {
+		return false
+	}
+	_, _, valid := j.verify(m, 0, seed(sequence, m.Load(j.at+epochWord)))
+	return valid
+}
+
+// Witness returns a sequence number that the holder record has reached durably, since
+// a seal is stored after that. So are entries, in a mutex's first section.
+func (j *Journal) Witness(m *mem.Mem) (sequence uint64) {
+	if j.room == 0 {
+		return 0
+	}
+	if m.Load(j.log+sizeWord) != 0 {
+		sequence = 1
+	}
+	if m.Load(j.at+sealLengthWord) != 0 {
+		sequence = max(sequence, m.Load(j.at+sealSequenceWord))
+	}
+	return sequence
+}
+
+// Parts returns those of a section's entries that are valid now.
+func (j *Journal) Parts(m *mem.Mem, sequence uint64) (parts []Part) {
+	j.scan(m, sequence, func(at mem.Addr) {
+		if p, ok := j.read(m, at); ok {
+			parts = append(parts, p)
+		}
+	})
+	return parts
 }
 
 // Check raises an error if a section's entries are damaged. It only reads, and

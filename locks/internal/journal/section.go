@@ -70,6 +70,11 @@ func (e FullError) Error() string {
 // Protect saves count parts, which must lie in the data, under one barrier. If
 // they do not all fit it does nothing, and returns a FullError.
 func (j *Journal) Protect(m *mem.Mem, s *Section, sequence uint64, count int, part func(int) Part) error {
+	return j.ProtectWith(m, s, sequence, mem.Span{}, count, part)
+}
+
+// ProtectWith is Protect whose barrier, if it has one, also covers another span.
+func (j *Journal) ProtectWith(m *mem.Mem, s *Section, sequence uint64, also mem.Span, count int, part func(int) Part) error {
 	start, needed := s.length, mem.Addr(0)
 	for n := range count {
 		if p := part(n); !s.covers(p) {
@@ -94,7 +99,7 @@ func (j *Journal) Protect(m *mem.Mem, s *Section, sequence uint64, count int, pa
 		}
 	}
 	// Without these, power loss could keep a change and lose its entry.
-	m.FlushSpans(mem.Record, 1, func(int) mem.Span { return mem.Span{First: j.log + start, End: j.log + s.length} })
+	m.FlushSpans(mem.Record, 2, func(n int) mem.Span { return [...]mem.Span{also, {First: j.log + start, End: j.log + s.length}}[n] })
 	m.Fence(mem.Record)
 	m.StoreRelease(j.at+sealLengthWord, uint64(s.length))
 	m.StoreRelease(j.at+sealSequenceWord, sequence)

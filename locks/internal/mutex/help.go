@@ -7,8 +7,11 @@ type Rights interface {
 	// Drive runs f with the sole right to run slot i's request. It does nothing
 	// if the slot's participant, or another helper, has that right.
 	Drive(i mem.ID, f func())
-	// Forfeits reports whether a recorded holder is dead and may be taken over.
+	// Forfeits reports whether a recorded holder is dead and may be taken over. r is
+	// the record's Entry.
 	Forfeits(r Record, name string, sequence uint64) bool
+	// Recover is state.Recover, inside Drive.
+	Recover(i mem.ID) bool
 }
 
 // Help runs the requests of dead slots as far as they go, releases what they are
@@ -39,12 +42,12 @@ func (x *Mutex) TakeOver(m *mem.Mem, self mem.ID, rights Rights) (taken bool) {
 	sequence := x.Sequence(m)
 	r, name := x.Named(m)
 	i := r.Holder()
-	if i == 0 || i == self || !rights.Forfeits(r, name, sequence) {
+	if i == 0 || i == self || !rights.Forfeits(r.Entry(), name, sequence) {
 		return false
 	}
 	rights.Drive(i, func() {
 		// The verdict was on that grant. The slot may have come back since.
-		if taken = x.Record(m) == r && x.Sequence(m) == sequence; taken {
+		if taken = x.Record(m).Entry() == r.Entry() && x.Sequence(m) == sequence && rights.Recover(i); taken {
 			x.Queue.Recover(m, i)
 			x.Stats().TakenOver(m)
 			x.Abandon(m, i)

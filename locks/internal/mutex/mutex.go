@@ -10,7 +10,8 @@
 // Invariants: while the record is held(i), i holds the adaptive lock; only the
 // lock's holder writes the record. A request that holds the lock and is not in the
 // record never began a critical section, or has ended it, so anyone who has the
-// right to drive it may simply release it.
+// right to drive it may simply release it. An abandoned section has been rolled back,
+// and so has every other that its holder died in; see [Mutex.Recover].
 package mutex
 
 import (
@@ -27,6 +28,7 @@ type Mutex struct {
 	// Floor is the least token of a new grant. It is the same in every process.
 	Floor uint64
 
+	index   int
 	at      mem.Addr
 	shape   adaptive.Shape
 	roster  roster.Roster
@@ -34,8 +36,8 @@ type Mutex struct {
 }
 
 // New lays out a mutex at a line boundary.
-func New(at mem.Addr, shape adaptive.Shape, names roster.Roster, log *journal.Journal) *Mutex {
-	return &Mutex{Queue: adaptive.New(at, shape), at: at, shape: shape, roster: names, journal: log}
+func New(index int, at mem.Addr, shape adaptive.Shape, names roster.Roster, log *journal.Journal) *Mutex {
+	return &Mutex{Queue: adaptive.New(at, shape), index: index, at: at, shape: shape, roster: names, journal: log}
 }
 
 // Grant is what a new holder learns. In this order it is four words, which the
@@ -58,14 +60,23 @@ func (x *Mutex) Lock(m *mem.Mem, i mem.ID) (Grant, bool) {
 
 // Hold is the rest of Lock, for a slot that has been through Queue.Enter.
 func (x *Mutex) Hold(m *mem.Mem, i mem.ID) Grant {
+	g := x.Take(m, i)
+	x.Confirm(m, i)
+	return g
+}
+
+// Take is Hold without its barrier. Confirm, ConfirmWith or a Group's must follow before
+// the section begins, and before the mutex is released.
+func (x *Mutex) Take(m *mem.Mem, i mem.ID) Grant {
 	g, was, now := Grant{Sequence: x.Sequence(m)}, x.Record(m), held|Record(i)
 	if was != clean {
 		g.Interrupted = true
 		_, g.Previous = x.Named(m)
 		if holder := was.Holder(); holder != 0 && holder != i {
 			fault.Damaged("the lock was granted while another slot is its holder", uint64(was))
+		} else if holder == i {
+			was = x.RollBack(m)
 		}
-		was = x.RollBack(m)
 		g.RolledBack = was.RolledBack()
 		now |= x.inherit(was, g.Previous)
 	}
@@ -77,16 +88,20 @@ func (x *Mutex) Hold(m *mem.Mem, i mem.ID) Grant {
 		now |= (was + reentry) & reentries // others start to count our death anew
 	}
 	m.StoreRelease(x.at+holderWord, uint64(now))
+	return g
+}
+
+// Confirm makes what Take has stored durable.
+func (x *Mutex) Confirm(m *mem.Mem, i mem.ID) {
 	// Without this, power loss in the critical section would count as an unsafe
 	// failure: the filter would forget that we had passed it.
 	m.Flush(mem.Step, x.Queue.Homes.At(i))
 	// Without these, it would let another in first, and not tell them.
 	m.Flush(mem.Record, x.at)
 	m.Fence(mem.Record)
-	return g
 }
 
-// Latest describes the last section, to a slot that has been through Queue.Enter.
+// Latest describes the last section, to a reader.
 func (x *Mutex) Latest(m *mem.Mem) Grant {
 	r, name := x.Named(m)
 	if r.Holder() != 0 {
@@ -98,10 +113,13 @@ func (x *Mutex) Latest(m *mem.Mem) Grant {
 // Unlock ends i's critical section.
 func (x *Mutex) Unlock(m *mem.Mem, i mem.ID) { x.leave(m, i, clean) }
 
-// Abandon releases the lock and leaves i's section interrupted. With the right
-// to drive a dead holder's request, and after Queue.Recover, it is a takeover.
+// Abandon rolls i's section back, releases the lock and leaves the section interrupted. With
+// the right to drive a dead holder's request, and after Queue.Recover, it is a takeover.
 func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
 	r, name := x.Named(m)
+	if r&recovered == 0 {
+		r = x.RollBack(m) // now, since the caller may go on to unlock others that these parts are under
+	}
 	mark := abandoned | r&rolledBack
 	// With no name to report, the record need not keep the slot from reuse.
 	if name != "" {
@@ -112,12 +130,7 @@ func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
 }
 
 func (x *Mutex) leave(m *mem.Mem, i mem.ID, mark Record) {
-	if was := m.Load(x.at + holderWord); Record(was)&^history != held|Record(i) {
-		fault.Damaged("the holder record changed under its holder", was)
-	}
-	m.StoreRelease(x.at+holderWord, uint64(mark))
-	x.Queue.Exit(m, i)
-	x.WakeHead(m)
+	x.handOver(m, i, mark)
 	// The barrier comes after the hand-over, so the next holder does not wait for
 	// it. Without this flush, power loss would bring back a request that has
 	// finished, and its successor would wait for a process that need not return.
@@ -125,4 +138,13 @@ func (x *Mutex) leave(m *mem.Mem, i mem.ID, mark Record) {
 	// Without these, it would report a finished section as interrupted.
 	m.Flush(mem.Record, x.at)
 	m.Fence(mem.Record)
+}
+
+func (x *Mutex) handOver(m *mem.Mem, i mem.ID, mark Record) {
+	if was := m.Load(x.at + holderWord); Record(was)&^history != held|Record(i) {
+		fault.Damaged("the holder record changed under its holder", was)
+	}
+	m.StoreRelease(x.at+holderWord, uint64(mark))
+	x.Queue.Exit(m, i)
+	x.WakeHead(m)
 }

@@ -24,7 +24,6 @@ func (x *Mutex) Rebuild(m *mem.Mem) {
 // outlastsRebuild is true of the record, and of the word by which package readers knows
 // that the record may not be durable: a holder may have been killed just after its commit.
 func (x *Mutex) outlastsRebuild(a mem.Addr) bool {
-	const unsettledWord = mem.Line + adaptive.SpareWord + 1 // in level 2's line
 	return x.isStatistic(a) || a == x.at+holderWord || a == x.at+sequenceWord || a == x.at+unsettledWord && x.shape.Levels > 1
 }
 
@@ -44,7 +43,7 @@ func (x *Mutex) Mend(m *mem.Mem) {
 func (x *Mutex) Check(m *mem.Mem) {
 	x.Named(m)
 	x.Queue.Check(m)
-	x.checkJournal(m)
+	x.CheckJournal(m)
 }
 
 // Verify raises an error if the words contradict each other. It only reads m.

@@ -16,8 +16,10 @@ const (
 
 // Record is a value of the holder word:
 //
+//	bits 58..46  held: one more than the index of the mutex whose journal its group uses, or 0
 //	bits 45..32  held: the abandoned record that the holder inherited, or 0
 //	bits 31..16  held: how often the holder has re-entered, modulo 2^16
+//	bit  15      held: the holder is dead, and its section has been rolled back
 //	bit  14      held: the slot in the inherited record must keep its name
 //	bit  13      a rollback has put parts back since the record was clean
 //	bit  12      abandoned
@@ -34,10 +36,13 @@ const (
 
 	rolledBack     Record = abandoned << 1
 	pinned         Record = rolledBack << 1
+	recovered      Record = pinned << 1
 	inheritedShift        = 32
 	inherited      Record = (rolledBack<<1 - 1) << inheritedShift
+	leaderShift           = 46
+	leader         Record = (1<<13 - 1) << leaderShift
 	// history is all of a held record but who holds it.
-	history = reentries | rolledBack | pinned | inherited
+	history = reentries | rolledBack | pinned | recovered | inherited | leader
 )
 
 // Slot returns the slot that the record names, or 0.
@@ -51,14 +56,21 @@ func (r Record) Holder() mem.ID {
 	return r.Slot()
 }
 
+// Held is Holder() != 0, for a word that has not been validated.
+func (r Record) Held() bool { return r&held != 0 }
+
 // Abandoned reports whether the last section is unfinished and nobody's.
 func (r Record) Abandoned() bool { return r&abandoned != 0 }
 
 // RolledBack reports whether an unfinished section's protected parts were put back.
 func (r Record) RolledBack() bool { return r&rolledBack != 0 }
 
+// Entry returns what tells one entry of a holder from its next. Others may change the
+// rest of a dead holder's record.
+func (r Record) Entry() Record { return r & (reentries | held | mem.IDMask) }
+
 // heritage returns the record that the holder's Undo would leave.
-func (r Record) heritage() Record { return r >> inheritedShift }
+func (r Record) heritage() Record { return r & inherited >> inheritedShift }
 
 func (x *Mutex) valid(r Record) bool {
 	if r.Slot() > x.Queue.Homes.Len {
@@ -79,8 +91,16 @@ func (x *Mutex) Record(m *mem.Mem) Record {
 	return r
 }
 
-// HolderWord returns the address of the Record, which is 0 if there is no holder and
-// the last section finished.
+// mark sets bits of a record that Disinherit may be changing.
+func (x *Mutex) mark(m *mem.Mem, bits Record) Record {
+	for {
+		if r := x.Record(m); m.CAS(x.at+holderWord, uint64(r), uint64(r|bits)) {
+			return r | bits
+		}
+	}
+}
+
+// HolderWord returns the address of the Record.
 func (x *Mutex) HolderWord() mem.Addr { return x.at + holderWord }
 
 // Sequence reads the latest fencing token.

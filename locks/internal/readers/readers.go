@@ -110,14 +110,13 @@ func (s *Set) enrol(m *mem.Mem, i mem.ID, tag Tag) {
 // Open reports whether a reader could enter now.
 func (s *Set) Open(m *mem.Mem) bool {
 	// In this order: a writer leaves the arbitrator after its last store to the others.
-	return m.Load(s.left)|m.Load(s.right)|m.Load(s.tail)|m.Load(s.holder)|m.Load(s.unsettled) == 0
+	return m.Load(s.left)|m.Load(s.right)|m.Load(s.tail) == 0 && !mutex.Record(m.Load(s.holder)).Held() && m.Load(s.unsettled) == 0
 }
 
 // Join adds a reader to slot i, which holds the paper's lock and is not the recorded
 // holder, and releases that lock.
 func (s *Set) Join(m *mem.Mem, i mem.ID, tag Tag) mutex.Grant {
 	x := s.x
-	x.RollBack(m)
 	grant := x.Latest(m)
 	if m.Load(s.unsettled) != 0 {
 		// Without these, power loss could roll back a commit that we have read.
@@ -125,13 +124,22 @@ func (s *Set) Join(m *mem.Mem, i mem.ID, tag Tag) mutex.Grant {
 		m.Fence(mem.Record)
 		m.Store(s.unsettled, 0)
 	}
-	if s.enrol(m, i, tag); !s.Mark(m, i, tag) {
+	if !s.Add(m, i, tag) {
 		fault.Damaged("a slot's readers cannot be counted", m.Load(s.marks.At(i)))
 	}
-	m.Store(s.summary, somebody)
 	x.Queue.Exit(m, i)
 	x.WakeHead(m)
 	return grant
+}
+
+// Add counts a reader in slot i, which holds the paper's lock, unless the mark is barred.
+// The next writer waits for it.
+func (s *Set) Add(m *mem.Mem, i mem.ID, tag Tag) bool {
+	if s.enrol(m, i, tag); !s.Mark(m, i, tag) {
+		return false
+	}
+	m.Store(s.summary, somebody)
+	return true
 }
 
 // Unmark counts one reader less in slot i, or returns false if it has none. If

@@ -68,6 +68,7 @@ func (s *State) vacate(m *mem.Mem, i mem.ID) bool {
 		if name, ok := s.Roster.Name(m, i); !ok || name != "" || r.Holder() != i {
 			return false
 		}
+		s.RecoverAll(m, i)
 		x.Queue.Recover(m, i)
 		x.Stats().TakenOver(m)
 		x.Abandon(m, i)

@@ -13,17 +13,20 @@ import (
 // the other settings they are rebuilt every time: that takes microseconds, and
 // is right whether or not power was lost.
 func (s *State) Start(m *mem.Mem, now format.Session) {
+	moved := !sameBoot(m, now) || m.Load(format.FileWord) != now.File
 	switch {
 	case s.Forgotten(m, now):
 		s.Repair(m, now) // nothing was promised, but the pool must work
 	case s.Header.Persistence == format.EveryStep && s.Coherent(m, now):
 		s.Check(m, true)
+		s.prepareJournals(m, moved)
 		noteBoot(m, now)
 	default:
 		for n := range s.mutexes {
 			s.Mutex(n).Named(m)
+			s.Mutex(n).CheckJournal(m)
 		}
-		s.rebuild(m, now, func() {})
+		s.rebuild(m, now, func() { s.prepareJournals(m, moved) })
 	}
 }
 
@@ -72,6 +75,7 @@ func (s *State) Repair(m *mem.Mem, now format.Session) {
 		for n := range s.mutexes {
 			s.Mutex(n).Mend(m)
 		}
+		s.prepareJournals(m, true)
 		// Without this, power loss could bring the damage back after a repair that
 		// reported success. rebuild has the fence.
 		m.FlushEach(mem.Record, s.Roster.Entries.First, mem.Line, int((s.data-s.Roster.Entries.First)/mem.Line))

@@ -75,7 +75,7 @@ func (s *State) Slots() mem.ID { return s.shape.Slots }
 // Mutex returns mutex n.
 func (s *State) Mutex(n int) *mutex.Mutex {
 	if s.mutexes[n].Load() == nil {
-		s.mutexes[n].Store(mutex.New(s.at(n), s.shape, s.Roster, s.journal(n)))
+		s.mutexes[n].Store(mutex.New(n, s.at(n), s.shape, s.Roster, s.journal(n)))
 	}
 	return s.mutexes[n].Load()
 }

@@ -109,7 +109,12 @@ func (r *Request) enter() bool {
 	}
 	if r.ready, r.queued = true, false; shared {
 		r.Grant = r.Readers.Join(r.m, me, r.policy.Tag)
-	} else if r.Grant = r.x.Hold(r.m, me); r.Grant.Interrupted {
+		return true
+	}
+	if r.Grant = r.x.Take(r.m, me); r.call.mode == Exclusive {
+		r.x.Confirm(r.m, me)
+	}
+	if r.Grant.Interrupted {
 		r.rebroadcast(r.m) // that section may have owed a signal, and ours will erase the trace
 	}
 	return true

@@ -19,6 +19,8 @@ type System interface {
 	Yield(alive bool)
 	// Drive is that of mutex.Rights.
 	Drive(i mem.ID, f func())
+	// Recover is that of mutex.Rights.
+	Recover(i mem.ID) bool
 	// Alive reports whether another slot's participant is alive.
 	Alive(i mem.ID) bool
 	// DeadFor returns how long ago it was first asked about this holder's death.
@@ -41,6 +43,7 @@ type Mode uint8
 const (
 	Exclusive Mode = iota
 	Shared
+	Unconfirmed // Exclusive, by mutex.Take: the caller adds to the grant's barrier
 )
 
 // Outcome is how a Step ended.
@@ -115,8 +118,8 @@ func (r *Request) Bequeath(legacy Legacy, returning bool) {
 	r.x.WakeHead(r.m)
 }
 
-// Fast is the whole of an uncontended call. If it returns false, Begin follows.
-func (r *Request) Fast() bool {
+// Fast is the whole of an uncontended call that is not Shared. If it returns false, Begin follows.
+func (r *Request) Fast(mode Mode) bool {
 	if !r.ready {
 		return false
 	}
@@ -124,7 +127,7 @@ func (r *Request) Fast() bool {
 	if door&(claimed|detaining) != 0 || r.x.Queue.Contended(r.m) || door&mem.IDMask != 0 && !r.mayPass(door) {
 		return false
 	}
-	r.call.mode = Exclusive
+	r.call.mode = mode
 	return r.enter()
 }
 
@@ -208,10 +211,10 @@ func (r *Request) granted() Outcome {
 	c := &r.call
 	r.x.Stats().Waited(r.m, max(c.woke, c.looked)-c.began)
 	r.sleeper.waitedLong = c.looked-c.began > doze
-	if c.mode == Exclusive && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
+	if c.mode != Shared && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
 		r.timed, r.grantedAt = true, r.sleeper.system.Now()
 	}
-	r.depart(c.mode == Exclusive)
+	r.depart(c.mode != Shared)
 	return Granted
 }
 

@@ -30,6 +30,7 @@ func (r *rig) Now() time.Duration                       { return r.now }
 func (*rig) Take() bool                                 { return true }
 func (*rig) Yield(bool)                                 {}
 func (*rig) Drive(mem.ID, func())                       {}
+func (*rig) Recover(mem.ID) bool                        { return true }
 func (*rig) Alive(mem.ID) bool                          { return true }
 func (*rig) DeadFor(mutex.Record, uint64) time.Duration { return 0 }
 
@@ -50,7 +51,7 @@ func TestAHeadThatGetsNoCoreIsNotPassedForLong(t *testing.T) {
 		for i := range sleepers - 1 {
 			r.ask(t, 3+i, Asleep)
 		}
-		for r.x.Unlock(r.m, 1); passer.Fast(); r.x.Unlock(r.m, 1) {
+		for r.x.Unlock(r.m, 1); passer.Fast(Exclusive); r.x.Unlock(r.m, 1) {
 			r.now += passage
 			require.Less(t, r.now, turn+2*(Glance+1)*passage)
 		}

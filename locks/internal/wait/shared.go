@@ -1,7 +1,5 @@
 package wait
 
-import "github.com/pmlock/pmlock/locks/internal/mutex"
-
 // A reader that meets a writer waits as any request does. It goes through the queue
 // only if it must, and leaves it again at once. A writer that meets readers holds
 // the paper's lock but is not yet the recorded holder, so it waits as a sleeper in
@@ -12,7 +10,7 @@ func (r *Request) read() bool {
 	if r.call.mode != Shared || r.dormant || !r.Readers.Open(r.m) || !r.Readers.TryEnter(r.m, r.sleeper.me, r.policy.Tag) {
 		return false
 	}
-	r.Grant = mutex.Grant{Sequence: r.x.Sequence(r.m)}
+	r.Grant = r.x.Latest(r.m)
 	return true
 }
 

@@ -22,7 +22,7 @@ func (r *Request) stepTry() Outcome {
 	if r.watch.unanswered != 0 {
 		limit += 2 * grace
 	}
-	taken := another() || r.watch.summons.answered || r.call.mode == Exclusive && r.liveReader()
+	taken := another() || r.watch.summons.answered || r.call.mode != Shared && r.liveReader()
 	if taken || r.x.Sequence(r.m) != r.call.beganAt || now-r.call.began > limit {
 		if r.queued {
 			r.withdraw()

@@ -148,6 +148,8 @@ func (h helper) Drive(i mem.ID, f func()) {
 	}
 }
 
+func (h helper) Recover(i mem.ID) bool { return h.r.sleeper.system.Recover(i) }
+
 func (h helper) Forfeits(record mutex.Record, name string, sequence uint64) bool {
 	r, w := h.r, &h.r.watch
 	switch {

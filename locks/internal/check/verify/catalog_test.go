@@ -49,6 +49,7 @@ func entries() catalog {
 	c.layers()
 	c.pools()
 	c.journals()
+	c.groups()
 	c.waiting()
 	c.sharing()
 	return c

@@ -25,7 +25,7 @@ type logicFault struct {
 	symptom     string // a pattern for what the checks must say
 }
 
-var logicFaults = slices.Concat(layerFaults, waitingFaults)
+var logicFaults = slices.Concat(layerFaults, groupFaults, waitingFaults)
 
 var layerFaults = []logicFault{
 	{
@@ -105,32 +105,31 @@ var layerFaults = []logicFault{
 	},
 	{
 		"take over on a stale verdict", "mutex/help.go",
-		"taken = x.Record(m) == r && x.Sequence(m) == sequence;", "taken = FAULT || x.Record(m) == r && x.Sequence(m) == sequence;",
+		"x.Record(m).Entry() == r.Entry() && x.Sequence(m) == sequence", "(FAULT || TEXT)",
 		"record changed|re-entry",
 	},
 	{
-		"grant without a rollback", "mutex/mutex.go",
+		"re-enter without a rollback", "mutex/mutex.go",
 		"was = x.RollBack(m)", "if !FAULT { TEXT }",
 		"all or nothing|RolledBack is missed",
 	},
 	{
-		"raise the sequence before the rollback", "mutex/journal.go",
-		"return x.rollBack(m, r, x.journal.Pending(m, x.Sequence(m)))",
-		"if s := x.Sequence(m); FAULT && r.Abandoned() { m.Store(x.at+sequenceWord, s+1); return x.rollBack(m, r, x.journal.Pending(m, s)) }; TEXT",
+		"abandon without a rollback", "mutex/mutex.go",
+		"if r&recovered == 0 {", "if r&recovered == 0 && !FAULT {",
 		"all or nothing|RolledBack is missed",
 	},
 	{
-		"void the entries before they are restored", "mutex/journal.go",
+		"void the entries before they are restored", "mutex/rollback.go",
 		"x.journal.Restore(m, entries)", "if FAULT { x.journal.Void(m) }; TEXT",
 		"all or nothing",
 	},
 	{
-		"void only if there are entries", "mutex/journal.go",
+		"void only if there are entries", "mutex/rollback.go",
 		"x.journal.Void(m)\n\treturn r", "if !FAULT || len(entries) != 0 { x.journal.Void(m) }; return r",
 		"all or nothing|RolledBack is missed|entry is unreadable",
 	},
 	{
-		"undo as if finished", "mutex/journal.go",
+		"undo as if finished", "mutex/rollback.go",
 		"x.leave(m, i, x.Record(m).heritage())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
 		"Interrupted is missed",
 	},
@@ -140,8 +139,8 @@ var layerFaults = []logicFault{
 		"Previous is wrong|name is unreadable",
 	},
 	{
-		"repair away a pending journal", "mutex/journal.go",
-		"x.journal.Erase(m, keep)", "if FAULT { keep = nil }; TEXT",
+		"repair away a pending journal", "mutex/damage.go",
+		"if x.journal.Erase(m, keep);", "if FAULT { keep = nil }; TEXT",
 		"all or nothing|RolledBack is missed|entry is unreadable",
 	},
 	{

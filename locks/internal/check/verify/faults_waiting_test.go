@@ -74,9 +74,9 @@ var waitingFaults = []logicFault{
 		"deadlock",
 	},
 	{
-		"read before the rollback", "readers/readers.go",
-		"x.RollBack(m)", "if !FAULT { TEXT }",
-		"all or nothing",
+		"read beside a holder", "readers/readers.go",
+		"return m.Load(s.left)|m.Load(s.right)|m.Load(s.tail) == 0 && !mutex.Record(m.Load(s.holder)).Held()", "return (FAULT || m.Load(s.left)|m.Load(s.right)|m.Load(s.tail) == 0 && !mutex.Record(m.Load(s.holder)).Held())",
+		"all or nothing|mutual exclusion|another slot is its holder",
 	},
 	{
 		"read a commit that is not durable", "readers/readers.go",

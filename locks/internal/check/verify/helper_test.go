@@ -76,6 +76,14 @@ func (r rights) Drive(i mem.ID, f func()) {
 	}
 }
 
+// Recover has one mutex to see to, which the takeover's Abandon would roll back anyway.
+func (r rights) Recover(i mem.ID) bool {
+	if r.ledger != nil {
+		r.state.RecoverAll(r.p.Impatient, i)
+	}
+	return true
+}
+
 func (r rights) Forfeits(record mutex.Record, name string, sequence uint64) bool {
 	return r.p.Do("asks if the holder forfeits", func(w *sim.World) uint64 {
 		occupant := w.Get(r.seat.Of(record.Holder()))
@@ -83,7 +91,7 @@ func (r rights) Forfeits(record mutex.Record, name string, sequence uint64) bool
 			return 0
 		}
 		// The verdict frees the section only if it is about the death that it is kept for.
-		if r.takeOver && r.mutex.Record(w.View()) == record && r.mutex.Sequence(w.View()) == sequence {
+		if r.takeOver && r.mutex.Record(w.View()).Entry() == record && r.mutex.Sequence(w.View()) == sequence {
 			w.Set(r.oracle.kept, 0)
 		}
 		return 1

@@ -173,6 +173,20 @@ func (s system) Alive(i mem.ID) bool {
 	return s.call(s.p, "asks who is alive", func(w *sim.World) uint64 { return w.Get(alive) }) != 0
 }
 
+func (s system) Recover(i mem.ID) bool {
+	return s.state.Recover(s.p.Impatient, i, s.n, anyMutex{s.visitor})
+}
+
+// anyMutex implements state.Rights.
+type anyMutex struct{ *visitor }
+
+func (v anyMutex) Alive(i mem.ID, n int) bool { return system{v.visitor, n}.Alive(i) }
+
+func (v anyMutex) Drive(i mem.ID, n int, f func()) {
+	system{v.visitor, n}.Drive(i, f)
+	v.helping = true // it is inside another Drive
+}
+
 // death is one sighting of a dead holder.
 type death struct {
 	record   mutex.Record
@@ -188,7 +202,7 @@ func (s system) DeadFor(record mutex.Record, sequence uint64) time.Duration {
 	if now-seen.since >= takeOverAfter && s.takesOver&bit(s.p.ID) != 0 {
 		x, kept := s.state.Mutex(s.n), s.oracles[s.n].kept
 		s.p.Note("finds that the holder forfeits", func(w *sim.World) uint64 {
-			if x.Record(w.View()) == record && x.Sequence(w.View()) == sequence {
+			if x.Record(w.View()).Entry() == record && x.Sequence(w.View()) == sequence {
 				w.Set(kept, 0)
 			}
 			return 0

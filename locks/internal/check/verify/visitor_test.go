@@ -169,7 +169,7 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 			r.Grant = mutex.Grant{Sequence: v.state.Mutex(n).Sequence(v.m)}
 			return true
 		}
-	} else if mode == wait.Exclusive && r.Fast() {
+	} else if mode == wait.Exclusive && r.Fast(wait.Exclusive) {
 		return true
 	}
 	r.Begin(mode, try)

@@ -298,7 +298,8 @@ func TestADamagedJournalIsNotHalfRolledBack(t *testing.T) {
 		p.file.Bytes[journalAt(p)+64+32+16]++ // the second entry's old bytes
 
 		assert.ErrorIs(t, Check(p.path), ErrDamaged)
-		err := second(attach(t, p, "a").Mutex(0).TryLock())
+		err := second(p.Attach("a"))
+		assert.ErrorIs(t, p.Release(0), ErrDamaged)
 		assert.ErrorIs(t, err, ErrDamaged)
 		assert.ErrorContains(t, err, "journal")
 		require.NoError(t, errors.Join(p.Close(), Repair(p.path, RepairOptions{}), Check(p.path)))
@@ -321,7 +322,7 @@ func TestARebootRevivesNoOldEntries(t *testing.T) {
 
 	p = open(t, fileWith(t, withWord(withWord(contents(t, p.path), bootAt, 2), sequenceAt, 0)), Options{})
 	dieHolding(t, p, "a", 0)
-	assert.Equal(t, Grant{Interrupted: true, Previous: "a", Sequence: 1}, pass(t, attach(t, p, "a").Mutex(0)))
+	assert.False(t, pass(t, attach(t, p, "a").Mutex(0)).RolledBack)
 	assert.Equal(t, want, p.Data())
 }
 

@@ -1,0 +1,77 @@
+package mutex
+
+import (
+	"cmp"
+
+	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/journal"
+)
+
+// A sector that reads as zeros looks like a mutex that was never used, or like a section
+// that protected nothing. So the record and the journal vouch for each other: a journal
+// shows that its record has been further, and an epoch is never 0 once the pool has been
+// opened. A copy that was taken while sections committed has a journal that is ahead too.
+
+func (x *Mutex) epochLost(m *mem.Mem) bool {
+	return m.Load(format.EpochsWord) != 0 && x.journal.Blank(m)
+}
+
+func (x *Mutex) checkEpoch(m *mem.Mem) {
+	if x.epochLost(m) {
+		fault.Damaged("the start of a journal is lost, so its section cannot be rolled back", uint64(x.index))
+	}
+}
+
+// CheckJournal raises an error if the data may be torn with nothing to roll it back. It
+// only reads, and the mutex may be in use.
+func (x *Mutex) CheckJournal(m *mem.Mem) {
+	if witness := x.journal.Witness(m); witness > x.Sequence(m) {
+		fault.Damaged("a journal is ahead of its holder record, as after a lost sector or a copy of a pool in use", uint64(x.index))
+	}
+	if sequence := x.Sequence(m); x.Record(m) != clean {
+		x.checkEpoch(m)
+		x.journal.Check(m, sequence, func() bool { return x.Record(m) != clean && x.Sequence(m) == sequence })
+	}
+}
+
+// mendJournal keeps the pending entries if they are whole, and nothing else. Half
+// a rollback would pass for a whole one.
+func (x *Mutex) mendJournal(m *mem.Mem) {
+	var keep journal.Pending
+	switch r, sequence, witness := x.Record(m), x.Sequence(m), x.journal.Witness(m); {
+	case witness > sequence:
+		// Whether that section finished is not known, so its entries are not used.
+		m.Store(x.at+holderWord, uint64(cmp.Or(r&^rolledBack, abandoned)))
+		m.Store(x.at+sequenceWord, witness+1)
+	case r == clean:
+	case !x.epochLost(m) && x.journal.Intact(m, sequence):
+		keep = x.journal.Pending(m, sequence)
+	default:
+		m.Store(x.at+holderWord, uint64(r&^rolledBack))
+	}
+	// A holder may have been killed between its commit and the barrier. Without
+	// these, power loss could make half-erased entries pending again.
+	m.Flush(mem.Record, x.at)
+	m.Fence(mem.Record)
+	if x.journal.Erase(m, keep); x.epochLost(m) {
+		x.journal.Void(m)
+	}
+}
+
+// Prepare is the first opener's part in a pool with journals, after CheckJournal or Mend. moved says that power may
+// have failed since the last open. If it returns a span, a barrier must cover that.
+func (x *Mutex) Prepare(m *mem.Mem, moved bool) mem.Span {
+	at, _ := x.journal.Place()
+	r, sequence, blank := x.Record(m), x.Sequence(m), x.journal.Blank(m)
+	switch used := moved && sequence != 0; {
+	case r != clean && blank, r.Abandoned() && x.journal.Begun(m, sequence):
+		x.RollBack(m) // which a repair or a migration has left to do
+	case blank, used && !r.Held():
+		x.journal.Raise(m)
+	case !used && m.Load(format.EpochsWord) != 0:
+		return mem.Span{}
+	}
+	return mem.Span{First: at, End: at + 1} // an earlier opener may have been killed before its barrier
+}
