@@ -8,7 +8,7 @@ LINT_VERSION := v2.15.0
 LINT := build/golangci-lint-$(LINT_VERSION)/golangci-lint
 
 .PHONY: all build demo test test-go test-sim test-c c deb soak rmr bench bench-docs lint \
-	test-nvdimm test-mounts test-containers test-arm64 clean go-packages
+	test-nvdimm test-mounts test-services test-containers test-arm64 clean go-packages
 .NOTPARALLEL:
 MAKEFLAGS += --no-print-directory
 
@@ -73,6 +73,9 @@ test-nvdimm:
 
 test-mounts:
 	tests/mounts/run
+
+test-services:
+	tests/services/run
 
 test-containers:
 	tests/containers/namespaces

@@ -64,7 +64,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 	}
 	root.SetVersionTemplate("pmlock {{.Version}}\n")
 	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(), upgradeCommand(),
-		runCommand(), demoCommand(), demoWorkerCommand(), benchCommand(), versionCommand(), exitCodesTopic())
+		runCommand(), demoCommand(), demoWorkerCommand(), crashtestCommand(), benchCommand(), versionCommand(), exitCodesTopic())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownCommands(root)
 	refuseUnknownTopics(root)

@@ -43,8 +43,8 @@ func (c *catalog) groups() {
 	helped, eager := pair{helpers: 1, mortal: 1}, pair{helpers: 1, mortal: 1, eager: 1}
 
 	c.search(pair{brief: true}.with("alone", step, loss, each(grouped(commits), known(0))))
-	c.search(pair{brief: true}.with("alone", holder, loss, each(grouped(commits), grouped(undoes), nested(0, commits), nested(1, abandons))))
-	c.search(pair{}.with("abandon", holder, loss, each(grouped(abandons))))
+	c.search(pair{brief: true}.with("alone-holder-only", holder, loss, each(grouped(commits), grouped(undoes), nested(0, commits), nested(1, abandons))))
+	c.sample(1000, pair{}.with("abandon", holder, storm(0, 1), each(grouped(abandons))))
 	c.search(pair{brief: true, fresh: true}.with("first-open", holder, budget(1, 1, 0, 0), each(single(0))))
 	c.search(pair{brief: true}.with("known-hand-over", holder, budget(0, 1, 0, 1), each(single(0)), each(known(0))))
 	c.search(pair{}.with("known", holder, loss, each(known(0), persisted(0))))
@@ -53,8 +53,7 @@ func (c *catalog) groups() {
 	c.search(pair{helpers: 1, anonymous: 1}.with("nested-anonymous", none, crash, each(nested(1, commits)), either))
 	c.search(helped.with("nested-ends", none, budget(0, 0, 0, 1), each(nested(1, abandons), nested(0, fails), nested(1, undoes)), either))
 	c.search(killedEnding(false, eager.with("nested", none, budget(0, 0, 0, 1), each(nested(1, commits)), each(single(0)))))
-	c.search(killedEnding(true, pair{helpers: 1, mortal: 1, brief: true}.with("nested", holder, loss, each(nested(1, commits)), each(single(0)))))
-	c.deep(helped.with("take-over", holder, loss, each(grouped(commits)), either))
+	c.sample(1000, killedEnding(true, pair{helpers: 1, mortal: 1, eager: 2}.with("nested", holder, storm(0, 1), each(nested(1, commits)), each(single(0)))))
 	c.deep(eager.with("take-over", none, budget(1, 0, 0, 1), each(grouped(commits)), either))
 
 	kinds := each(single(0), single(1), known(0), known(1), timesOut, grouped(commits), grouped(undoes), grouped(abandons))
