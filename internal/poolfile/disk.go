@@ -49,4 +49,4 @@ func (d disk) Confirm(offset, size int) error {
 	return d.f.confirmWritten(offset, size)
 }
 
-func (d disk) Pinned(end int) bool { return end <= len(d.f.pins.mapping) }
+func (d disk) Pinned(end int) bool { return d.f.pins.whole && end <= len(d.f.pins.mapping) }

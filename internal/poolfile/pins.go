@@ -19,30 +19,50 @@ import (
 // then evict it. The next load brings back what the disk has, which may be a free lock
 // under a live holder. So a process keeps the lock state that it uses locked in memory.
 
-// pins is a second mapping of the lock state, in which each page is locked by its first load.
+// pins is a second mapping of the lock state. If it is whole, each of its pages is locked
+// by the first load. Otherwise only those with holder records are.
 type pins struct {
-	mapping []byte
-	refused bool
+	mapping        []byte
+	whole, refused bool
 }
 
-// AllowPins prepares Pin for the first size bytes of the pool, which all count against
-// RLIMIT_MEMLOCK. It must come before Mem.
-func (f *File) AllowPins(size int) {
-	if f.Medium == pmdk.File {
-		mapping, err := f.mapLocked(size)
-		f.pins = pins{mapping, err != nil}
+// AllowPins prepares Pin for the lock state, which is the first size bytes of the pool,
+// and pins what comes before the mutexes. It must come before Mem.
+func (f *File) AllowPins(size int, mutex func(n int) (offset, size int)) {
+	if f.Medium != pmdk.File {
+		return
+	}
+	var err error
+	// All of it counts against RLIMIT_MEMLOCK.
+	if f.pins.mapping, err = f.mapAgain(size, unix.MAP_LOCKED); err == nil {
+		f.pins.whole = true
+		first, _ := mutex(0)
+		f.Pin(0, first)
+		return
+	}
+	if f.Header.Persistence != format.None {
+		return // its records are on the disk
+	}
+	f.pins.mapping, err = f.mapAgain(size, 0)
+	for n := 0; n < f.Header.Mutexes && err == nil; n++ {
+		record, _ := mutex(n)
+		err = unix.Mlock(f.pins.mapping[record:][:1])
+	}
+	if err != nil {
+		_ = f.pins.close() // gives back its part of the limit
+		f.pins.refused = true
 	}
 }
 
-func (f *File) mapLocked(size int) ([]byte, error) {
+func (f *File) mapAgain(size, flags int) ([]byte, error) {
 	// A mapping keeps its description open, in a forked child too, and ours carries locks.
 	fd, err := ofd.Open(f.FD.Path(), unix.O_RDONLY, 0)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = fd.Close() }() // nothing was written
-	// With no access at first, the kernel does not read it all in.
-	mapping, err := unix.Mmap(int(fd), 0, size, unix.PROT_NONE, unix.MAP_SHARED|unix.MAP_LOCKED)
+	// With no access at first, MAP_LOCKED does not read it all in.
+	mapping, err := unix.Mmap(int(fd), 0, size, unix.PROT_NONE, unix.MAP_SHARED|flags)
 	if err != nil {
 		return nil, err
 	}
@@ -54,7 +74,7 @@ func (f *File) mapLocked(size int) ([]byte, error) {
 
 // Pin keeps part of the lock state in memory until Close.
 func (f *File) Pin(offset, size int) {
-	for at := offset &^ (pageSize - 1); at < min(offset+size, len(f.pins.mapping)); at += pageSize {
+	for at := offset &^ (pageSize - 1); f.pins.whole && at < min(offset+size, len(f.pins.mapping)); at += pageSize {
 		// A page that cannot be read is reported by the call that needs it.
 		_ = fault.Try(func() { atomic.LoadUint32((*uint32)(unsafe.Pointer(&f.pins.mapping[at]))) })
 	}
