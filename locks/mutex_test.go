@@ -102,7 +102,7 @@ func TestAbandon(t *testing.T) {
 	for _, name := range []string{"first", ""} {
 		p := newPool(t, Options{})
 		require.NoError(t, hold(t, p, name).Abandon())
-		want := MutexStatus{Interrupted: true, Previous: name, Sequence: 1, Waiters: []ParticipantStatus{}, DeepestLevel: 1}
+		want := MutexStatus{Interruptions: 1, Interrupted: true, Previous: name, Sequence: 1, Waiters: []ParticipantStatus{}, DeepestLevel: 1}
 		assert.Equal(t, want, status(t, p).Mutexes[0])
 
 		next := attach(t, p, "next").Mutex(0)

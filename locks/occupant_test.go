@@ -17,7 +17,7 @@ import (
 
 // withoutProcesses leaves the part of a status that is the same in every run.
 func withoutProcesses(s Status) Status {
-	forget := func(p *ParticipantStatus) { p.PID, p.AttachedAt = 0, time.Time{} }
+	forget := func(p *ParticipantStatus) { p.PID, p.AttachedAt, p.DeadSince = 0, time.Time{}, time.Time{} }
 	for n := range s.Attached {
 		forget(&s.Attached[n])
 	}

@@ -172,9 +172,9 @@ func TestInspectNeitherWaitsNorWrites(t *testing.T) {
 		"attached": [{"slot": 1, "name": "waiter", "alive": true}], "attaching": [],
 		"mutexes": [
 			{"index": 0, "holder": {"slot": 0, "name": "dead", "alive": false, "path": "fast", "level": 1},
-			 "interrupted": true, "previous": "dead", "sequence": 1, "deepest_level": 1,
+			 "interrupted": true, "previous": "dead", "sequence": 1, "deepest_level": 1, "interruptions": 0, "takeovers": 0, "waits": 0, "wait_seconds": 0,
 			 "waiters": [{"slot": 1, "name": "waiter", "alive": true, "path": "fast", "level": 1}]},
-			{"index": 1, "holder": null, "interrupted": false, "previous": "", "sequence": 0, "deepest_level": 1, "waiters": []}
+			{"index": 1, "holder": null, "interrupted": false, "previous": "", "sequence": 0, "deepest_level": 1, "interruptions": 0, "takeovers": 0, "waits": 0, "wait_seconds": 0, "waiters": []}
 		]}`, string(text))
 
 	require.NoError(t, p.Close())
