@@ -31,7 +31,7 @@ left at each barrier and at the end, and run the check on each as after a reboot
 
 Both commands find the copy in PMLOCK_POOL. If they open POOL by its name, they get the
 copy too. The check is a shell command, which exits 0 if the state is right. It finds in
-PMLOCK_RETURNED how many sections had been unlocked before the crash.
+PMLOCK_RETURNED how many sections had committed before the crash: a number for each mutex.
 
 With or without a check, it reports bytes that a section changed and neither protected nor
 persisted, that it protected only after the change, or that changed under a read lock.

@@ -34,8 +34,10 @@ type debt struct {
 	bytes byteSet
 	holds []*hold // the sections that were open; or if there was none, the read locks
 	open  int     // how many of them still are
-	seen  call
-	point int // the first at which the change shows
+	// seen is the next call by one of them. Until that comes it is whatever call showed the change.
+	seen   call
+	placed bool
+	point  int // the first at which the change shows
 }
 
 // mistake is a kind of finding.
@@ -82,6 +84,11 @@ func (a *audit) event(c *client, e tracer.Event, at call) {
 		return slices.IndexFunc(a.open, func(h *hold) bool {
 			return h.client == c && h.slot == e.Slot && h.mutex == e.Mutex && h.shared == shared
 		})
+	}
+	for _, d := range a.debts {
+		if !d.placed && slices.ContainsFunc(d.holds, func(h *hold) bool { return h.client == c && (h.slot == e.Slot || e.Kind == tracer.Persist) }) {
+			d.seen, d.placed = at, true
+		}
 	}
 	switch e.Kind {
 	case tracer.Locked, tracer.RLocked:

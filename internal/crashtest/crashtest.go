@@ -67,6 +67,7 @@ type Test struct {
 // Crash is a state for a check.
 type Crash struct {
 	Path     string
+	Mutexes  int
 	Returned []Section // in the order of their return; not to be changed
 }
 

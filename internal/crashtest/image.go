@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/locks"
@@ -18,6 +19,7 @@ type image struct {
 	test    *Test
 	server  *server
 	durable []byte
+	mutexes int
 	touched ranges // by the check; the server's lock guards it
 }
 
@@ -30,7 +32,11 @@ func rebooted(l tracer.Label) tracer.Label {
 }
 
 func newImage(t *Test, durable []byte, label tracer.Label) (_ *image, err error) {
-	m := &image{test: t, durable: durable}
+	header, err := format.Decode(durable)
+	if err != nil {
+		return nil, err
+	}
+	m := &image{test: t, durable: durable, mutexes: header.Mutexes}
 	if m.poolCopy, err = newCopy(durable, label); err != nil {
 		return nil, err
 	}
@@ -94,7 +100,7 @@ func (m *image) check(ctx context.Context, kept []*change, returned []Section) (
 	defer cancel()
 	var v verdict
 	v.leftOpen = !m.with(kept, func() {
-		v.err = m.test.Check(limited, Crash{Path: m.path, Returned: returned})
+		v.err = m.test.Check(limited, Crash{Path: m.path, Mutexes: m.mutexes, Returned: returned})
 		v.timedOut = limited.Err() != nil
 	})
 	switch {
@@ -110,8 +116,12 @@ func (m *image) check(ctx context.Context, kept []*change, returned []Section) (
 	return nil, nil
 }
 
-func (m *image) opens() int {
+// notes warns of a check that may have been looking at something else.
+func (m *image) notes() []string {
 	m.server.mu.Lock()
 	defer m.server.mu.Unlock()
-	return m.server.opens
+	if m.test.Check == nil || m.server.opens != 0 {
+		return nil
+	}
+	return []string{"The check never opened the copy for writing, so it has seen no recovery."}
 }

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/tracer"
@@ -22,7 +25,7 @@ const (
 
 type note struct {
 	Name        string
-	Origin      tracer.FileID
+	Pool        string // the starting pool, by whose name the check may know the copy
 	Session     format.Session
 	Persistence format.Persistence
 	Returned    []Section
@@ -31,7 +34,8 @@ type note struct {
 // keep saves a state. That it cannot is no reason to withhold the report.
 func (s *search) keep(contents []byte, point int) {
 	l := s.image.label
-	text, err := json.Marshal(note{s.test.Name, l.Origin, l.Session, l.Persistence, s.returnedAt(point)})
+	pool, _ := filepath.Abs(s.test.Pool) // without it the check must use the copy's own path
+	text, err := json.Marshal(note{s.test.Name, pool, l.Session, l.Persistence, s.returnedAt(point)})
 	var dir string
 	if err == nil {
 		dir, err = os.MkdirTemp(s.test.Keep, "pmlock-crashtest-")
@@ -79,7 +83,10 @@ func Replay(ctx context.Context, t Test, dir string) (report string, failed bool
 	if err != nil {
 		return "", false, err
 	}
-	label := tracer.Label{Origin: n.Origin, Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence, Quiet: true}
+	label := tracer.Label{Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence, Quiet: true}
+	if st := new(unix.Stat_t); unix.Stat(n.Pool, st) == nil {
+		label.Origin = tracer.IDOf(st)
+	}
 	m, err := newImage(&t, src.contents, label)
 	if err != nil {
 		return "", false, err
@@ -89,5 +96,5 @@ func Replay(ctx context.Context, t Test, dir string) (report string, failed bool
 	if v != nil {
 		report = "FAULT: the check fails on the state in " + Quote(dir) + "." + row("check", v.err.Error())
 	}
-	return report, v != nil, errors.Join(err, m.close())
+	return strings.Join(append([]string{report}, m.notes()...), "\n"), v != nil, errors.Join(err, m.close())
 }

@@ -69,9 +69,7 @@ func (s *search) run(ctx context.Context) error {
 	if example != nil {
 		example()
 	}
-	if s.test.Check != nil && s.image.opens() == 0 {
-		s.result.notes = append(s.result.notes, "The check never opened the copy for writing, so it has seen no recovery.")
-	}
+	s.result.notes = append(s.result.notes, s.image.notes()...)
 	return nil
 }
 

@@ -158,6 +158,8 @@ func TestAFindingNamesItsCallsOnceHoweverOftenTheyRun(t *testing.T) {
 			lock = nextLine()
 			granted(u.Mutex(1).Lock(u.ctx))
 			u.data[n] = 1
+			bystander := other(u) // whose barrier is the first to show the store
+			must(bystander.Close())
 			unlock = nextLine()
 			must(u.Mutex(1).Unlock())
 		}

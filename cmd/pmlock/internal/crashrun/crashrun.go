@@ -50,7 +50,7 @@ func Check(script string, shown *os.File) func(context.Context, crashtest.Crash)
 		}
 		defer output.Close() //nolint:errcheck // it is in memory
 		cmd := command(ctx, crash.Path, []string{"/bin/sh", "-c", script})
-		cmd.Env = append(cmd.Env, "PMLOCK_RETURNED="+strconv.Itoa(len(crash.Returned)))
+		cmd.Env = append(cmd.Env, "PMLOCK_RETURNED="+returned(crash))
 		if cmd.Stdout, cmd.Stderr = output, output; shown != nil {
 			cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, shown, os.Stderr
 		}
@@ -66,6 +66,15 @@ func Check(script string, shown *os.File) func(context.Context, crashtest.Crash)
 		}
 		return errors.New(text)
 	}
+}
+
+// returned counts each mutex's acknowledged sections.
+func returned(crash crashtest.Crash) string {
+	counts := make([]int, crash.Mutexes)
+	for _, section := range crash.Returned {
+		counts[section.Mutex]++
+	}
+	return strings.Trim(fmt.Sprint(counts), "[]")
 }
 
 func tail(output *os.File) string {
