@@ -4,8 +4,9 @@
 // No store is instrumented. The program stands still at each barrier and at the ends of
 // each section (package tracer), while the pages that it has touched are compared with
 // their last known contents. That gives a recording: which lines changed, and when they
-// were flushed. A line that has changed since its last flush may be kept or lost, so each
-// subset of such lines, at each barrier, is a state. SQLite's crash simulator and PMDK's
+// were flushed. A line that has changed since its last flush may be left with any of the
+// values that it has had, so each choice for such lines, at each barrier, is a state.
+// SQLite's crash simulator and PMDK's
 // pmreorder work in the same spirit.
 //
 //	server.go, pages.go     hear the program's processes, and learn which pages they touched

@@ -7,14 +7,22 @@ import (
 )
 
 const (
-	// mostUnits is more than any budget can try in full.
-	mostUnits = 40
+	// countless is more states than any budget has.
+	countless = 1 << 40
+	// worthCounting is the most lines or pages at a point whose states might yet be few.
+	worthCounting = 2048
 	// leastQuota is the fewest states that are worth trying at a point. If the budget has
 	// less for each, some points are left out.
 	leastQuota = 4
 )
 
-func statesOf(units int) int { return 1 << min(units, mostUnits) }
+func statesOf(units []unit) int {
+	states := 1
+	for _, u := range units {
+		states = min(states*len(u), countless)
+	}
+	return states
+}
 
 // sizes returns how many states each point has.
 func sizes(r *recording) []int {
@@ -22,8 +30,8 @@ func sizes(r *recording) []int {
 	for n := range r.points {
 		p := &r.points[n]
 		c.store(p)
-		if sizes[n] = statesOf(mostUnits); len(c.dirty) < mostUnits*pageSize/lineSize { // else do not even count them
-			sizes[n] = statesOf(len(c.units(p)))
+		if sizes[n] = countless; len(c.dirty) <= worthCounting {
+			sizes[n] = statesOf(c.units(p))
 		}
 		c.flush(p)
 	}
@@ -41,7 +49,8 @@ func share(sizes []int, budget int, random *rand.Rand) []int {
 		}
 		return sum
 	}
-	quota := max(leastQuota, sort.Search(min(budget, statesOf(mostUnits-1))+1, func(quota int) bool { return cost(quota) > budget })-1)
+	budget = min(budget, countless-1)
+	quota := max(leastQuota, sort.Search(budget+1, func(quota int) bool { return cost(quota) > budget })-1)
 	order := []int{0, len(sizes) - 1}
 	for _, n := range random.Perm(len(sizes) - 2) {
 		order = append(order, n+1)
@@ -54,33 +63,31 @@ func share(sizes []int, budget int, random *rand.Rand) []int {
 	return counts
 }
 
-// subsets yields count ways to keep some of so many units: all ways if count is enough, and
-// otherwise a sample. It reuses the slice.
+// choices yields count ways to choose a version of each unit: all ways if count is enough,
+// and otherwise a sample. It reuses the slice.
 //
 // A fault of ordering needs one unit lost and another kept, which a quarter of uniform
-// choices have. The others find what needs all but one kept, or all but one lost.
-func subsets(units, count int, random *rand.Rand) iter.Seq[[]bool] {
-	return func(yield func([]bool) bool) {
-		kept, singles := make([]bool, units), random.Perm(units)
-		all := count >= statesOf(units)
-		for n := range min(count, statesOf(units)) {
-			round, single := (n-1)/3, -1
-			if n > 0 && round < units {
-				single = singles[round]
-			}
-			for u := range kept {
+// choices have. The others find what needs all lost, all but one kept, or all but one lost.
+func choices(units []unit, count int, random *rand.Rand) iter.Seq[[]int] {
+	return func(yield func([]int) bool) {
+		chosen, singles, states := make([]int, len(units)), random.Perm(len(units)), statesOf(units)
+		for n := range min(count, states) {
+			digits, round := n, (n-1)/3
+			for i, u := range units {
 				switch {
-				case all:
-					kept[u] = n>>u&1 == 0
+				case count >= states:
+					chosen[i], digits = digits%len(u), digits/len(u)
 				case n == 0:
-					kept[u] = false
-				case n%3 == 1 || single < 0:
-					kept[u] = random.IntN(2) == 0
+					chosen[i] = u.lost()
+				case n%3 == 1 || round >= len(units):
+					chosen[i] = random.IntN(len(u))
+				case (i == singles[round]) == (n%3 == 0):
+					chosen[i] = 0
 				default:
-					kept[u] = (u == single) == (n%3 == 0)
+					chosen[i] = u.lost()
 				}
 			}
-			if !yield(kept) {
+			if !yield(chosen) {
 				return
 			}
 		}

@@ -123,7 +123,8 @@ func (r *Result) describeFailure(f *failure) string {
 		text += fmt.Sprintf("at barrier %d of %d.", f.point, r.barriers) + row("during", r.describeCall(f.at.call))
 	}
 	if f.point > 0 {
-		text += row("lost", r.describeUnits(f.state, false)) + row("kept", r.describeUnits(f.state, true))
+		lost, kept := f.bytes()
+		text += row("lost", r.describeBytes(lost)) + row("kept", r.describeBytes(kept))
 		text += row("returned", count(f.at.returned, "section"))
 	}
 	if f.timedOut {
@@ -137,17 +138,10 @@ func (r *Result) describeFailure(f *failure) string {
 	return text + row("check", f.err.Error())
 }
 
-func (r *Result) describeUnits(s state, kept bool) string {
-	changed, own := byteSet{}, false
-	for n, u := range s.units {
-		for _, c := range u.lines {
-			if s.kept[n] == kept && maskOf(r.data, c.line) != 0 {
-				changed[c.line] = c.mask()
-			} else if s.kept[n] == kept {
-				own = true
-			}
-		}
-	}
+func (r *Result) describeBytes(all byteSet) string {
+	changed := byteSet{}
+	all.take(r.data, changed)
+	own := len(all.ranges()) != 0
 	switch text := r.describe(changed.ranges()); {
 	case text != "" && own:
 		return text + ", and some lock state"

@@ -25,22 +25,6 @@ type stateKey struct {
 	returned int
 }
 
-// state is what power loss at a point has left.
-type state struct {
-	point int
-	units []unit
-	kept  []bool
-}
-
-func (s state) changes() (kept []*change) {
-	for n, u := range s.units {
-		if s.kept[n] {
-			kept = append(kept, u.lines...)
-		}
-	}
-	return kept
-}
-
 func newSearch(t *Test, r *recording, result *Result) (_ *search, err error) {
 	s := &search{recording: r, test: t, result: result, random: rand.New(rand.NewPCG(t.Seed, 0)), tried: map[stateKey]struct{}{}}
 	s.image, err = newImage(t, r.start, rebooted(r.label))
@@ -63,8 +47,8 @@ func (s *search) run(ctx context.Context) error {
 			example = s.example(n, c.units(p))
 		}
 		written := c.flush(p)
-		s.image.persist(written)
-		s.sum ^= sumOf(written)
+		s.image.persist(written.lines)
+		s.sum ^= written.sum
 	}
 	if example != nil {
 		example()
@@ -93,11 +77,8 @@ func (s *search) plan() []int {
 }
 
 func (s *search) tryPoint(ctx context.Context, n int, units []unit, count int) error {
-	for u := range units {
-		units[u].sum = sumOf(units[u].lines)
-	}
-	for kept := range subsets(len(units), count, s.random) {
-		st := state{point: n, units: units, kept: kept}
+	for chosen := range choices(units, count, s.random) {
+		st := state{point: n, units: units, chosen: chosen}
 		v, err := s.try(ctx, st)
 		if err != nil {
 			return err
@@ -113,18 +94,13 @@ func (s *search) tryPoint(ctx context.Context, n int, units []unit, count int) e
 
 // try runs the check, unless it has seen that state.
 func (s *search) try(ctx context.Context, st state) (*verdict, error) {
-	key := stateKey{sum: s.sum, returned: s.points[st.point].returned}
-	for n, u := range st.units {
-		if st.kept[n] {
-			key.sum ^= u.sum
-		}
-	}
+	key := stateKey{sum: s.sum ^ st.sum(), returned: s.points[st.point].returned}
 	if _, ok := s.tried[key]; ok {
 		return nil, nil
 	}
 	s.tried[key] = struct{}{}
 	s.result.States++
-	return s.image.check(ctx, st.changes(), s.returnedAt(st.point))
+	return s.image.check(ctx, st.kept().lines, s.returnedAt(st.point))
 }
 
 func (s *search) returnedAt(point int) []Section {
@@ -135,19 +111,19 @@ func (s *search) returnedAt(point int) []Section {
 func (s *search) fail(ctx context.Context, st state, v *verdict) error {
 	const mostAttempts = 64
 	var lost []int
-	for n, kept := range st.kept {
-		if !kept {
+	for n, chosen := range st.chosen {
+		if chosen != 0 {
 			lost = append(lost, n)
 		}
 	}
 	// Runs of lost units are kept, and halved where that mends the state.
 	runs := [][]int{lost}
 	for n := 0; n < min(len(runs), mostAttempts) && len(lost) > 0 && v.repeatable(); n++ {
-		fewer := state{point: st.point, units: st.units, kept: slices.Clone(st.kept)}
+		fewer := state{point: st.point, units: st.units, chosen: slices.Clone(st.chosen)}
 		for _, u := range runs[n] {
-			fewer.kept[u] = true
+			fewer.chosen[u] = 0
 		}
-		switch again, err := s.image.check(ctx, fewer.changes(), s.returnedAt(st.point)); {
+		switch again, err := s.image.check(ctx, fewer.kept().lines, s.returnedAt(st.point)); {
 		case err != nil:
 			return err
 		case again != nil:
@@ -164,9 +140,11 @@ func (s *search) fail(ctx context.Context, st state, v *verdict) error {
 // example returns what will keep the state in which the first finding's bytes have reached
 // the medium, and no other data has.
 func (s *search) example(point int, units []unit) func() {
-	st := state{point: point, units: units, kept: make([]bool, len(units))}
+	st := state{point: point, units: units, chosen: make([]int, len(units))}
 	for n, u := range units {
-		st.kept[n] = slices.ContainsFunc(u.lines, func(c *change) bool { return s.findings[0].first.bytes[c.line] != 0 })
+		if !slices.ContainsFunc(u[0].lines, func(c *change) bool { return s.findings[0].first.bytes[c.line] != 0 }) {
+			st.chosen[n] = u.lost()
+		}
 	}
 	contents := s.contents(st)
 	return func() { s.keep(contents, point) }
@@ -174,7 +152,7 @@ func (s *search) example(point int, units []unit) func() {
 
 func (s *search) contents(st state) []byte {
 	contents := slices.Clone(s.image.durable)
-	for _, c := range st.changes() {
+	for _, c := range st.kept().lines {
 		copy(contents[c.line:], c.after[:])
 	}
 	return contents

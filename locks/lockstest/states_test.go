@@ -110,6 +110,22 @@ func TestAFaultOfOrderingNeedsTwoLinesOrTwoPages(t *testing.T) {
   check: +the flag has no value`, fails(t, publishing(lockstest.PersistentMemory, 8, 64)))
 }
 
+func TestALineMayBeLeftWithAValueThatItHadAtAnEarlierBarrier(t *testing.T) {
+	for name, medium := range media {
+		t.Run(name, func(t *testing.T) {
+			assert.Regexp(t, `lost: +data\[0:1\]\n +kept: +data\[0:1\], data\[4096:4097\]`, fails(t, lockstest.Test{
+				Options: small, Medium: medium,
+				Workload: doing(func(u user) {
+					u.data[0] = 1
+					u.persist(8192, 8193)
+					u.data[0], u.data[4096] = 0, 1
+				}),
+				Check: checking(0, func(u user, _ lockstest.Crash) { expect(u.data[0]+u.data[4096] < 2, "both are set") }),
+			}))
+		})
+	}
+}
+
 func TestAFailingSampleIsCutDownToOneLostLine(t *testing.T) {
 	lost := regexp.MustCompile(`lost: +data\[(\d+):(\d+)\]\n`).FindStringSubmatch(fails(t, publishing(lockstest.PersistentMemory, 6400, 8000)))
 	require.NotNil(t, lost)
