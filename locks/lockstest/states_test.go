@@ -245,7 +245,11 @@ func TestEveryWayInWhichACheckFailsIsReportedWithItsState(t *testing.T) {
 				}),
 			}
 			if want == "it has not returned" {
+				check := test.Check
 				test.Timeout = 200 * time.Millisecond
+				test.Check = func(_ context.Context, pool lockstest.Pool, crash lockstest.Crash) error {
+					return check(context.Background(), pool, crash)
+				}
 			}
 			o.run(test)
 			assert.False(t, o.fatal)
