@@ -42,14 +42,22 @@ that replays it.`,
   pmlock crashtest bank.pool --medium pmem --check './audit "$PMLOCK_POOL"' -- ./transfer bank.pool`,
 		Args: func(cmd *cobra.Command, args []string) error { return checkCrashtestArgs(cmd, args, check, replay) },
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return untilSignal(cmd.Context(), catch(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP), func(ctx context.Context) error {
+			var report string
+			var failed bool
+			err := untilSignal(cmd.Context(), catch(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP), func(ctx context.Context) (err error) {
 				if replay != "" {
 					test.Check = crashrun.Check(check, os.Stdout)
-					return replayCrash(ctx, cmd, test, replay)
+					report, failed, err = crashtest.Replay(ctx, test, replay)
+				} else {
+					test.Pool, test.Workload = args[0], crashrun.Workload(args[1:])
+					report, failed, err = runCrashtest(ctx, test, check)
 				}
-				test.Pool, test.Workload = args[0], crashrun.Workload(args[1:])
-				return runCrashtest(ctx, cmd, test, check)
+				return err
 			})
+			if err != nil {
+				return err
+			}
+			return sayVerdict(cmd, report, failed)
 		},
 	}
 	flags := cmd.Flags()
@@ -81,7 +89,7 @@ func checkCrashtestArgs(cmd *cobra.Command, args []string, check, replay string)
 	return onePool(cmd, args[:cmd.ArgsLenAtDash()])
 }
 
-func runCrashtest(ctx context.Context, cmd *cobra.Command, test crashtest.Test, check string) error {
+func runCrashtest(ctx context.Context, test crashtest.Test, check string) (report string, failed bool, err error) {
 	bar := crashrun.Bar{Terminal: os.Stderr}
 	if isTerminal(unix.Stderr) {
 		test.Progress = bar.Show
@@ -91,22 +99,13 @@ func runCrashtest(ctx context.Context, cmd *cobra.Command, test crashtest.Test, 
 	}
 	result, err := crashtest.Run(ctx, test)
 	if bar.Erase(); err != nil {
-		return err
+		return "", false, err
 	}
-	replay := []string{os.Args[0], cmd.Name(), "--replay", result.Kept, "--check", check}
+	replay := []string{os.Args[0], "crashtest", "--replay", result.Kept, "--check", check}
 	if test.Timeout != crashtest.DefaultTimeout {
 		replay = append(replay, "--timeout", test.Timeout.String())
 	}
-	report := result.Report(crashtest.Commands{Rerun: crashtest.Quote(os.Args...), Replay: crashtest.Quote(replay...)})
-	return sayVerdict(cmd, report, result.Failed())
-}
-
-func replayCrash(ctx context.Context, cmd *cobra.Command, test crashtest.Test, dir string) error {
-	report, failed, err := crashtest.Replay(ctx, test, dir)
-	if err != nil {
-		return err
-	}
-	return sayVerdict(cmd, report, failed)
+	return result.Report(crashtest.Commands{Rerun: crashtest.Quote(os.Args...), Replay: crashtest.Quote(replay...)}), result.Failed(), nil
 }
 
 func sayVerdict(cmd *cobra.Command, report string, failed bool) error {
