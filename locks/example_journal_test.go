@@ -2,27 +2,52 @@ package locks_test
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/pmlock/pmlock/locks"
 )
 
-// transfer moves money between two balances, which are parts of pool.Data().
-func transfer(ctx context.Context, mu *locks.Mutex, from, to []byte, amount uint64) error {
-	return mu.Update(ctx, func(locks.Grant) error {
-		if err := mu.Protect(from, to); err != nil {
-			return err
-		}
-		le := binary.LittleEndian
-		if le.Uint64(from) < amount {
+// bank lives in the pool.
+type bank struct{ Balances [64]int64 }
+
+// transfer moves money between two accounts under one mutex.
+func transfer(ctx context.Context, mu *locks.Mutex, b *bank, from, to int, amount int64) error {
+	source, target := &b.Balances[from], &b.Balances[to]
+	return mu.UpdateParts(ctx, func(locks.Grant) error {
+		if *source < amount {
 			return errors.New("not enough money")
 		}
-		le.PutUint64(from, le.Uint64(from)-amount)
-		le.PutUint64(to, le.Uint64(to)+amount)
+		*source -= amount
+		*target += amount
+		return nil
+	}, locks.Part(source), locks.Part(target))
+}
+
+// transferAcross does the same where account n is under mutex n.
+func transferAcross(ctx context.Context, me *locks.Participant, b *bank, from, to int, amount int64) error {
+	both := me.Group(from, to)
+	return both.Update(ctx, func(locks.Grant) error {
+		if err := both.Protect(locks.Part(&b.Balances[from]), locks.Part(&b.Balances[to])); err != nil {
+			return err
+		}
+		b.Balances[from] -= amount
+		b.Balances[to] += amount
 		return nil
 	})
+}
+
+// reenter comes first after Attach. Others wait for what this name died holding.
+func reenter(ctx context.Context, me *locks.Participant) error {
+	for _, index := range me.Interrupted() {
+		err := me.Mutex(index).Update(ctx, func(locks.Grant) error {
+			return nil // protected parts are back already; repair anything else here
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A transfer happens as a whole or not at all, with no repair code.
@@ -31,16 +56,32 @@ func Example() {
 	defer remove()
 	me, err := pool.Attach("teller-1")
 	check(err)
-	checking, savings := pool.Data()[0:8], pool.Data()[8:16]
-	checking[0] = 100
+	b, err := locks.Root[bank](pool)
+	check(err)
+	b.Balances[0] = 100
 
 	for range 2 {
-		err := transfer(context.Background(), me.Mutex(0), checking, savings, 70)
-		fmt.Println(checking[0], savings[0], err)
+		err := transfer(context.Background(), me.Mutex(0), b, 0, 1, 70)
+		fmt.Println(b.Balances[:2], err)
 	}
 	// Output:
-	// 30 70 <nil>
-	// 30 70 not enough money
+	// [30 70] <nil>
+	// [30 70] not enough money
+}
+
+// One section and one commit span the mutexes of both accounts.
+func ExampleGroup() {
+	pool, remove := scratch(locks.Options{DataSize: 4096, Mutexes: 64})
+	defer remove()
+	me, err := pool.Attach("teller-1")
+	check(err)
+	check(reenter(context.Background(), me))
+	b, err := locks.Root[bank](pool)
+	check(err)
+
+	check(transferAcross(context.Background(), me, b, 2, 0, 5))
+	fmt.Println(b.Balances[:3])
+	// Output: [5 0 -5]
 }
 
 // An error from the function puts back what it protected.

@@ -3,7 +3,6 @@ package locks
 import (
 	"context"
 	"errors"
-	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -169,6 +168,17 @@ func TestReadPassageNeitherSyncsNorAllocates(t *testing.T) {
 	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = passage() }))
 }
 
+func TestReadersAreAsCheapAfterAWritersDeath(t *testing.T) {
+	p := diskPool(t, Options{DataSize: 8})
+	mu := attach(t, p, "me").Mutex(0)
+	dieHolding(t, p, "dead", 0)
+	require.NoError(t, p.Release(0))
+	passage := func() error { return errors.Join(second(mu.RLock(context.Background())), mu.RUnlock()) }
+	assert.NoError(t, withBadDisk(t, passage))
+	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = passage() }))
+	assert.Equal(t, Grant{Interrupted: true, Previous: "dead", Sequence: 1}, rlock(t, mu))
+}
+
 func TestFailureLeavesReadersInside(t *testing.T) {
 	p := diskPool(t, Options{Mutexes: 2})
 	mu, rival := read(t, p, ""), attach(t, p, "rival").Mutex(0)
@@ -203,23 +213,6 @@ func TestSharingRefusesAnIndexThatNoPoolHas(t *testing.T) {
 		assert.ErrorIs(t, second(mu.TryRLock()), ErrInvalid)
 		assert.ErrorIs(t, mu.RUnlock(), ErrInvalid)
 	}
-}
-
-func TestATryWaitsForAReaderThatHasTheTurn(t *testing.T) {
-	mu := hold(t, newPool(t, Options{}), "me")
-	require.NoError(t, mu.Abandon())
-	for tries, served := 0, false; !served; tries++ { // on a slow machine the try may give up before we have seen it
-		require.Less(t, tries, 100)
-		require.True(t, mu.turn.tryEnter())
-		done := make(chan error, 1)
-		go func() { done <- second(mu.TryRLock()) }()
-		for mu.turn.waiters.Load() == 0 && len(done) == 0 {
-			runtime.Gosched()
-		}
-		mu.turn.leave()
-		served = <-done == nil
-	}
-	assert.NoError(t, mu.RUnlock())
 }
 
 func TestReadersMayRaceWithClose(t *testing.T) {

@@ -21,9 +21,9 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo [POOL]",
 		Short: "Kill processes that share a lock, and see that they lose nothing",
-		Long: `Workers move money between accounts under one lock. They are killed with SIGKILL at
-random moments and restarted. They have no repair code: a half-made transfer is rolled
-back by the next Lock. At the end the books must balance, or the exit code is 1.
+		Long: `Workers move money between accounts that are under different mutexes. They are killed
+with SIGKILL at random moments and restarted. They have no repair code: pmlock rolls a
+half-made transfer back. At the end the books must balance, or the exit code is 1.
 If no worker has yet been killed inside and come back, it goes on for up to a minute
 more. If there is still none, it says so and the exit code is 70.
 
@@ -58,7 +58,7 @@ demo's pool. No file is left behind; a device keeps the demo's pool.`,
 
 func runDemo(ctx context.Context, cmd *cobra.Command, config demo.Config) error {
 	config.Started = func(s locks.Status) error {
-		return say(cmd, fmt.Sprintf("Workers move money under one lock, and are killed with SIGKILL at random.\n"+
+		return say(cmd, fmt.Sprintf("Workers move money between accounts under different mutexes, and are killed with SIGKILL at random.\n"+
 			"pool: %s; persistence %s\nworkers %d, duration %v, seed %d\n\n",
 			describeMedium(s), s.Persistence, config.Workers, config.Duration, config.Seed))
 	}

@@ -6,16 +6,14 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log"
-	"math/rand/v2"
 	"os"
-	"os/exec"
 	"strconv"
-	"syscall"
-	"time"
 
+	"github.com/pmlock/pmlock/examples/internal/workers"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -37,7 +35,7 @@ func main() {
 }
 
 func open(path string) (queue, error) {
-	pool, err := locks.Open(path, locks.Options{DataSize: 8 * cells})
+	pool, err := locks.Open(path, locks.Options{DataSize: binary.Size(state{})})
 	if err != nil {
 		return queue{}, err
 	}
@@ -45,7 +43,8 @@ func open(path string) (queue, error) {
 	if err != nil {
 		return queue{}, err
 	}
-	return queue{data: pool.Data(), mu: me.Mutex(0)}, nil
+	s, err := locks.Root[state](pool)
+	return queue{state: s, mu: me.Mutex(0)}, err
 }
 
 // work is the life of a worker. The first few numbers are producers.
@@ -71,48 +70,22 @@ func supervise(path string) error {
 	if err != nil {
 		return err
 	}
-	if a, err := q.audit(context.Background()); err == nil && a.taken == producers*perSource {
+	if a, err := q.audit(context.Background()); err == nil && a.taken == items {
 		return fmt.Errorf("all items have been through %q already; remove it to start again", path)
 	}
-	workers := make([]*exec.Cmd, producers+consumers)
-	restart := func(n int) error {
-		stop(workers[n])
-		workers[n] = exec.Command(os.Args[0], path, strconv.Itoa(n))
-		workers[n].Stderr, workers[n].SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-		return workers[n].Start()
+	var commands [][]string
+	for n := range producers + consumers {
+		commands = append(commands, []string{os.Args[0], path, strconv.Itoa(n)})
 	}
-	for n := range workers {
-		defer func() { stop(workers[n]) }()
-		if err := restart(n); err != nil {
-			return err
-		}
-	}
-	random := rand.New(rand.NewPCG(1, 2))
-	for kills, last := 0, (audit{}); ; {
+	kills, err := workers.Torment(commands, func() (int64, bool, error) {
 		a, err := q.audit(context.Background())
-		switch {
-		case err != nil:
-			return err
-		case a.lost != 0 || a.doubled != 0:
-			return fmt.Errorf("%d items were lost and %d doubled", a.lost, a.doubled)
-		case a.taken == producers*perSource:
-			fmt.Printf("%d items through %d kills: none lost, none doubled\n", a.taken, kills)
-			return nil
+		if err == nil && (a.lost != 0 || a.doubled != 0) {
+			err = fmt.Errorf("%d items were lost and %d doubled", a.lost, a.doubled)
 		}
-		time.Sleep(time.Duration(random.IntN(4000)) * time.Microsecond)
-		if a == last { // on a slow machine no worker would live to do anything
-			continue
-		}
-		if err := restart(random.IntN(len(workers))); err != nil {
-			return err
-		}
-		kills, last = kills+1, a
+		return a.taken, a.taken == items, err
+	})
+	if err == nil {
+		fmt.Printf("%d items through %d kills: none lost, none doubled\n", items, kills)
 	}
-}
-
-func stop(worker *exec.Cmd) {
-	if worker != nil && worker.Process != nil {
-		_ = worker.Process.Kill() // it may have finished
-		_ = worker.Wait()
-	}
+	return err
 }

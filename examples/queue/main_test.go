@@ -35,8 +35,7 @@ func TestNoItemIsLostOrDoubled(t *testing.T) {
 func TestTheAuditSeesBothFaults(t *testing.T) {
 	q, err := open(filepath.Join(t.TempDir(), "queue.pool"))
 	require.NoError(t, err)
-	q.set(head, 3)
-	q.set(ledger, 2)
+	q.head, q.taken[0] = 3, 2
 	a, err := q.audit(t.Context())
 	require.NoError(t, err)
 	assert.Equal(t, audit{taken: 3, lost: 2, doubled: 1}, a)

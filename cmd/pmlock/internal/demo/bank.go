@@ -2,7 +2,8 @@ package demo
 
 import (
 	"sync/atomic"
-	"unsafe"
+
+	"github.com/pmlock/pmlock/locks"
 )
 
 const (
@@ -29,11 +30,11 @@ func (b *Bank) Reset() {
 // One call could protect both accounts. Two leave more time for a kill to land
 // while the money is in neither.
 func (b *Bank) Transfer(protect func(...[]byte) error, from, to int, amount int64) error {
-	if err := protect(bytesOf(&b.accounts[from])); err != nil {
+	if err := protect(locks.Part(&b.accounts[from])); err != nil {
 		return err
 	}
 	b.accounts[from].Add(-amount)
-	if err := protect(bytesOf(&b.accounts[to])); err != nil {
+	if err := protect(locks.Part(&b.accounts[to])); err != nil {
 		return err
 	}
 	b.accounts[to].Add(amount)
@@ -47,11 +48,3 @@ func (b *Bank) Total() (total int64) {
 	}
 	return total
 }
-
-// Overlay views the start of shared memory as a T, which must hold no pointers.
-func Overlay[T any](data []byte) *T {
-	var zero *T
-	return (*T)(unsafe.Pointer(&data[:unsafe.Sizeof(*zero)][0]))
-}
-
-func bytesOf[T any](p *T) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(p)), unsafe.Sizeof(*p)) }

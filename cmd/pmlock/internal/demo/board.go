@@ -13,21 +13,21 @@ const MaxWorkers = 32
 // signature tells a demo's pool from somebody else's of the same geometry.
 const signature = 0x6f6d65646b6c6d70 // "pmlkdemo"
 
-// geometry is the same for every demo, so that a device can be used again.
-var geometry = locks.Options{Slots: 64, Mutexes: 1, DataSize: len(bytesOf(new(board)))}
+// geometry is that of a new demo. The accounts are dealt out among the mutexes.
+var geometry = locks.Options{Slots: 64, Mutexes: 4, DataSize: len(locks.Part(new(board)))}
 
 // board is the pool's data area.
 type board struct {
 	signature atomic.Uint64
 	latest    atomic.Int64 // the worker that entered last
-	_         [6]uint64    // the rest of the line
+	_         [14]uint64   // the rest of a pair of lines
 	bank      Bank
-	desks     [MaxWorkers]desk
+	tellers   [MaxWorkers]teller
 }
 
-// desk is what one worker shows of itself, in a cache line of its own. The
+// teller is what one worker shows of itself, in a cache line of its own. The
 // counts outlive its deaths.
-type desk struct {
+type teller struct {
 	phase                       atomic.Uint64
 	passages, reentries, undone atomic.Uint64
 	_                           [4]uint64
@@ -43,10 +43,8 @@ const (
 
 // boardOf returns the board of a demo's pool.
 func boardOf(pool *locks.Pool) (*board, error) {
-	if data := pool.Data(); len(data) == geometry.DataSize {
-		if b := Overlay[board](data); b.signature.Load() == signature {
-			return b, nil
-		}
+	if b, err := locks.Root[board](pool); err == nil && b.signature.Load() == signature {
+		return b, nil
 	}
 	return nil, fmt.Errorf("%w: that is not a demo's pool; run pmlock demo", locks.ErrInvalid)
 }

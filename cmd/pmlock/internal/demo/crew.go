@@ -62,7 +62,7 @@ func (c *crew) live(ctx context.Context, index int, seed uint64) (killed bool, e
 	if cmd.ProcessState != nil {
 		switch cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() {
 		case syscall.SIGKILL, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP: // ours, or the user's
-			c.deaths[c.board.desks[index].phase.Swap(starting)].Add(1)
+			c.deaths[c.board.tellers[index].phase.Swap(starting)].Add(1)
 			return true, nil
 		default:
 		}
@@ -77,7 +77,7 @@ func (c *crew) strike(random *rand.Rand) {
 	if random.IntN(2) == 0 {
 		victim = int(c.board.latest.Load())
 	}
-	if process := c.processes[victim].Load(); process != nil && c.board.desks[victim].phase.Load() != starting {
+	if process := c.processes[victim].Load(); process != nil && c.board.tellers[victim].phase.Load() != starting {
 		_ = process.Kill() // it may be dead already; deaths are counted where they are reaped
 	}
 }
@@ -88,11 +88,11 @@ func (c *crew) count() (r Report) {
 		r.Kills += c.deaths[phase].Load()
 	}
 	r.KillsInside, r.KillsInLock = c.deaths[inside].Load(), c.deaths[inLock].Load()
-	for i := range c.board.desks {
-		desk := &c.board.desks[i]
-		r.Passages += desk.passages.Load()
-		r.Reentries += desk.reentries.Load()
-		r.Undone += desk.undone.Load()
+	for i := range c.board.tellers {
+		teller := &c.board.tellers[i]
+		r.Passages += teller.passages.Load()
+		r.Reentries += teller.reentries.Load()
+		r.Undone += teller.undone.Load()
 	}
 	return r
 }

@@ -1,5 +1,5 @@
 // Package demo is `pmlock demo`: worker processes move money between accounts
-// under one lock while they are killed and restarted, and the books must balance.
+// under different mutexes while they are killed and restarted, and the books must balance.
 package demo
 
 import (
@@ -73,8 +73,7 @@ func Run(ctx context.Context, config Config) (r Report, err error) {
 	if err != nil {
 		return r, err
 	}
-	mutex := auditor.Mutex(0)
-	b, err := s.furnish(mutex)
+	b, err := s.furnish(auditor)
 	if err != nil {
 		return r, err
 	}
@@ -88,7 +87,7 @@ func Run(ctx context.Context, config Config) (r Report, err error) {
 	if r, err = trade(ctx, &crew{config: config, board: b, pool: s.file}); err != nil {
 		return r, err
 	}
-	if err = audit(s, mutex, &b.bank, &r); err == nil && !r.conclusive() {
+	if err = audit(s, &b.bank, &r); err == nil && !r.conclusive() {
 		err = fmt.Errorf("%w: in %v no worker was killed inside the critical section and came back; "+
 			"give it longer, fewer workers or a less busy machine", ErrInconclusive, r.Elapsed.Round(time.Second))
 	}
@@ -133,19 +132,17 @@ func trade(ctx context.Context, c *crew) (Report, error) {
 }
 
 // audit completes a Report. Every worker has finished its last section.
-func audit(s *site, mutex *locks.Mutex, bank *Bank, r *Report) error {
-	if _, err := mutex.TryLock(); err != nil {
-		return err
-	}
-	r.Total = bank.Total()
-	if err := mutex.Unlock(); err != nil {
-		return err
-	}
+func audit(s *site, bank *Bank, r *Report) error {
 	status, err := s.pool.Status()
 	if err != nil {
 		return err
 	}
-	r.DeepestLevel = status.Mutexes[0].DeepestLevel
+	for _, mutex := range status.Mutexes {
+		if r.DeepestLevel = max(r.DeepestLevel, mutex.DeepestLevel); mutex.Holder != nil {
+			return fmt.Errorf("%w: %q still holds mutex %d", locks.ErrBusy, mutex.Holder.Name, mutex.Index)
+		}
+	}
+	r.Total = bank.Total()
 	if r.Total != Capital {
 		return fmt.Errorf("%w: they are out by %d", ErrUnbalanced, r.Total-Capital)
 	}

@@ -34,12 +34,15 @@ func (noLock) Update(ctx context.Context, f func(locks.Grant) error) error {
 }
 
 var workers = map[string]func(*worker){
-	"whole":           func(*worker) {},
-	"without-journal": func(w *worker) { w.mutex = unprotected{w.mutex} },
-	"without-lock":    func(w *worker) { w.mutex = noLock{} },
-	"failing":         func(*worker) { panic("out of order") },
-	"slow":            func(*worker) { time.Sleep(50 * time.Millisecond) },
-	"starved":         func(*worker) { _, _ = io.Copy(io.Discard, os.Stdin) },
+	"whole": func(*worker) {},
+	"without-journal": func(w *worker) {
+		whole := w.group
+		w.group = func(from, to int) locker { return unprotected{whole(from, to)} }
+	},
+	"without-lock": func(w *worker) { w.group = func(int, int) locker { return noLock{} } },
+	"failing":      func(*worker) { panic("out of order") },
+	"slow":         func(*worker) { time.Sleep(50 * time.Millisecond) },
+	"starved":      func(*worker) { _, _ = io.Copy(io.Discard, os.Stdin) },
 }
 
 func TestMain(m *testing.M) {
@@ -127,10 +130,10 @@ func TestAFailingWorkerEndsTheDemo(t *testing.T) {
 
 // The tests below use a file for a device: only the choice between the two needs a real one.
 
-func auditor(t *testing.T, s *site) *locks.Mutex {
+func auditor(t *testing.T, s *site) *locks.Participant {
 	me, err := s.pool.Attach("auditor")
 	require.NoError(t, err)
-	return me.Mutex(0)
+	return me
 }
 
 func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
@@ -145,9 +148,9 @@ func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
 			require.NoError(t, err)
 			_, err = me.Mutex(0).TryLock()
 			require.NoError(t, err)
-			b.desks[29].passages.Add(1)
+			b.tellers[29].passages.Add(1)
 			b.bank.accounts[0].Add(1)
-			require.NoError(t, me.Mutex(0).Protect(bytesOf(&b.bank)))
+			require.NoError(t, me.Mutex(0).Protect(locks.Part(&b.bank)))
 		}
 		_, err = onDevice(path)
 		require.ErrorIs(t, err, locks.ErrInUse, "the first demo is still running")
@@ -160,7 +163,7 @@ func TestADeviceIsUsedAgainAfterADemoWasKilled(t *testing.T) {
 		status, err := second.pool.Status()
 		require.NoError(t, err)
 		assert.Nil(t, status.Mutexes[0].Holder)
-		assert.Zero(t, b.desks[29].passages.Load())
+		assert.Zero(t, b.tellers[29].passages.Load())
 		assert.False(t, status.Mutexes[0].Interrupted)
 		assert.EqualValues(t, Capital, b.bank.Total())
 		require.NoError(t, second.close())

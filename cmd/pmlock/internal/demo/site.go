@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -71,7 +72,7 @@ func onDevice(path string) (*site, error) {
 // reopen opens an earlier demo's pool with fresh queues, and refuses any other.
 func reopen(path string) (*locks.Pool, error) {
 	options := geometry
-	options.MustExist = true
+	options.MustExist, options.Mutexes = true, 0
 	errForeign := fmt.Errorf("pool %q: %w: it is not a demo's, and was left alone; give a blank device", path, fs.ErrExist)
 	pool, err := locks.Open(path, options)
 	if errors.Is(err, locks.ErrMismatch) {
@@ -101,23 +102,39 @@ func isDemos(pool *locks.Pool, status locks.Status) bool {
 }
 
 // furnish gives the pool a fresh board, whatever an earlier demo left.
-func (s *site) furnish(mutex *locks.Mutex) (*board, error) {
-	b := Overlay[board](s.pool.Data())
+func (s *site) furnish(me *locks.Participant) (*board, error) {
+	b, err := locks.Root[board](s.pool)
+	if err != nil {
+		return nil, err
+	}
 	b.signature.Store(signature)
-	if err := s.pool.Persist(bytesOf(&b.signature)); err != nil {
+	if err := s.pool.Persist(locks.Part(&b.signature)); err != nil {
 		return nil, err
 	}
-	if err := s.pool.Release(0); err != nil && !errors.Is(err, locks.ErrNotHeld) {
+	all, err := mutexesOf(s.pool)
+	if err != nil {
 		return nil, err
 	}
-	// An earlier demo's last transfer is rolled back here, and not over the new books.
-	if _, err := mutex.TryLock(); err != nil {
-		return nil, err
+	for _, index := range all {
+		if err := s.pool.Release(index); err != nil && !errors.Is(err, locks.ErrNotHeld) {
+			return nil, err
+		}
 	}
-	b.latest.Store(0)
-	clear(bytesOf(&b.desks))
-	b.bank.Reset()
-	return b, errors.Join(s.pool.Persist(bytesOf(&b.bank)), mutex.Unlock())
+	return b, me.Group(all...).Update(context.Background(), func(locks.Grant) error {
+		b.latest.Store(0)
+		clear(locks.Part(&b.tellers))
+		b.bank.Reset()
+		return s.pool.Persist(locks.Part(&b.bank))
+	})
+}
+
+// mutexesOf returns the indices of a pool's mutexes.
+func mutexesOf(pool *locks.Pool) (all []int, err error) {
+	status, err := pool.Status()
+	for _, mutex := range status.Mutexes {
+		all = append(all, mutex.Index)
+	}
+	return all, err
 }
 
 func (s *site) path() string { return descriptorPath(s.file.Fd()) }

@@ -15,7 +15,7 @@ import (
 // poolDescriptor is where a worker finds the pool.
 const poolDescriptor = 3
 
-// locker is the part of *locks.Mutex that a worker uses.
+// locker is the part of *locks.Group that a worker uses.
 type locker interface {
 	Update(context.Context, func(locks.Grant) error) error
 	Protect(...[]byte) error
@@ -26,7 +26,7 @@ type worker struct {
 	index  int
 	board  *board
 	random *rand.Rand
-	mutex  locker
+	group  func(from, to int) locker // of the mutexes that two accounts are under
 }
 
 // Work is the body of a worker process. args are those that Run adds to
@@ -52,7 +52,12 @@ func work(args []string, alter func(*worker)) (err error) {
 	if err != nil {
 		return err
 	}
-	w := &worker{index: index, board: b, random: rand.New(rand.NewPCG(seed, 0)), mutex: me.Mutex(0)}
+	all, err := mutexesOf(pool)
+	if err != nil {
+		return err
+	}
+	w := &worker{index: index, board: b, random: rand.New(rand.NewPCG(seed, 0))}
+	w.group = func(from, to int) locker { return me.Group(from%len(all), to%len(all)) }
 	alter(w)
 
 	ctx, stop := context.WithCancel(context.Background())
@@ -61,8 +66,11 @@ func work(args []string, alter func(*worker)) (err error) {
 		_, _ = io.Copy(io.Discard, os.Stdin) // an error ends it too
 	}()
 	// Even at closing time: nobody else may enter until we have.
-	if len(me.Interrupted()) > 0 {
-		err = w.pass(context.Background())
+	if held := me.Interrupted(); len(held) > 0 {
+		err = me.Group(held...).Update(context.Background(), func(grant locks.Grant) error {
+			b.tellers[index].count(grant)
+			return nil
+		})
 	}
 	for err == nil {
 		err = w.pass(ctx)
@@ -86,28 +94,32 @@ func parseArgs(args []string) (index int, seed uint64, ok bool) {
 	return index, seed, badIndex == nil && badSeed == nil && index >= 0 && index < MaxWorkers
 }
 
-// pass makes one transfer under the lock.
+// pass makes one transfer.
 func (w *worker) pass(ctx context.Context) error {
-	desk := &w.board.desks[w.index]
-	desk.phase.Store(inLock)
-	err := w.mutex.Update(ctx, func(grant locks.Grant) error {
-		desk.phase.Store(inside)
-		defer desk.phase.Store(inLock)
+	from := w.random.IntN(Accounts)
+	to := (from + 1 + w.random.IntN(Accounts-1)) % Accounts
+	teller, both := &w.board.tellers[w.index], w.group(from, to)
+	teller.phase.Store(inLock)
+	err := both.Update(ctx, func(grant locks.Grant) error {
+		teller.phase.Store(inside)
+		defer teller.phase.Store(inLock)
 		w.board.latest.Store(int64(w.index))
-		if grant.Interrupted {
-			desk.reentries.Add(1)
-		}
-		if grant.RolledBack {
-			desk.undone.Add(1)
-		}
-		from := w.random.IntN(Accounts)
-		to := (from + 1 + w.random.IntN(Accounts-1)) % Accounts
-		return w.board.bank.Transfer(w.mutex.Protect, from, to, 1+w.random.Int64N(opening))
+		teller.count(grant)
+		return w.board.bank.Transfer(both.Protect, from, to, 1+w.random.Int64N(opening))
 	})
 	if err != nil {
 		return err
 	}
-	desk.phase.Store(outside)
-	desk.passages.Add(1)
+	teller.phase.Store(outside)
+	teller.passages.Add(1)
 	return nil
+}
+
+func (t *teller) count(grant locks.Grant) {
+	if grant.Interrupted {
+		t.reentries.Add(1)
+	}
+	if grant.RolledBack {
+		t.undone.Add(1)
+	}
 }

@@ -12,13 +12,15 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
-func TestTheCounterRises(t *testing.T) {
+func TestTheMoneyMoves(t *testing.T) {
 	t.Chdir(t.TempDir())
 	main()
 	main()
-	pool, err := locks.Open("counter.pool", locks.Options{MustExist: true})
+	pool, err := locks.Open("bank.pool", locks.Options{MustExist: true})
 	require.NoError(t, err)
-	assert.EqualValues(t, 2, pool.Data()[0])
+	b, err := locks.Root[books](pool)
+	require.NoError(t, err)
+	assert.Equal(t, books{-20, 20}, *b)
 	require.NoError(t, pool.Close())
 }
 

@@ -1,0 +1,55 @@
+package locks
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// acceptDamage requires that a pool is refused until it is repaired, and returns the next grant.
+func acceptDamage(t *testing.T, path string) Grant {
+	before := contents(t, path)
+	assert.ErrorIs(t, Check(path), ErrDamaged)
+	assert.ErrorIs(t, second(Open(path, Options{})), ErrDamaged)
+	assert.True(t, bytes.Equal(before, contents(t, path)))
+	require.NoError(t, errors.Join(Repair(path, RepairOptions{}), Check(path)))
+	p := open(t, path, Options{})
+	require.True(t, oneOf(p.Release(0), nil, ErrNotHeld))
+	return pass(t, attach(t, p, "next").Mutex(0))
+}
+
+func TestALostSectorNeverPassesForSound(t *testing.T) {
+	for _, persistence := range []Persistence{EveryStep, HolderOnly} {
+		p := diskPool(t, Options{DataSize: 4096, Persistence: persistence})
+		mu := hold(t, p, "me")
+		scribble(t, mu, p.Data()[:1024])
+		torn, holder, journal := slices.Clone(p.Data()), mu.shared.HolderWord().Bytes()&^511, journalAt(p)
+		require.NoError(t, p.Close())
+		for _, sector := range []int{holder, journal} {
+			raw := contents(t, p.path)
+			clear(raw[sector:][:512])
+			path := fileWith(t, raw)
+			settleIn(t, path, false)
+			grant := acceptDamage(t, path)
+			assert.True(t, grant.Interrupted && !grant.RolledBack && grant.Sequence > 1, "%+v", grant)
+			assert.Equal(t, torn, contents(t, path)[journal-4096:journal])
+		}
+	}
+}
+
+func TestACopyTakenWhileSectionsCommitIsDamaged(t *testing.T) {
+	p := diskPool(t, Options{DataSize: 4096})
+	mu := attach(t, p, "me").Mutex(0)
+	pass(t, mu)
+	copied := contents(t, p.path)[:p.state.DataOffset()+2048]
+	require.NoError(t, mu.UpdateParts(t.Context(), func(Grant) error {
+		p.Data()[0], p.Data()[4095] = 1, 1
+		return nil
+	}, p.Data()))
+	grant := acceptDamage(t, fileWith(t, append(copied, contents(t, p.path)[len(copied):]...)))
+	assert.True(t, grant.Interrupted && !grant.RolledBack && grant.Sequence > 2, "%+v", grant)
+}
