@@ -77,6 +77,22 @@ func TestWhatIsFoundWithNoCheck(t *testing.T) {
 			})
 			expect(errors.Is(err, errChangedMind), "Update gave %v", err)
 		}, "data[8:9]" + uncovered},
+		"undone by Rollback": {func(u user) { u.lock(); must(u.mu.Protect(u.word(0))); u.data[0] = 1; must(u.mu.Rollback()) }, ""},
+		"beside the parts of UpdateParts": {func(u user) {
+			must(u.mu.UpdateParts(u.ctx, func(locks.Grant) error { fill(u.data[:9], 1); return nil }, u.word(0)))
+		}, "data[8:9]" + uncovered},
+		"beside the parts of a group": {func(u user) {
+			g := u.Group(0, 1)
+			must(g.Update(u.ctx, func(locks.Grant) error { defer fill(u.data[:9], 1); return g.Protect(u.word(0)) }))
+		}, "data[8:9]" + uncovered},
+		"after Downgrade": {func(u user) {
+			u.lock()
+			must(u.mu.Protect(u.word(0)))
+			u.data[0] = 1
+			must(u.mu.Downgrade())
+			u.data[1] = 1
+			must(u.mu.RUnlock())
+		}, "data[1:2]" + reading},
 		"a rollback beside a reader": {func(u user) {
 			granted(u.Mutex(1).RLock(u.ctx))
 			dying, heir := other(u), other(u)
