@@ -159,6 +159,9 @@ func (g *Group) end(how outcome) error {
 		}
 		if how == commit {
 			g.shared[:last].Unlock(m, slot)
+			for _, member := range others {
+				member.trace(tracer.Committed)
+			}
 		} else {
 			g.shared[:last].Undo(m, slot)
 		}
