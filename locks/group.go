@@ -58,7 +58,7 @@ func (g *Group) Update(ctx context.Context, f func(Grant) error) (err error) {
 	}
 	var all Grant
 	for n, mu := range g.members {
-		grant, err := mu.lockInTurn(ctx, wait.Unconfirmed)
+		grant, err := mu.lock(ctx, wait.Unconfirmed, false)
 		if err != nil {
 			return join(err, g.abort(n))
 		}

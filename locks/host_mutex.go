@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -34,27 +35,41 @@ func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 		}
 		return host.Progress[Grant]{Err: host.ErrTurnTaken}
 	}
-	return h.progress(h.mu.begin(context.Background(), mode, try))
+	return h.progress(func() (bool, error) {
+		if !shared && h.mu.request.Fast(mode) {
+			return false, nil
+		}
+		h.mu.request.Begin(mode, try)
+		return h.step()
+	})
 }
 
-func (h hostMutex) Resume() host.Progress[Grant] {
-	return h.progress(h.mu.resume(context.Background(), true))
-}
+func (h hostMutex) Resume() host.Progress[Grant] { return h.progress(h.step) }
+
+func (h hostMutex) step() (asleep bool, err error) { return h.mu.step(context.Background()) }
 
 func (h hostMutex) GiveUp(reason error) error {
-	return h.progress(ending{stop: reason, fatal: fault.Try(h.mu.request.GiveUp)}).Err
+	_, err := h.mu.endCall(reason, fault.Try(h.mu.request.GiveUp))
+	return err
 }
 
 func (h hostMutex) Refusal(reason error) error { return h.mu.refusal(reason) }
 
-func (h hostMutex) progress(e ending) (p host.Progress[Grant]) {
-	if mu := h.mu; e.asleep() {
-		nap := mu.request.Nap
-		p.Nap = host.Nap{Word: mu.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}
+// progress takes a step, and ends the call unless it must sleep.
+func (h hostMutex) progress(step func() (asleep bool, err error)) (p host.Progress[Grant]) {
+	var asleep bool
+	var refused error
+	fatal := fault.Try(func() { asleep, refused = step() })
+	if asleep {
+		p.Nap = h.nap(h.mu.request.Nap)
 	} else {
-		p.Grant, p.Err = mu.conclude(e)
+		p.Grant, p.Err = h.mu.endCall(refused, fatal)
 	}
 	return p
+}
+
+func (h hostMutex) nap(n mem.Nap) host.Nap {
+	return host.Nap{Word: h.mu.mem.Futex(n.Bell), Expect: n.Expect, For: n.For}
 }
 
 func (h hostMutex) JoinCondition() (round uint64, held bool, err error) {
@@ -70,7 +85,7 @@ func (h hostMutex) StepCondition(round uint64) (host.Nap, error) {
 	if !asleep {
 		return host.Nap{}, err
 	}
-	return host.Nap{Word: h.mu.mem.Futex(nap.Bell), Expect: nap.Expect, For: nap.For}, nil
+	return h.nap(nap), nil
 }
 
 func (h hostMutex) LeaveCondition(round uint64, holds bool) {

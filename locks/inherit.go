@@ -22,6 +22,6 @@ func (me *Participant) inherit(returning bool) {
 		if mu.shared == nil { // the pool's Close has begun
 			fault.Raise(context.Cause(me.life))
 		}
-		mu.request.Bequeath(legacy, returning)
+		mu.request.Adopt(legacy, returning)
 	}
 }

@@ -18,7 +18,7 @@ func (me *Participant) Interrupted() []int {
 func (me *Participant) interrupted() (indexes []int) {
 	for index := range me.mutexes {
 		mu := me.mutexes[index].Load()
-		if mu == nil || !mu.dormant.Load() {
+		if mu == nil || !mu.deadHolder.Load() {
 			continue
 		}
 		held := true

@@ -38,10 +38,10 @@ type Mutex struct {
 	visits   visits
 	tag      readers.Tag
 	enrolled atomic.Bool // our mark may have the tag
-	// dormant says that our name died holding the mutex and has not asked for it
+	// deadHolder says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
-	dormant atomic.Bool
-	nudging sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
+	deadHolder atomic.Bool
+	nudging    sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
 
 	latest atomic.Pointer[interruption] // what readers were last told of an interrupted section
 
@@ -84,95 +84,13 @@ func (mu *Mutex) open() {
 	policy := wait.Policy{
 		Tag: mu.tag, Strict: p.options.StrictFIFO, TakeOverAfter: p.options.TakeOverAfter,
 		Spins: wait.Spins, Glance: wait.Glance,
+		Prompt: mu.tracer != nil, // most states of a crash test have a dead holder
 	}
-	local := p.watch.companies(mu.index)
+	local := p.watch.polls(mu.index)
 	mu.request.Init(mu.room, p.mem, mu.slot, system{mu}, &local.lobby, policy)
 	mu.condition.shared.Init(mu.room, p.mem, mu.slot, system{mu}, &local.condition)
 	mu.visits.barred.Store(false)
 	mu.turn.init()
-}
-
-// Lock waits for the mutex. If ctx ends first the error wraps the context's, and
-// says who holds the mutex. A request that was given up needs no further call.
-func (mu *Mutex) Lock(ctx context.Context) (Grant, error) {
-	if ctx == nil {
-		return Grant{}, errNilContext
-	}
-	if !mu.turn.tryEnter() {
-		return mu.lockInTurn(ctx, wait.Exclusive)
-	}
-	if ctx.Err() == nil { // begin, written out to keep an uncontended call shallow
-		switch granted, err := mu.fast(wait.Exclusive); {
-		case granted:
-			return mu.hold(), nil
-		case err != nil:
-			return Grant{}, mu.fail(err)
-		}
-	}
-	return mu.finish(ctx, mu.contend(ctx, wait.Exclusive, false))
-}
-
-// TryLock is Lock that returns ErrBusy and does not wait for a holder. It does
-// first clear away dead waiters, and a dead holder that may be taken over. While
-// the mutex is only changing hands it waits for that: for about 10 ms, or 0.1 s if
-// it must pass over a StrictFIFO waiter that is paused.
-func (mu *Mutex) TryLock() (Grant, error) { return mu.tryInTurn(wait.Exclusive) }
-
-func (mu *Mutex) lockInTurn(ctx context.Context, mode wait.Mode) (Grant, error) {
-	if !mu.turn.tryEnter() && (mu.turn.state.Load() == turnShut || !mu.turn.enter(ctx, mu.me.life)) {
-		return Grant{}, mu.refusal(ctx.Err())
-	}
-	return mu.lock(ctx, mode, false)
-}
-
-func (mu *Mutex) tryInTurn(mode wait.Mode) (Grant, error) {
-	if !mu.turn.tryEnter() {
-		return Grant{}, mu.refusal(ErrBusy)
-	}
-	return mu.lock(context.Background(), mode, true)
-}
-
-// lock runs in the caller's turn.
-func (mu *Mutex) lock(ctx context.Context, mode wait.Mode, try bool) (Grant, error) {
-	return mu.finish(ctx, mu.begin(ctx, mode, try))
-}
-
-// finish sees a call that has begun to its end.
-func (mu *Mutex) finish(ctx context.Context, e ending) (Grant, error) {
-	if e.asleep() {
-		e = mu.sleep(ctx)
-	}
-	return mu.conclude(e)
-}
-
-// conclude ends a call that asked for the mutex, and its turn.
-func (mu *Mutex) conclude(e ending) (Grant, error) {
-	switch {
-	case e.fatal != nil:
-		return Grant{}, mu.fail(e.fatal)
-	case e.stop != nil:
-		mu.turn.leave()
-		return Grant{}, mu.refusal(e.stop)
-	}
-	if mu.request.Mode() != wait.Shared {
-		return mu.hold(), nil
-	}
-	raceAcquire(mu)
-	grant := Grant(mu.request.Grant)
-	mu.enrolled.Store(true)
-	mu.trace(tracer.RLocked)
-	mu.turn.leave()
-	return grant, nil
-}
-
-// hold ends a call that was granted the mutex exclusively.
-func (mu *Mutex) hold() Grant {
-	raceAcquire(mu)
-	grant := Grant(mu.request.Grant)
-	mu.trace(tracer.Locked)
-	mu.section.begin()
-	mu.turn.hold()
-	return grant
 }
 
 // fail ends a call, and its turn, after an error that stopped it like a crash.

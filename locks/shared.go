@@ -33,7 +33,7 @@ func (mu *Mutex) RLock(ctx context.Context) (Grant, error) {
 	if err := mu.mayRead(); err != nil {
 		return Grant{}, err
 	}
-	return mu.lockInTurn(ctx, wait.Shared)
+	return mu.lock(ctx, wait.Shared, false)
 }
 
 // TryRLock is RLock that returns ErrBusy and does not wait for a writer, as TryLock.
@@ -44,7 +44,7 @@ func (mu *Mutex) TryRLock() (Grant, error) {
 	if err := mu.mayRead(); err != nil {
 		return Grant{}, err
 	}
-	return mu.tryInTurn(wait.Shared)
+	return mu.lock(context.Background(), wait.Shared, true)
 }
 
 // RUnlock gives up one of this Mutex's holds in shared mode.
@@ -163,7 +163,7 @@ func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err 
 	if markErr != nil {
 		return Grant{}, false, mu.lateFault(markErr)
 	}
-	if !marked && mu.dormant.Load() {
+	if !marked && mu.deadHolder.Load() {
 		return Grant{}, false, nil
 	}
 	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
@@ -195,11 +195,11 @@ func (mu *Mutex) lateFault(err error) error {
 // mayRead refuses a reader whom no wait would help.
 func (mu *Mutex) mayRead() error {
 	p := mu.me.pool
-	if !mu.dormant.Load() {
+	if !mu.deadHolder.Load() {
 		return nil
 	}
 	return p.use(func() {
-		if mu.shared.Record(p.mem).Holder() == mu.slot && mu.dormant.Load() {
+		if mu.shared.Record(p.mem).Holder() == mu.slot && mu.deadHolder.Load() {
 			fault.Raise(fmt.Errorf("mutex %d: %w: this name died holding it; take it exclusively first", mu.index, ErrDeadlock))
 		}
 	})

@@ -22,7 +22,7 @@ func (s system) Take() bool {
 	mu := s.mu
 	taken := sure(mu.me.fd.TryLock(poolfile.Own(mu.slot, mu.index, 1)))
 	if taken {
-		mu.dormant.Store(false)
+		mu.deadHolder.Store(false)
 	}
 	return taken
 }
@@ -33,7 +33,7 @@ func (s system) Yield(alive bool) {
 		must(mu.me.fd.Unlock(poolfile.Drive(mu.slot, mu.index)))
 		return
 	}
-	mu.dormant.Store(true)
+	mu.deadHolder.Store(true)
 	must(mu.me.fd.Unlock(poolfile.Own(mu.slot, mu.index, 1)))
 }
 
@@ -73,19 +73,19 @@ func (p *Pool) waits(i mem.ID, index int) bool {
 type watch struct {
 	mu       sync.Mutex
 	seen     map[int]sighting
-	sleepers map[int]*companies
+	sleepers map[int]*polls
 }
 
-type companies struct{ lobby, condition wait.Company }
+type polls struct{ lobby, condition wait.SharedPoll }
 
-func (w *watch) companies(index int) *companies {
+func (w *watch) polls(index int) *polls {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.sleepers == nil {
-		w.sleepers = map[int]*companies{}
+		w.sleepers = map[int]*polls{}
 	}
 	if w.sleepers[index] == nil {
-		w.sleepers[index] = new(companies)
+		w.sleepers[index] = new(polls)
 	}
 	return w.sleepers[index]
 }

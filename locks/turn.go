@@ -40,9 +40,9 @@ func (t *turn) tryEnter() bool {
 	return t.waiters.Load() == 0 && t.state.CompareAndSwap(turnOpen, turnBusy)
 }
 
-// enter returns false if either context ends first.
+// enter returns false if the turn is shut, or either context ends first.
 func (t *turn) enter(ctx, life context.Context) bool {
-	if life.Err() != nil {
+	if life.Err() != nil || t.state.Load() == turnShut {
 		return false
 	}
 	t.waiters.Add(1)

@@ -45,7 +45,7 @@ func (mu *Mutex) UpdateParts(ctx context.Context, f func(Grant) error, parts ...
 	if err := mu.me.pool.checkParts(parts); err != nil {
 		return mu.wrap(err)
 	}
-	grant, err := mu.lockInTurn(ctx, wait.Unconfirmed)
+	grant, err := mu.lock(ctx, wait.Unconfirmed, false)
 	if err == nil {
 		err = mu.confirmWith(parts)
 	}

@@ -205,8 +205,14 @@ func (s *Set) Reads(m *mem.Mem, i mem.ID) bool { return m.Load(s.marks.At(i))&co
 // Possible reports whether there may be a reader.
 func (s *Set) Possible(m *mem.Mem) bool { return m.Load(s.summary) != nobody }
 
+// Present reports whether there is a reader, alive or dead.
+func (s *Set) Present(m *mem.Mem) bool { return s.After(m, 0) != 0 }
+
 // After returns the first slot after i that has a reader, or 0.
 func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID {
+	if !s.Possible(m) {
+		return 0
+	}
 	for i++; i <= s.marks.Len; i++ {
 		if s.Reads(m, i) {
 			return i

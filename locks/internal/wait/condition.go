@@ -81,8 +81,8 @@ type Condition struct {
 type Round uint64
 
 // Init readies c for slot me. m must not wait.
-func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System, company *Company) {
-	*c = Condition{room: room, m: m, sleeper: sleeper{lobby: room.condition, me: me, system: system, company: company, callsWake: true}}
+func (c *Condition) Init(room Room, m *mem.Mem, me mem.ID, system System, poll *SharedPoll) {
+	*c = Condition{room: room, m: m, sleeper: sleeper{lobby: room.condition, m: m, me: me, system: system, poll: poll}}
 }
 
 // Join adds a waiter, which holds the mutex and then unlocks it.
@@ -98,7 +98,7 @@ func (c *Condition) Join() Round {
 	}
 	if c.asleep++; c.asleep == 1 {
 		c.alarm = alarm{}
-		c.alarm.until(s.system.Now(), s.show(c.m, 0, false))
+		c.alarm.until(s.system.Now(), s.show(0))
 	}
 	return c.round
 }
@@ -114,20 +114,21 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 	nap.Expect = c.m.Listen(nap.Bell)
 	if c.alarm.due(now) {
 		s.tick = max(s.tick, c.alarm.period)
-		s.checkHead(c.m, now)
+		s.checkHead(now)
 		if s.head {
 			c.oversee(now)
 		}
 	}
-	period := s.show(c.m, 0, false)
-	if s.mine == 0 {
+	was := s.mine
+	period := s.renewPlace(0)
+	if !s.replace(c.m, s.me, was, s.mine) { // we have been called
 		if c.asleep > 1 {
 			s.disturb(c.m, s.me)
 		}
 		c.wake()
 		return mem.Nap{}, false
 	}
-	nap.For = c.alarm.until(now, period)
+	nap.For = c.alarm.until(now, s.findRole(period))
 	return nap, true
 }
 
@@ -136,7 +137,7 @@ func (c *Condition) Leave(round Round, holds bool) {
 	s := &c.sleeper
 	if round == c.round {
 		if c.asleep--; c.asleep == 0 {
-			s.forget(c.m)
+			s.forget()
 		}
 	}
 	switch {
@@ -154,7 +155,7 @@ func (room *Room) NudgeCondition(m *mem.Mem, i mem.ID) { room.condition.disturb(
 
 // Evict ends the slot's waits. They will Step no more.
 func (c *Condition) Evict() {
-	c.sleeper.forget(c.m)
+	c.sleeper.forget()
 	c.room.vacateCondition(c.m, c.sleeper.me)
 	c.room.NudgeCondition(c.m, c.sleeper.me)
 }
@@ -163,7 +164,7 @@ func (c *Condition) Evict() {
 func (c *Condition) wake() {
 	c.round++
 	c.asleep = 0
-	c.sleeper.forget(c.m)
+	c.sleeper.forget()
 }
 
 // disturb is Nudge for a bell with several listeners. It changes the ticket, or one

@@ -7,18 +7,19 @@
 // release, and only it polls for deaths. This is Dice and Kogan's concurrency
 // restriction (arXiv 1905.10818), with the hand-off of Linux's mutex as its claim.
 //
-//	          free, unclaimed; or StrictFIFO                  granted
-//	arrives ------------------------------------> in the queue -------> holds
-//	   | busy                        free; or passed  ^   | must wait: gives up
-//	   v           the oldest        despite a claim  |   v the right to drive
-//	asleep ----------------------> head --------------'  asleep, and queued
-//	   ^                            | overdue: claims     | its turn, unanswered
-//	   '-- no sign of life: roll call                     '-> drained by the head
+// Read in this order:
 //
-// Nothing here blocks. Step returns the nap that it wants, so that the caller may
+//	states.go    a slot's standing, a call's phase, and their moves
+//	request.go   a call, from Begin to its end; it joins the four types below
+//	slot.go      asking the paper's lock
+//	fairness.go  who may ask, and when
+//	sleeper.go   a place in the lobby, and how long to sleep there
+//	watch.go     looking after the dead and the paused
+//
+// Nothing here blocks. Step returns the sleep that it wants, so that the caller may
 // be a goroutine, a C thread or the simulator. Every sleep follows one order:
 // Listen, publish the place, look, sleep. Every event follows the other: store, look
 // for the sleeper, Nudge. So no wake-up is lost unless the waker dies or is paused,
-// and timeouts are there for that alone. No time is stored in the pool, since
+// and timeouts are there for that alone. No time is stored in a lobby, since
 // processes may have different clocks.
 package wait

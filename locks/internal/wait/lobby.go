@@ -5,12 +5,12 @@ import "github.com/pmlock/pmlock/internal/mem"
 // The door of a lobby:
 //
 //	bits 63..32  the next ticket
-//	bit  12      some place may be detained
-//	bit  11      the head claims the next turn
+//	bit  12      some place may be deferred
+//	bit  11      the head claims the next grant
 //	bits 10..0   the head, or 0
 const (
 	claimed   = 1 << mem.IDBits
-	detaining = claimed << 1
+	deferring = claimed << 1
 	oneTicket = 1 << 32
 )
 
@@ -21,7 +21,7 @@ const (
 //	             times patience callers who gave up have waited for its answer
 //	bits 23..8   the low bits of the sequence at its last look
 //	bit  5       signalled: a Signal chose it, and is not yet spent
-//	bit  4       detained: it is StrictFIFO, and cannot join the queue yet
+//	bit  4       deferred: it is StrictFIFO, and cannot join the queue yet
 //	bit  3       it would take over from a named holder
 //	bits 2..0    its presence
 type place uint64
@@ -29,7 +29,7 @@ type place uint64
 const (
 	presenceMask  place = 7
 	takesOver     place = 1 << 3
-	detained      place = 1 << 4
+	deferred      place = 1 << 4
 	signalled     place = 1 << 5
 	sequenceShift       = 8
 	looksMask     place = 0xff << lookShift
@@ -44,10 +44,11 @@ const (
 	near                    // it looks again so soon that it can be left to sleep
 )
 
-func (p place) presence() place     { return p & presenceMask }
-func (p place) present() bool       { return p.presence() >= far }
-func (p place) ticket() uint32      { return uint32(p >> 32) }
-func (p place) before(q place) bool { return int32(p.ticket()-q.ticket()) < 0 }
+func (p place) presence() place           { return p & presenceMask }
+func (p place) present() bool             { return p.presence() >= far }
+func (p place) with(presence place) place { return p&^presenceMask | presence }
+func (p place) ticket() uint32            { return uint32(p >> 32) }
+func (p place) before(q place) bool       { return int32(p.ticket()-q.ticket()) < 0 }
 
 // lobby is the position of a line of sleepers in memory. It starts as zeros.
 type lobby struct {
@@ -57,6 +58,19 @@ type lobby struct {
 }
 
 func (l *lobby) place(m *mem.Mem, i mem.ID) place { return place(m.Load(l.places.At(i))) }
+
+func (l *lobby) replace(m *mem.Mem, i mem.ID, old, p place) bool {
+	return m.CAS(l.places.At(i), uint64(old), uint64(p))
+}
+
+// nudge wakes slot i, unless that is 0.
+func (l *lobby) nudge(m *mem.Mem, i mem.ID) {
+	if i != 0 {
+		m.Nudge(l.bells.At(i))
+	}
+}
+
+func (l *lobby) claimed(m *mem.Mem) bool { return m.Load(l.door)&claimed != 0 }
 
 // headOf returns the slot that a door names, or 0.
 func (l *lobby) headOf(door uint64) mem.ID {
@@ -159,7 +173,7 @@ func (l *lobby) claim(m *mem.Mem, i mem.ID) {
 // call asks a sleeper to show that it is there. Until it does, it is not made the head.
 func (l *lobby) call(m *mem.Mem, i mem.ID) {
 	for p := l.place(m, i); p.present(); p = l.place(m, i) {
-		if m.CAS(l.places.At(i), uint64(p), uint64(p&^(presenceMask|looksMask)|called)) {
+		if l.replace(m, i, p, p.with(called)&^looksMask) {
 			m.Rouse(l.bells.At(i))
 			return
 		}
@@ -180,7 +194,7 @@ func (l *lobby) callRoll(m *mem.Mem, me mem.ID) {
 func (l *lobby) markAbsent(m *mem.Mem) {
 	for i := mem.ID(1); i <= l.places.Len; i++ {
 		if p := l.place(m, i); p.presence() == called {
-			m.CAS(l.places.At(i), uint64(p), uint64(p&^presenceMask|absent))
+			l.replace(m, i, p, p.with(absent))
 		}
 	}
 }

@@ -5,45 +5,6 @@ import (
 
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
-	"github.com/pmlock/pmlock/locks/internal/readers"
-)
-
-// System is what the kernel does for one slot on one mutex.
-type System interface {
-	// Now reads a clock that never goes back.
-	Now() time.Duration
-	// Take gets the right to drive our own request, and makes us alive. It returns
-	// false while a helper has that right.
-	Take() bool
-	// Yield gives that right up. Unless alive is set, we then count as dead.
-	Yield(alive bool)
-	// Drive is that of mutex.Rights.
-	Drive(i mem.ID, f func())
-	// Recover is that of mutex.Rights.
-	Recover(i mem.ID) bool
-	// Alive reports whether another slot's participant is alive.
-	Alive(i mem.ID) bool
-	// DeadFor returns how long ago it was first asked about this holder's death.
-	DeadFor(r mutex.Record, sequence uint64) time.Duration
-}
-
-// Policy is a participant's settings.
-type Policy struct {
-	Strict        bool          // join the queue at once
-	TakeOverAfter time.Duration // from a dead named holder; 0 is never
-	Spins         int
-	Glance        uint64 // see the constant
-	Tag           readers.Tag
-}
-
-// Mode is the way in which a call wants the mutex.
-type Mode uint8
-
-// The modes.
-const (
-	Exclusive Mode = iota
-	Shared
-	Unconfirmed // Exclusive, by mutex.Take: the caller adds to the grant's barrier
 )
 
 // Outcome is how a Step ended.
@@ -56,170 +17,284 @@ const (
 	Busy                   // a try is over, without
 )
 
+// A mutex that changes hands more often than once in briskPassage is busy enough that
+// waking the head would slow its holders, so the head polls. Without this, a tight loop of
+// two under None can take both cores and fall to a third of its rate.
+const (
+	briskPassage = 3 * time.Microsecond
+	pollPeriod   = 50 * time.Microsecond
+)
+
 // Request is one slot's side of one mutex. It makes one call at a time:
 // Fast, or else Begin and then Step.
 type Request struct {
 	Grant mutex.Grant // after Granted
 	Nap   mem.Nap     // after Asleep
 
-	Room
-	policy Policy
-	m      *mem.Mem // stops at a wait
-	queue  *mem.Mem // first spins there, through spinner
-	stop   spinner
+	site
+	slot     slot
+	fairness fairness
+	sleeper  sleeper
+	watch    watch
 
-	ready    bool // we have the right to drive, and no request
-	driving  bool
-	dormant  bool // our name died holding the mutex, and we count as dead
-	stranger bool // the slot's request was another participant's
-	queued   bool // the slot may have a request, stopped at stop.bell if that is set
-
-	draining bool // it holds the paper's lock, and waits for readers
-
-	timed     bool // the section began at grantedAt, after a long wait among slow ones
-	grantedAt time.Duration
-	passed    passed
-
-	sleeper sleeper
-	call    call
-	watch   watch
+	phase phase
+	call  call
 }
 
 // call is what lasts from Begin to the end of a call.
 type call struct {
-	mode         Mode
-	try, arrived bool
-	began        time.Duration
-	beganAt      uint64 // the sequence then
-	headSince    time.Duration
-	alarm
-	claimed      bool
-	claimedAt    uint64 // the sequence then
-	sequence     uint64 // at the last look
-	looked, woke time.Duration
-	waitsOutTurn bool // and then claims before it asks, or the holder would take the mutex back
-	looks        int
-	wary         bool // the next look at the head comes early
-	barred       bool // a helper has the right to drive
+	mode          Mode
+	began, looked moment
+	woke          time.Duration
+	alarm         alarm
+}
+
+// moment is a time, and the mutex's sequence then.
+type moment struct {
+	time     time.Duration
+	sequence uint64
 }
 
 // Init readies r for slot me, whose participant has just attached. m must not wait.
-func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, company *Company, policy Policy) {
-	*r = Request{Room: room, policy: policy, m: m, driving: true, sleeper: sleeper{lobby: room.lobby, me: me, system: system, company: company}}
-	r.stop.spins = policy.Spins
-	r.queue = m.WithWaiter(&r.stop)
+func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, poll *SharedPoll, policy Policy) {
+	*r = Request{site: site{Room: room, m: m, me: me, system: system, policy: policy}}
+	r.slot = slot{site: &r.site, spinning: m.WithWaiter(&r.slot)}
+	r.fairness = fairness{site: &r.site}
+	r.sleeper = sleeper{lobby: room.lobby, m: m, me: me, system: system, poll: poll}
+	r.watch = watch{site: &r.site, slot: &r.slot}
 }
 
-// Bequeath follows Inherit. returning says that the slot's last occupant had our name.
+// Adopt follows Inherit. returning says that the slot's last occupant had our name.
 // We may never ask for this mutex, so whatever is left is others' to clear away.
-func (r *Request) Bequeath(legacy Legacy, returning bool) {
-	r.dormant, r.queued, r.stranger = legacy == Hold, true, !returning
-	r.yield()
+func (r *Request) Adopt(legacy Legacy, returning bool) {
+	switch {
+	case legacy == Hold:
+		r.slot.yield(deadHolder)
+	case returning:
+		r.slot.yield(parked)
+	default:
+		r.slot.yield(orphaned)
+	}
 	r.x.WakeHead(r.m)
 }
 
+// Ready reports whether a passage that meets nobody needs nothing of r.
+func (r *Request) Ready() bool { return r.slot.standing == idle && !r.fairness.timed }
+
+// Unsettle says that such a passage, made outside r, has stopped.
+func (r *Request) Unsettle() { r.slot.become(driving) }
+
 // Fast is the whole of an uncontended call that is not Shared. If it returns false, Begin follows.
 func (r *Request) Fast(mode Mode) bool {
-	if !r.ready {
-		return false
-	}
-	door := r.m.Load(r.lobby.door)
-	if door&(claimed|detaining) != 0 || r.x.Queue.Contended(r.m) || door&mem.IDMask != 0 && !r.mayPass(door) {
-		return false
-	}
 	r.call.mode = mode
-	return r.enter()
+	return r.slot.standing == idle && r.fairness.mayPass() && r.slot.enter(mode, &r.Grant)
+}
+
+// Leaving comes before the release of an exclusive grant.
+func (r *Request) Leaving() {
+	if r.fairness.timed {
+		r.fairness.leaveTimed()
+	}
+}
+
+// Begin starts a call. A try does not wait for a holder.
+func (r *Request) Begin(mode Mode, try bool) {
+	now := r.now()
+	r.call = call{mode: mode, began: now, looked: now, woke: now.time}
+	if try {
+		r.watch.ping.answered = false
+		r.enterPhase(trying)
+	} else {
+		r.enterPhase(arriving)
+	}
 }
 
 // Mode returns that of the latest call.
 func (r *Request) Mode() Mode { return r.call.mode }
 
-// Unsettle says that the slot's driver began a request outside r, and stopped.
-func (r *Request) Unsettle() { r.ready, r.queued, r.stop.bell = false, true, mem.Bell{} }
-
-// Begin starts a call. A try does not wait for a holder.
-func (r *Request) Begin(mode Mode, try bool) {
-	now, sequence := r.sleeper.system.Now(), r.x.Sequence(r.m)
-	r.watch.summons.answered = false
-	r.call = call{mode: mode, try: try, began: now, beganAt: sequence, looked: now, sequence: sequence}
-}
-
 // Step takes the call as far as it goes without a sleep.
 func (r *Request) Step() Outcome {
-	if r.call.try {
+	arrived := r.phase == arriving
+	switch r.phase {
+	case trying:
 		return r.stepTry()
-	}
-	if !r.call.arrived {
-		if r.call.arrived = true; r.arrive() {
-			return Granted
+	case arriving:
+		if r.ask() || !r.slot.queued() && r.fairness.maySpin() && r.spin() && r.ask() {
+			return r.end(Granted)
 		}
-	} else if r.call.woke = r.sleeper.system.Now(); !r.call.waitsOutTurn && r.advance(r.sleeper.head) {
-		return r.granted()
+	default:
+		r.call.woke = r.system.Now()
+		if r.ask() {
+			return r.leaveLobby()
+		}
 	}
 	for {
-		switch granted, again := r.look(); {
-		case granted:
-			return r.granted()
-		case !again:
+		now, due, brisk := r.prepare()
+		if r.phase == heading && !r.slot.queued() {
+			if r.fairness.claimIfOverdue(r.call.began.time, now) {
+				r.enterPhase(claiming)
+				r.spin()
+			} else if brisk {
+				r.Nap.Expect, r.Nap.For, r.call.alarm = r.m.Ignore(r.Nap.Bell), pollPeriod, alarm{}
+				return Asleep
+			}
+		}
+		r.lookAfterOthers(now, due, arrived)
+		stops := r.slot.stops
+		if r.ask() {
+			return r.leaveLobby()
+		}
+		if r.slot.stops == stops && r.flags()&deferred == r.sleeper.mine&deferred {
+			r.Nap.For = r.call.alarm.until(now, r.longestSleep())
 			return Asleep
 		}
+		// It has stopped at another wait, for which it has not listened yet.
 	}
+}
+
+// ask runs the request, if that may get it anywhere, and reports a grant.
+func (r *Request) ask() bool {
+	if r.call.mode == Shared && r.slot.read(&r.Grant) {
+		return true
+	}
+	return r.slot.settle() && (r.slot.queued() || r.mayJoin()) && r.slot.enter(r.call.mode, &r.Grant)
+}
+
+func (r *Request) mayJoin() bool {
+	if r.phase == trying {
+		return r.free(r.m) && !r.readersRefuse()
+	}
+	return r.fairness.mayJoin(r.phase)
+}
+
+// prepare listens, shows our place, and gives up the right to drive, in that order. due says
+// that it is time to look for deaths, and brisk that the mutex has been changing hands quickly.
+func (r *Request) prepare() (now time.Duration, due, brisk bool) {
+	s, c, last := &r.sleeper, &r.call, r.call.looked
+	c.looked = r.now()
+	r.watch.note(c.looked)
+	passages := c.looked.sequence - last.sequence
+	now = c.looked.time
+	due, brisk = c.alarm.due(now), passages > max(1, uint64((now-last.time)/briskPassage))
+	if due {
+		s.tick = max(s.tick, c.alarm.period)
+	}
+	if due && r.phase == waiting {
+		// If it is the head's move, look again soon, until the head has shown that it is there.
+		vouched := s.checkHead(now) && s.wary
+		s.wary = !vouched && r.x.Record(r.m).Holder() == 0 && !r.Readers.Present(r.m)
+	}
+
+	r.Nap.Bell = r.lobby.bells.At(r.me)
+	if r.slot.deep() {
+		r.Nap.Bell = r.slot.bell.At
+	}
+	r.Nap.Expect = r.m.Listen(r.Nap.Bell)
+	was := s.mine
+	r.Nap.For = s.show(r.flags())
+	r.fairness.placeChanged(was, s.mine)
+	r.slot.park()
+
+	if !s.head {
+		r.enterPhase(waiting)
+	} else if r.phase < heading {
+		r.enterPhase(heading)
+		r.fairness.headSince = now
+	}
+	return now, due, brisk
+}
+
+func (r *Request) flags() place {
+	flags := place(uint16(r.call.looked.sequence)) << sequenceShift
+	if r.policy.TakeOverAfter > 0 {
+		flags |= takesOver
+	}
+	if r.policy.Strict && (!r.slot.queued() || r.slot.foreign() || r.slot.obstacle == atHelper) {
+		flags |= deferred
+	}
+	return flags
+}
+
+// lookAfterOthers is the head's duty, and that of any whom the head would not help.
+func (r *Request) lookAfterOthers(now time.Duration, due, arrived bool) {
+	if r.phase >= heading || due && r.slot.deep() {
+		r.watch.oversee(now, due || r.policy.Prompt)
+	} else if r.policy.TakeOverAfter > 0 && !arrived {
+		r.watch.takeOver()
+	}
+	if due && r.slot.obstacle == atReaders {
+		r.watch.liveReader()
+	}
+}
+
+// longestSleep shortens the sleeper's own period where no wake-up would tell of a change.
+func (r *Request) longestSleep() time.Duration {
+	longest := r.Nap.For
+	if r.slot.deep() || r.slot.obstacle == atReaders || r.slot.obstacle == atHelper {
+		longest = min(longest, r.sleeper.nextTick())
+	}
+	if left := r.watch.takeOverIn; left > 0 && r.x.Record(r.m).Holder() != 0 {
+		longest = min(longest, left)
+	}
+	return longest
+}
+
+// leaveLobby ends a call that had a place, and has been granted.
+func (r *Request) leaveLobby() Outcome {
+	c := &r.call
+	waited := c.looked.time - c.began.time
+	r.x.Stats().Waited(r.m, max(c.woke-c.began.time, waited))
+	r.sleeper.waitedLong = waited > firstSleep
+	if c.mode != Shared {
+		r.fairness.granted(waited, c.looked.sequence-c.began.sequence)
+	}
+	r.depart(c.mode != Shared)
+	return r.end(Granted)
 }
 
 // GiveUp ends a call. A request in the queue stays there, for whoever meets it to
 // clear away, or for our next call to take back.
 func (r *Request) GiveUp() {
-	s, c := &r.sleeper, &r.call
-	behind, queued := s.mine != 0 && !s.head, r.queued
-	r.withdraw()
-	if r.depart(false); queued {
+	from, queued, began := r.phase, r.slot.queued(), r.call.began
+	r.slot.withdraw()
+	r.depart(false)
+	r.enterPhase(outside)
+	if queued {
 		r.x.WakeHead(r.m) // it may have left the request to us
 	}
 	// One look, or callers with short deadlines would never get past a death or a pause.
-	now := s.system.Now()
-	if behind {
-		s.checkHead(r.m, now)
-		if head := r.lobby.head(r.m); head != 0 && now-c.began >= patience && r.free(r.m) && r.x.Sequence(r.m) == c.beganAt {
+	now := r.system.Now()
+	if from == waiting {
+		r.sleeper.checkHead(now)
+		if head := r.lobby.head(r.m); head != 0 && now-began.time >= patience && r.free(r.m) && r.x.Sequence(r.m) == began.sequence {
 			r.lobby.call(r.m, head)
-			r.lobby.appoint(r.m, s.me, false)
+			r.lobby.appoint(r.m, r.me, false)
 		}
 	}
-	r.oversee(now, true)
-	r.bequeathSummons(now)
-	if c.looks > 0 {
-		r.x.Stats().Waited(r.m, now-c.began)
+	r.watch.oversee(now, true)
+	r.watch.recordSilence(now)
+	if from >= waiting {
+		r.x.Stats().Waited(r.m, now-began.time)
 	}
 }
 
 // Crash follows an error that has stopped a call.
-func (r *Request) Crash() { r.sleeper.forget(r.m) }
+func (r *Request) Crash() { r.sleeper.forget() }
 
-// withdraw clears our request away if it is in the way already, and else leaves it.
-func (r *Request) withdraw() {
-	me := r.sleeper.me
-	if !r.queued || r.dormant {
-		return
-	}
-	if r.x.Queue.NeedsDriver(r.m, me) && r.take() && r.x.Queue.Drain(r.m, me) {
-		r.ready, r.queued, r.stranger = true, false, false
-	}
-	r.yieldRequest()
-	r.stop.bell, r.draining = mem.Bell{}, false
-}
-
-func (r *Request) granted() Outcome {
-	c := &r.call
-	r.x.Stats().Waited(r.m, max(c.woke, c.looked)-c.began)
-	r.sleeper.waitedLong = c.looked-c.began > doze
-	if c.mode != Shared && !r.policy.Strict && c.looked-c.began >= patience && r.slow() {
-		r.timed, r.grantedAt = true, r.sleeper.system.Now()
-	}
-	r.depart(c.mode != Shared)
-	return Granted
-}
+// StoodStill returns for how long the mutex has not been seen to change hands.
+func (r *Request) StoodStill() time.Duration { return r.call.looked.time - r.watch.since.time }
 
 func (r *Request) depart(quiet bool) {
 	was := r.sleeper.mine
-	r.sleeper.depart(r.m, quiet)
-	r.passDetention(was)
+	r.sleeper.depart(quiet)
+	r.fairness.placeChanged(was, 0)
 }
+
+func (r *Request) end(o Outcome) Outcome {
+	r.enterPhase(outside)
+	return o
+}
+
+func (r *Request) enterPhase(to phase) { move(phases, &r.phase, to, r.policy.OnMove) }
+
+func (s *site) now() moment { return moment{s.system.Now(), s.x.Sequence(s.m)} }

@@ -37,7 +37,7 @@ func (*rig) DeadFor(mutex.Record, uint64) time.Duration { return 0 }
 // ask makes a first call, which must end as given.
 func (r *rig) ask(t *testing.T, me mem.ID, want Outcome) *Request {
 	request := new(Request)
-	request.Init(r.Room, r.m, me, r, new(Company), Policy{Glance: Glance})
+	request.Init(r.Room, r.m, me, r, new(SharedPoll), Policy{Glance: Glance})
 	request.Begin(Exclusive, false)
 	require.Equal(t, want, request.Step())
 	return request
@@ -45,7 +45,7 @@ func (r *rig) ask(t *testing.T, me mem.ID, want Outcome) *Request {
 
 func TestAHeadThatGetsNoCoreIsNotPassedForLong(t *testing.T) {
 	const passage = time.Microsecond
-	for sleepers, turn := range map[mem.ID]time.Duration{1: patience, 3: shortestTurn} {
+	for sleepers, turn := range map[mem.ID]time.Duration{1: patience, 3: leastLead} {
 		r := newRig()
 		passer, head := r.ask(t, 1, Granted), r.ask(t, 2, Asleep)
 		for i := range sleepers - 1 {
@@ -65,7 +65,7 @@ func TestAHeadThatGetsNoCoreIsNotPassedForLong(t *testing.T) {
 func TestAnInterruptedGrantWakesThoseThatWereCalledInVain(t *testing.T) {
 	r := newRig()
 	var waiter Condition
-	waiter.Init(r.Room, r.m, 3, r, new(Company))
+	waiter.Init(r.Room, r.m, 3, r, new(SharedPoll))
 	nap, asleep := waiter.Step(waiter.Join())
 	require.True(t, asleep)
 

@@ -40,6 +40,13 @@ func Around(x *mutex.Mutex) Room {
 	}
 }
 
+// ConditionPlaces returns each slot's place among the condition's waiters. While all
+// are 0, Signal and Broadcast do nothing.
+func (room *Room) ConditionPlaces() mem.Array { return room.condition.places }
+
+// Marks returns each slot's count of readers.
+func (room *Room) Marks() mem.Array { return room.x.Queue.Spare.Field(markWord) }
+
 // Waiting reports whether slot i has a place in the lobby. All sleepers have one,
 // in the queue or not, and the dead keep theirs.
 func (room *Room) Waiting(m *mem.Mem, i mem.ID) bool { return room.lobby.place(m, i) != 0 }
@@ -71,7 +78,7 @@ const (
 
 // Inherit is for a new occupant of slot i, which has the right to drive it. It
 // clears the slot's hints, and its request if that need not wait. Unless Nothing is
-// left, the caller must then make a Request and Bequeath it.
+// left, the caller must then make a Request and Adopt it.
 func (room *Room) Inherit(m *mem.Mem, i mem.ID) Legacy {
 	if room.Waiting(m, i) {
 		room.lobby.leave(m, i, false)

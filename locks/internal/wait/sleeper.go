@@ -6,56 +6,96 @@ import (
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
+// The head looks for deaths after firstTick, and then ever less often. lastTick bounds
+// both the delay that a death causes and the CPU that a long wait takes. A head that shows
+// no sign of life for silence is replaced.
+const (
+	firstTick = 2 * time.Millisecond
+	lastTick  = 24 * time.Millisecond
+	silence   = 3 * lastTick
+)
+
+// The others look at the head: once after firstSleep if the line is short, and then every
+// nearLook if they are next. The rest look every farLook for each place ahead of them, up
+// to rarestLook.
+const (
+	shortLine  = 64
+	firstSleep = 10 * time.Millisecond
+	nearLook   = 30 * time.Millisecond
+	farLook    = 50 * time.Millisecond
+	rarestLook = 4 * time.Second
+)
+
 // sleeper is one slot's stay in a lobby. It keeps the place, and replaces a head
 // that has died or been paused.
 type sleeper struct {
 	lobby
-	me      mem.ID
-	system  System
-	company *Company
-	// waitedLong says that the last stay outlasted a doze. A Go thread that dozes and then
-	// sleeps costs far more than one that does either.
+	m      *mem.Mem
+	me     mem.ID
+	system System
+	poll   *SharedPoll
+	// waitedLong says that the last stay outlasted firstSleep. A Go thread that takes a short
+	// sleep and then a long one costs far more than one that takes either.
 	waitedLong bool
-	enlisted   bool
-	// callsWake says that a call is not answered, but ends the stay: show leaves the
-	// place as it is, and clears mine.
-	callsWake bool
 
 	mine place // what we last showed; 0 outside the lobby
 	head bool
-	tick time.Duration // the length of the last nap that a look ended
+	wary bool          // the next look comes early, however far back we are
+	tick time.Duration // the length of the last sleep that ran out
 
 	// What the head last showed, and since when. It is kept across calls, or callers
 	// with short deadlines would never get past a paused head.
-	watched      mem.ID
-	watchedPlace place
-	watchedSince time.Duration
+	watched sighting
+}
+
+// sighting is a place that has not changed for a while.
+type sighting struct {
+	slot  mem.ID
+	place place
+	since time.Duration
+}
+
+// renew reports whether the slot or its place has changed, and starts again if so.
+func (s *sighting) renew(slot mem.ID, p place, now time.Duration) bool {
+	if s.slot == slot && s.place == p {
+		return false
+	}
+	*s = sighting{slot, p, now}
+	return true
 }
 
 // show publishes the place, finds out who is the head, and returns how long to sleep.
-// The caller has listened. wary asks for an early look at the head.
-func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
-	was := s.mine
-	if was == 0 {
-		s.mine = s.takeTicket(m)
+// The caller has listened.
+func (s *sleeper) show(flags place) time.Duration {
+	period := s.renewPlace(flags)
+	s.m.Store(s.places.At(s.me), uint64(s.mine))
+	return s.findRole(period)
+}
+
+// renewPlace sets mine to what must be shown next. It returns how long to sleep behind the head.
+func (s *sleeper) renewPlace(flags place) time.Duration {
+	if s.mine == 0 {
+		s.mine = s.takeTicket(s.m)
 	}
-	presence, nap := s.depth(m, wary)
+	presence, period := s.depth()
+	if presence == near {
+		s.leavePoll()
+	}
 	looks := place(uint8(s.mine>>lookShift)+1) << lookShift
 	s.mine = s.mine&^(oneTicket-1) | looks | flags | presence
-	if was == 0 || !s.callsWake {
-		m.Store(s.places.At(s.me), uint64(s.mine))
-	} else if !m.CAS(s.places.At(s.me), uint64(was), uint64(s.mine)) {
-		s.mine = 0
-		return 0
-	}
+	return period
+}
 
+// findRole follows the store of mine. It returns period, unless we are the head.
+func (s *sleeper) findRole(period time.Duration) time.Duration {
 	wasHead := s.head
-	if s.head = s.appoint(m, s.me, false) == s.me; !s.head {
-		return nap
+	s.head = s.appoint(s.m, s.me, false) == s.me
+	if !s.head {
+		return period
 	}
 	if !wasHead {
 		s.tick = 0
-		s.discharge(m)
+		s.leavePoll()
 	}
 	return s.nextTick()
 }
@@ -63,76 +103,65 @@ func (s *sleeper) show(m *mem.Mem, flags place, wary bool) time.Duration {
 // nextTick is how long to sleep for whoever must notice a death.
 func (s *sleeper) nextTick() time.Duration { return min(max(2*s.tick, firstTick), lastTick) }
 
-// depth says how long to sleep if we are not the head.
-func (s *sleeper) depth(m *mem.Mem, wary bool) (presence place, nap time.Duration) {
-	behind := int32(0)
+func (s *sleeper) depth() (presence place, period time.Duration) {
+	m, behind := s.m, int32(0)
 	if head := s.lobby.head(m); head != 0 && head != s.me {
 		behind = int32(s.mine.ticket() - s.place(m, head).ticket())
 	}
+	justCame := s.tick == 0 && behind <= shortLine
 	switch {
-	case s.tick == 0 && behind <= shortLine:
-		if s.discharge(m); s.waitedLong {
-			return near, nearLook
-		}
-		return near, doze
-	case wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
-		s.discharge(m)
+	case justCame && !s.waitedLong:
+		return near, firstSleep
+	case justCame || s.wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
 		return near, nearLook
 	}
-	nap = min(time.Duration(behind)*farLook, rarestLook)
-	first := !s.enlisted
-	if nap, s.enlisted = s.company.enlist(s.me, first, nap), true; first {
-		// Those that arrived together must not look together.
+	period, isNew := s.poll.join(s.me, min(time.Duration(behind)*farLook, rarestLook))
+	if isNew { // those that arrived together must not look together
 		const goldenRatio, steps = 0x9e3779b9, 64
-		nap = nap / steps * time.Duration(1+s.mine.ticket()*goldenRatio/(1<<32/steps))
+		period = period / steps * time.Duration(1+s.mine.ticket()*goldenRatio/(1<<32/steps))
 	}
-	return far, nap
+	return far, period
 }
 
-// discharge leaves the company, and wakes whoever must look in our place.
-func (s *sleeper) discharge(m *mem.Mem) {
-	if !s.enlisted {
-		return
-	}
-	s.enlisted = false
-	if next := s.company.discharge(s.me); next != 0 {
-		m.Nudge(s.bells.At(next))
+// leavePoll wakes whoever must look in our place.
+func (s *sleeper) leavePoll() {
+	if s.mine.presence() == far {
+		s.nudge(s.m, s.poll.leave(s.me))
 	}
 }
 
 // checkHead calls the roll if the head is dead or has been silent for too long. It
 // reports whether the head has shown a sign of life since the last check.
-func (s *sleeper) checkHead(m *mem.Mem, now time.Duration) (lively bool) {
-	head := s.lobby.head(m)
+func (s *sleeper) checkHead(now time.Duration) (lively bool) {
+	head := s.lobby.head(s.m)
 	if head == 0 || head == s.me {
 		return false
 	}
-	if shown := s.place(m, head); head != s.watched || shown != s.watchedPlace {
-		s.watched, s.watchedPlace, s.watchedSince, lively = head, shown, now, true
-	}
-	if now-s.watchedSince >= silence || !s.system.Alive(head) {
-		s.callRoll(m, s.me)
-		s.appoint(m, s.me, false)
+	lively = s.watched.renew(head, s.place(s.m, head), now)
+	if now-s.watched.since >= silence || !s.system.Alive(head) {
+		s.callRoll(s.m, s.me)
+		s.appoint(s.m, s.me, false)
 	}
 	return lively
 }
 
-// depart leaves the lobby, if we are in it.
-func (s *sleeper) depart(m *mem.Mem, quiet bool) {
+// depart leaves the lobby, if we are in it. quiet is that of appoint.
+func (s *sleeper) depart(quiet bool) {
 	if s.mine == 0 {
 		return
 	}
-	s.leave(m, s.me, quiet)
+	s.leave(s.m, s.me, quiet)
 	if !s.head && !quiet {
-		_, deputy := s.oldest(m, 0)
-		s.promote(m, deputy)
+		_, deputy := s.oldest(s.m, 0)
+		s.promote(s.m, deputy)
 	}
-	s.forget(m)
+	s.forget()
 }
 
-func (s *sleeper) forget(m *mem.Mem) {
-	s.mine, s.head, s.tick = 0, false, 0
-	s.discharge(m)
+// forget ends the stay, and leaves the place as it is.
+func (s *sleeper) forget() {
+	s.leavePoll()
+	s.mine, s.head, s.wary, s.tick = 0, false, false, 0
 }
 
 // alarm is when a sleeper next looks for deaths. Being woken does not put that off.

@@ -1,36 +1,55 @@
 package wait
 
-import "github.com/pmlock/pmlock/internal/mem"
+import (
+	"time"
 
-// stepTry never takes a place. It waits only while the mutex is changing hands.
+	"github.com/pmlock/pmlock/internal/mem"
+)
+
+// handOver is how long a try waits for a mutex that has no holder, and tryPoll how often it looks.
+const (
+	handOver = 10 * time.Millisecond
+	tryPoll  = 200 * time.Microsecond
+)
+
+// stepTry is Step in phase trying.
 func (r *Request) stepTry() Outcome {
-	me := r.sleeper.me
-	another := func() bool {
-		holder := r.x.Record(r.m).Holder()
-		return holder != 0 && holder != me
+	if r.tryOnce() {
+		return r.end(Granted)
 	}
-	if !another() && r.advance(false) {
-		return Granted
+	now := r.system.Now()
+	r.watch.oversee(now, true)
+	if r.tryOnce() {
+		return r.end(Granted)
 	}
-	r.yieldRequest()
-	now := r.sleeper.system.Now()
-	if r.oversee(now, true); !another() && r.advance(false) {
-		return Granted
-	}
-	r.yieldRequest()
-	limit := HandOver
+	limit := handOver
 	if r.watch.unanswered != 0 {
 		limit += 2 * grace
 	}
-	taken := another() || r.watch.summons.answered || r.call.mode != Shared && r.liveReader()
-	if taken || r.x.Sequence(r.m) != r.call.beganAt || now-r.call.began > limit {
-		if r.queued {
-			r.withdraw()
+	taken := r.heldByAnother() || r.watch.ping.answered || r.readersRefuse()
+	if taken || r.x.Sequence(r.m) != r.call.began.sequence || now-r.call.began.time > limit {
+		if r.slot.queued() {
+			r.slot.withdraw()
 			r.x.WakeHead(r.m)
 		}
-		return Busy
+		return r.end(Busy)
 	}
-	r.Nap = mem.Nap{Bell: r.lobby.bells.At(me), For: tryPoll}
+	r.Nap = mem.Nap{Bell: r.lobby.bells.At(r.me), For: tryPoll}
 	r.Nap.Expect = r.m.Listen(r.Nap.Bell)
 	return Asleep
 }
+
+func (r *Request) tryOnce() bool {
+	if !r.heldByAnother() && r.ask() {
+		return true
+	}
+	r.slot.park()
+	return false
+}
+
+func (r *Request) heldByAnother() bool {
+	holder := r.x.Record(r.m).Holder()
+	return holder != 0 && holder != r.me
+}
+
+func (r *Request) readersRefuse() bool { return r.call.mode != Shared && r.watch.liveReader() }

@@ -7,25 +7,44 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 )
 
-// watch is what a request has seen of the mutex. It is kept across calls, or callers
-// with short deadlines would never get past a pause, or learn why they time out.
+const (
+	// grace is how long a sleeper has to act on a grant or a signal that waits for it.
+	grace = 100 * time.Millisecond
+	// Stall is how long a mutex may stand still before a waiter suspects more than
+	// a slow holder.
+	Stall = time.Second
+)
+
+// watch clears a mutex's way of the dead, the paused and those who gave up.
 type watch struct {
-	sequence uint64
-	since    time.Duration // when that was first seen
-	seen     bool
-	helped   bool          // a thorough look has cleared the way since
-	verified time.Duration // when the mutex was last searched for damage
-
-	thorough   bool          // this look asks the kernel whether sleepers are alive
-	unanswered mem.ID        // a sleeper whose turn has come, found by this look
-	takeOverIn time.Duration // how much longer the holder must stay dead, or 0
-	mourned    mutex.Record  // the dead holder of which the others have been told
-
-	summons summons
+	*site
+	slot *slot
+	seen
 }
 
-// summons is a call to a sleeper whose turn has come.
-type summons struct {
+// seen is what has been learnt since the mutex last changed hands. It is kept across calls,
+// or callers with short deadlines would never get past a pause, or learn why they time out.
+type seen struct {
+	since    moment
+	known    knowledge
+	verified time.Duration // when the mutex was last searched for damage
+
+	unanswered mem.ID        // a sleeper for whom the queue waits, found by the last look
+	takeOverIn time.Duration // how much longer the holder must stay dead, or 0
+	reported   mutex.Record  // the dead holder of which the others have been told
+	ping       ping
+}
+
+type knowledge uint8
+
+const (
+	unseen   knowledge = iota
+	noted              // since is set
+	searched           // and the last search asked the kernel who is alive
+)
+
+// ping is a call to a sleeper for whom the queue waits.
+type ping struct {
 	slot       mem.ID
 	since      time.Duration
 	shown      place // its place, at shownAt
@@ -34,105 +53,127 @@ type summons struct {
 	answered   bool // it is awake, and has had to wait again
 }
 
-func (w *watch) note(sequence uint64, now time.Duration) {
-	if !w.seen || sequence != w.sequence {
-		*w = watch{sequence: sequence, since: now, seen: true}
+func (w *watch) note(now moment) {
+	if w.known == unseen || now.sequence != w.since.sequence {
+		w.seen = seen{since: now, known: noted}
 	}
 }
 
-// StoodStill returns for how long the mutex has not been seen to change hands.
-func (r *Request) StoodStill() time.Duration { return r.call.looked - r.watch.since }
-
-// oversee clears the mutex's way of the dead, the paused and those who gave up.
-// Unless it is thorough it does only what needs no death.
-func (r *Request) oversee(now time.Duration, thorough bool) {
-	w, m := &r.watch, r.m
-	w.note(r.x.Sequence(m), now)
-	w.unanswered, w.thorough = 0, thorough
-	switch holder := r.x.Record(m).Holder(); {
-	case !thorough && (holder != 0 || r.free(m)):
+// oversee is one look. Unless it is thorough it does only what needs no death.
+func (w *watch) oversee(now time.Duration, thorough bool) {
+	m := w.m
+	w.note(moment{now, w.x.Sequence(m)})
+	w.unanswered = 0
+	switch holder := w.x.Record(m).Holder(); {
+	case !thorough && (holder != 0 || w.free(m)):
 		return
-	case holder != 0 && w.helped && !r.takeOver():
+	case !thorough:
+		w.known = noted
+		w.x.Help(m, w.me, helper{w, false})
+		return
+	case holder != 0 && w.known == searched && !w.takeOver():
 		return // while one holder stays, no more waiters can come into the way
 	}
-	w.helped = thorough
-	if r.help(); !thorough || r.x.Record(m).Holder() != 0 {
+	w.known = searched
+	w.help()
+	if w.x.Record(m).Holder() != 0 {
 		return
 	}
-	if w.unanswered != 0 && now-w.since >= patience {
-		r.summon(now)
+	if w.unanswered != 0 && now-w.since.time >= patience {
+		w.pingUnanswered(now)
 	}
-	if now-max(w.since, w.verified) >= Stall && (r.queued || !r.free(m)) {
+	if now-max(w.since.time, w.verified) >= Stall && (w.slot.queued() || !w.free(m)) {
 		// Somebody is paused, or the state is damaged. Damage is raised here, or was
 		// only a lost ring, which asking again makes good.
-		r.x.Check(m)
-		r.x.Verify(m)
-		w.verified, r.stop.bell = now, mem.Bell{}
+		w.x.Check(m)
+		w.x.Verify(m)
+		w.verified = now
+		if w.slot.obstacle == atBell {
+			w.slot.obstacle = noObstacle
+		}
 	}
 }
 
-func (r *Request) help() { r.x.Help(r.m, r.sleeper.me, helper{r}) }
+func (w *watch) help() { w.x.Help(w.m, w.me, helper{w, true}) }
 
-func (r *Request) takeOver() bool {
-	r.watch.thorough, r.watch.takeOverIn = true, 0
-	return r.x.TakeOver(r.m, r.sleeper.me, helper{r})
+func (w *watch) takeOver() bool {
+	w.takeOverIn = 0
+	return w.x.TakeOver(w.m, w.me, helper{w, true})
 }
 
-// summon calls a sleeper whose turn has come, then everybody, and in the end
-// passes over all who have not answered.
-func (r *Request) summon(now time.Duration) {
+// pingUnanswered calls the sleeper for whom the queue waits, then everybody, and in
+// the end passes over all who have not answered.
+func (w *watch) pingUnanswered(now time.Duration) {
 	const first = grace / 4
-	s, slot := &r.watch.summons, r.watch.unanswered
+	p, slot := &w.ping, w.unanswered
 	switch {
-	case s.slot != slot || r.lobby.place(r.m, slot).present():
-		r.lobby.call(r.m, slot)
-		*s = summons{slot: slot, since: now, shown: r.lobby.place(r.m, slot), shownAt: now, answered: s.slot == slot}
-	case !s.rollCalled && now-s.since >= first:
-		r.lobby.callRoll(r.m, r.sleeper.me)
-		s.since, s.rollCalled = now, true
-	case s.rollCalled && now-s.since >= grace-first:
-		r.lobby.markAbsent(r.m)
-		*s = summons{}
-		r.help()
+	case p.slot != slot || w.lobby.place(w.m, slot).present():
+		w.lobby.call(w.m, slot)
+		*p = ping{slot: slot, since: now, shown: w.lobby.place(w.m, slot), shownAt: now, answered: p.slot == slot}
+	case !p.rollCalled && now-p.since >= first:
+		w.lobby.callRoll(w.m, w.me)
+		p.since, p.rollCalled = now, true
+	case p.rollCalled && now-p.since >= grace-first:
+		w.lobby.markAbsent(w.m)
+		*p = ping{}
+		w.help()
 	}
-	r.lobby.appoint(r.m, r.sleeper.me, false) // the head may be among those called
+	w.lobby.appoint(w.m, w.me, false) // the head may be among those called
 }
 
-// bequeathSummons adds the time for which we have waited for an answer to the place of
-// the one summoned, so that it adds up among callers who each give up too soon.
-func (r *Request) bequeathSummons(now time.Duration) {
-	s := &r.watch.summons
-	if s.slot == 0 || s.shown.presence() != called {
+// recordSilence adds the time for which we have waited for an answer to the place of
+// the one called, so that it adds up among callers who each give up too soon.
+func (w *watch) recordSilence(now time.Duration) {
+	p := &w.ping
+	if p.slot == 0 || p.shown.presence() != called {
 		return
 	}
-	waited := time.Duration(s.shown&looksMask>>lookShift) + (now-s.shownAt)/patience
-	next := s.shown&^looksMask | place(waited)<<lookShift
+	waited := time.Duration(p.shown&looksMask>>lookShift) + (now-p.shownAt)/patience
+	next := p.shown&^looksMask | place(waited)<<lookShift
 	if waited >= grace/patience {
-		next = s.shown&^presenceMask | absent
+		next = p.shown.with(absent)
 	}
 	// If it fails, the sleeper has answered, or another has counted the same time.
-	if r.m.CAS(r.lobby.places.At(s.slot), uint64(s.shown), uint64(next)) && next.presence() == absent {
-		r.help()
+	if w.lobby.replace(w.m, p.slot, p.shown, next) && next.presence() == absent {
+		w.help()
 	}
-	s.shown, s.shownAt = r.lobby.place(r.m, s.slot), now
+	p.shown, p.shownAt = w.lobby.place(w.m, p.slot), now
 }
 
-// helper implements mutex.Rights.
-type helper struct{ r *Request }
+// liveReader wipes the marks of the dead until it finds a reader that is alive, and
+// reports whether it did. While that one stays, the others make no difference.
+func (w *watch) liveReader() bool {
+	for i := w.Readers.After(w.m, 0); i != 0; i = w.Readers.After(w.m, i) {
+		if i == w.me || w.system.Alive(i) {
+			return true
+		}
+		w.system.Drive(i, func() {
+			if !w.system.Alive(i) { // the slot may have been taken since
+				w.Readers.Wipe(w.m, i)
+			}
+		})
+	}
+	return false
+}
 
-// Drive leaves alone the request of a sleeper that may yet answer its turn.
+// helper implements mutex.Rights. Unless it is thorough, it takes everybody to be alive.
+type helper struct {
+	*watch
+	thorough bool
+}
+
+// Drive leaves alone the request of a sleeper that may yet answer.
 func (h helper) Drive(i mem.ID, f func()) {
-	r, system := h.r, h.r.sleeper.system
-	seen := r.lobby.place(r.m, i)
-	if seen.presence() > absent && (!r.watch.thorough || system.Alive(i)) {
-		r.watch.unanswered = i
+	seen := h.lobby.place(h.m, i)
+	if seen.presence() > absent && (!h.thorough || h.system.Alive(i)) {
+		h.unanswered = i
 		return
 	}
 	drove := false
-	system.Drive(i, func() {
+	h.system.Drive(i, func() {
 		// Its participant may have taken the request back since we looked.
 		drove = true
-		if now := r.lobby.place(r.m, i); now == seen || !now.present() {
+		if now := h.lobby.place(h.m, i); now == seen || !now.present() {
 			f()
 		}
 	})
@@ -140,32 +181,31 @@ func (h helper) Drive(i mem.ID, f func()) {
 		return
 	}
 	// Either may have wanted that right, and the mutex may now be free.
-	if r.Waiting(r.m, i) {
-		r.m.Rouse(r.lobby.bells.At(i))
+	if h.Waiting(h.m, i) {
+		h.m.Rouse(h.lobby.bells.At(i))
 	}
-	if r.lobby.head(r.m) != r.sleeper.me {
-		r.x.WakeHead(r.m)
+	if h.lobby.head(h.m) != h.me {
+		h.x.WakeHead(h.m)
 	}
 }
 
-func (h helper) Recover(i mem.ID) bool { return h.r.sleeper.system.Recover(i) }
+func (h helper) Recover(i mem.ID) bool { return h.system.Recover(i) }
 
 func (h helper) Forfeits(record mutex.Record, name string, sequence uint64) bool {
-	r, w := h.r, &h.r.watch
 	switch {
-	case !w.thorough || r.sleeper.system.Alive(record.Holder()):
+	case !h.thorough || h.policy.TakeOverAfter < 0 || h.system.Alive(record.Holder()):
 		return false
 	case name == "":
 		return true
 	}
-	if r.sleeper.head && w.mourned != record {
-		w.mourned = record
-		r.lobby.nudgeAll(r.m, r.sleeper.me, takesOver) // each counts on its own clock
+	if h.reported != record && h.lobby.head(h.m) == h.me {
+		h.reported = record
+		h.lobby.nudgeAll(h.m, h.me, takesOver) // each has a time of its own to wait for
 	}
-	deadFor := r.sleeper.system.DeadFor(record, sequence) // which notes the death for others
-	if r.policy.TakeOverAfter == 0 {
+	deadFor := h.system.DeadFor(record, sequence) // which notes the death for others
+	if h.policy.TakeOverAfter == 0 {
 		return false
 	}
-	w.takeOverIn = r.policy.TakeOverAfter - deadFor
-	return w.takeOverIn <= 0
+	h.takeOverIn = h.policy.TakeOverAfter - deadFor
+	return h.takeOverIn <= 0
 }

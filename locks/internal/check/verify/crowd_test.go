@@ -12,7 +12,6 @@ import (
 	"github.com/pmlock/pmlock/internal/sim"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/state"
-	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
 // crowd configures the harness for package wait: users that sleep on futexes, and
@@ -28,7 +27,7 @@ type crowd struct {
 	strict, anonymous, takesOver uint64 // masks
 	readers, consumers           uint64 // masks; see habit
 	mortal                       uint64 // a mask: may never come back
-	impatient                    uint64 // a mask: may try, give up, and then come back as a stranger
+	impatient                    uint64 // a mask: may try, give up, and then come back as another participant
 	protects                     bool   // writers change two lines under the journal
 	reopens                      bool   // whoever finds nobody else in the pool is its first opener, after a kill too
 
@@ -236,12 +235,4 @@ func (r *crowdRun) atEnd(w *sim.World) {
 			w.Failf("p%d ends with %d passages to go", p, left)
 		}
 	})
-}
-
-func (r *crowdRun) policy(p mem.ID) (policy wait.Policy) {
-	policy.Tag = tag
-	if policy.Strict = r.strict&bit(p) != 0; r.takesOver&bit(p) != 0 {
-		policy.TakeOverAfter = takeOverAfter
-	}
-	return policy
 }

@@ -26,8 +26,8 @@ type visitor struct {
 	now        time.Duration
 	holds      int  // mutexes, in either mode
 	helping    bool // it has another slot's right to drive
-	dormant    []bool
-	stranger   bool // the request in its slot is an earlier participant's
+	deadHolder    []bool
+	orphan   bool // the request in its slot is an earlier participant's
 	attaches   int  // how many participants it has been
 	unclaimed  int  // naps in a row as a head with no claim
 	counted    bool // this passage is counted already
@@ -40,7 +40,7 @@ func newVisitor(r *crowdRun, p *sim.Proc) *visitor {
 	n := r.crowd.mutexes
 	return &visitor{
 		crowdRun: r, p: p, m: p.Impatient.WithFutexes(), rooms: make([]wait.Room, n), requests: make([]wait.Request, n),
-		conditions: make([]wait.Condition, n), deaths: make([]death, n), dormant: make([]bool, n),
+		conditions: make([]wait.Condition, n), deaths: make([]death, n), deadHolder: make([]bool, n),
 	}
 }
 
@@ -64,8 +64,8 @@ func (v *visitor) live() {
 	}
 	v.open()
 	v.attach(!v.is(v.anonymous))
-	for n, dormant := range v.dormant {
-		if dormant {
+	for n, deadHolder := range v.deadHolder {
+		if deadHolder {
 			v.write(n, false)
 		}
 	}
@@ -131,19 +131,27 @@ func (v *visitor) attach(returning bool) {
 			x.Abandon(v.m, me)
 		}
 		v.rooms[n] = wait.Around(x)
-		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.Company), v.policy(me))
-		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.Company))
+		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.SharedPoll), v.policy())
+		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.SharedPoll))
 		legacy := v.rooms[n].Inherit(v.m, me)
-		if v.dormant[n] = legacy == wait.Hold; legacy != wait.Nothing {
-			v.requests[n].Bequeath(legacy, returning)
+		if v.deadHolder[n] = legacy == wait.Hold; legacy != wait.Nothing {
+			v.requests[n].Adopt(legacy, returning)
 		}
 	}
+}
+
+func (v *visitor) policy() wait.Policy {
+	policy := wait.Policy{Tag: tag, Strict: v.is(v.strict), OnMove: v.moved}
+	if v.is(v.takesOver) {
+		policy.TakeOverAfter = takeOverAfter
+	}
+	return policy
 }
 
 // acquire asks for mutex n. It returns false if it has lost interest.
 func (v *visitor) acquire(n int, mode wait.Mode) bool {
 	// It is impatient once, so that a search ends.
-	if v.is(v.impatient) && !v.dormant[n] && v.oneIn(2) {
+	if v.is(v.impatient) && !v.deadHolder[n] && v.oneIn(2) {
 		if v.ask(n, mode, v.oneIn(2), true) {
 			return true
 		}
@@ -152,11 +160,11 @@ func (v *visitor) acquire(n int, mode wait.Mode) bool {
 		}
 		if v.mayPause(); v.holds == 0 && v.oneIn(2) {
 			v.attach(false)
-			v.stranger = true
+			v.orphan = true
 		}
 	}
 	v.ask(n, mode, false, false)
-	v.stranger = false
+	v.orphan = false
 	return true
 }
 
@@ -164,7 +172,7 @@ func (v *visitor) acquire(n int, mode wait.Mode) bool {
 func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	r := &v.requests[n]
 	v.arrive(try)
-	if mode == wait.Shared && !v.dormant[n] {
+	if mode == wait.Shared && !v.deadHolder[n] {
 		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m) || s.Confirm(v.m, v.p.ID, tag)) {
 			r.Grant = mutex.Grant{Sequence: v.state.Mutex(n).Sequence(v.m)}
 			return true
@@ -176,7 +184,7 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	for naps := 0; ; naps++ {
 		switch r.Step() {
 		case wait.Granted:
-			v.dormant[n] = false
+			v.deadHolder[n] = false
 			return true
 		case wait.Busy:
 			return false
@@ -200,10 +208,10 @@ func (v *visitor) arrive(try bool) {
 	if !v.orderly() || try {
 		return
 	}
-	me, x, stranger := v.p.ID, v.state.Mutex(0), v.stranger
+	me, x, orphan := v.p.ID, v.state.Mutex(0), v.orphan
 	v.p.Note("arrives", func(w *sim.World) uint64 {
 		switch door := w.Word(x.Door()); {
-		case x.Queue.Pending(w.View(), me) && !stranger: // it takes its own place back
+		case x.Queue.Pending(w.View(), me) && !orphan: // it takes its own place back
 		case v.strict != 0:
 			w.Set(v.ahead.Of(me), w.Get(v.waiting))
 		case door&doorClaim != 0:
