@@ -47,7 +47,7 @@ type fairness struct {
 	*site
 	// As the head.
 	headSince time.Duration
-	claimedAt uint64 // the sequence then
+	lastAsked uint64 // the queue's youngest request at the claim
 	// As one that passes.
 	passed      ticketed
 	passedSince time.Duration
@@ -71,7 +71,7 @@ func (f *fairness) mayPass() bool {
 // mayJoin decides whether a call that is not a try may make a request.
 func (f *fairness) mayJoin(p phase) bool {
 	switch {
-	case p == claiming && f.x.Sequence(f.m)-f.claimedAt > 1:
+	case p == claiming && f.passedDespiteClaim():
 		return true
 	case p >= heading && f.free(f.m):
 		return true
@@ -80,6 +80,15 @@ func (f *fairness) mayJoin(p phase) bool {
 	}
 	return p == arriving && !f.lobby.claimed(f.m) && f.free(f.m)
 }
+
+// passedDespiteClaim goes by the queue, since readers do not raise the sequence.
+func (f *fairness) passedDespiteClaim() bool {
+	youngest := f.youngest()
+	return youngest != 0 && youngest != f.lastAsked
+}
+
+// youngest returns the node of the latest request, which no other has, or 0.
+func (f *fairness) youngest() uint64 { return f.m.Load(f.x.Queue.Levels[0].Filter.Tail) }
 
 // maySpin decides whether a call that has just arrived should poll for the mutex.
 func (f *fairness) maySpin() bool { return !f.policy.Strict && !f.lobby.claimed(f.m) }
@@ -91,7 +100,7 @@ func (f *fairness) claimIfOverdue(began, now time.Duration) bool {
 		return false
 	}
 	f.lobby.claim(f.m, f.me)
-	f.claimedAt = f.x.Sequence(f.m)
+	f.lastAsked = f.youngest()
 	return true
 }
 

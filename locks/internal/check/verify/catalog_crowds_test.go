@@ -3,6 +3,7 @@
 package verify
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/format"
@@ -78,7 +79,25 @@ func (c *catalog) waiting() {
 	c.sample(300, among("wait-everything-two-mutexes", 6, 4, storm(12, 2), everything))
 }
 
+// mixes sets one user of each policy and mode among three of each, beside a default
+// writer, without which readers would never meet the queue.
+func (c *catalog) mixes() {
+	kinds := []struct {
+		name           string
+		strict, reader uint64
+	}{{"writer", 0, 0}, {"reader", 0, 1}, {"strict-writer", 1, 0}, {"strict-reader", 1, 1}}
+	const three = 0b1110
+	for _, one := range kinds {
+		for _, others := range kinds {
+			c.sample(20, among(fmt.Sprintf("read-%s-among-%ss", one.name, others.name), 5, 6, storm(0, 0), crowd{
+				mixed: true, pace: overdue, strict: one.strict | others.strict*three, readers: one.reader | others.reader*three,
+			}))
+		}
+	}
+}
+
 func (c *catalog) sharing() {
+	c.mixes()
 	calm := storm(0, 0)
 	c.search(among("read", 2, 1, budget(0, 0, 1, 2), crowd{readers: 0b01}))
 	c.deep(among("read", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b011}))

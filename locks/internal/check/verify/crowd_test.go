@@ -28,6 +28,7 @@ type crowd struct {
 	readers, consumers           uint64 // masks; see habit
 	mortal                       uint64 // a mask: may never come back
 	impatient                    uint64 // a mask: may try, give up, and then come back as another participant
+	mixed                        bool   // each user keeps to its policy and mode, and a claim must stop them all
 	protects                     bool   // writers change two lines under the journal
 	reopens                      bool   // whoever finds nobody else in the pool is its first opener, after a kill too
 
@@ -61,6 +62,7 @@ type crowdRun struct {
 	waiting, ahead              sim.Ghost // a mask of those asleep in a call; per user, who must be served first
 	items, read                 sim.Ghost // produced and not consumed; the highest value that a reader has seen
 	boot, gate                  sim.Ghost // power losses; how many of them the pool has been opened after
+	joined                      sim.Ghost // in a mixed crowd, how many requests have joined the queue
 	opened                      sim.Ghost // with reopens, a mask of those who have it open
 }
 
@@ -74,7 +76,7 @@ func (c crowd) scenario() *sim.Scenario {
 	var g sim.Ghosts
 	r.kernel = newKernel(&g, c.users, c.mutexes)
 	r.left, r.ahead, r.reading = g.Array(c.users), g.Array(c.users), g.Array(c.mutexes)
-	for _, one := range []*sim.Ghost{&r.stalled, &r.hastyLeft, &r.pausesLeft, &r.mess, &r.waiting, &r.items, &r.read, &r.boot, &r.gate, &r.opened} {
+	for _, one := range []*sim.Ghost{&r.stalled, &r.hastyLeft, &r.pausesLeft, &r.mess, &r.waiting, &r.items, &r.read, &r.boot, &r.gate, &r.opened, &r.joined} {
 		*one = g.One()
 	}
 	names := make([]string, c.users)
@@ -187,6 +189,9 @@ func (r *crowdRun) demand(w *sim.World) bool {
 func (r *crowdRun) onOp(w *sim.World, p mem.ID, op mem.Op, _ uint64) {
 	if op.Kind == mem.OpWake {
 		r.wakeAll(w, op.Addr)
+	}
+	if r.mixed && op.Kind == mem.OpSwap && op.Addr == r.state.Mutex(0).Queue.Levels[0].Filter.Tail {
+		w.Set(r.joined, w.Get(r.joined)+1)
 	}
 	for n, o := range r.oracles {
 		if op.Kind == mem.OpStoreRelease && op.Addr == r.state.Mutex(n).HolderWord() && mutex.Record(op.New).Holder() == p {

@@ -39,6 +39,11 @@ var waitingFaults = []logicFault{
 		"overtook",
 	},
 	{
+		"count only the writers that pass a claim", "wait/fairness.go",
+		"return f.m.Load(f.x.Queue.Levels[0].Filter.Tail)", "if FAULT { return f.x.Sequence(f.m) }; TEXT",
+		"in spite of its claim",
+	},
+	{
 		"take an earlier occupant's place in the queue", "wait/request.go",
 		"case returning:", "case returning || FAULT:",
 		"overtook",

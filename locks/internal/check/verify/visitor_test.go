@@ -26,10 +26,11 @@ type visitor struct {
 	now        time.Duration
 	holds      int  // mutexes, in either mode
 	helping    bool // it has another slot's right to drive
-	deadHolder    []bool
-	orphan   bool // the request in its slot is an earlier participant's
+	deadHolder []bool
+	orphan     bool // the request in its slot is an earlier participant's
 	attaches   int  // how many participants it has been
 	unclaimed  int  // naps in a row as a head with no claim
+	passed     int  // naps in a row as a head with a claim, in which others joined the queue
 	counted    bool // this passage is counted already
 }
 
@@ -236,8 +237,35 @@ func (v *visitor) nap(nap mem.Nap, try bool, naps int) {
 	}
 	v.mayScramble()
 	v.mayPause()
+	if v.mixed {
+		defer v.countPasses(naps)()
+	}
 	v.sleep(v.p, nap, poll)
 	v.mayPause()
+}
+
+// countPasses brackets a nap. A head that is passed in spite of its claim must join the
+// queue at its next look. One more is allowed, since another may have claimed for it.
+func (v *visitor) countPasses(naps int) (woken func()) {
+	me, x := v.p.ID, v.state.Mutex(0)
+	joined := func() uint64 { // 0 unless we claim from outside the queue
+		return v.p.Note("counts the requests", func(w *sim.World) uint64 {
+			claims := w.Word(x.Door())&(doorClaim|mem.IDMask) == doorClaim|uint64(me) && !x.Queue.Pending(w.View(), me)
+			return truthOf(claims) * (1 + w.Get(v.joined))
+		})
+	}
+	before := joined()
+	if before == 0 || naps == 0 {
+		v.passed = 0
+	}
+	if v.passed > 1 {
+		v.p.Failf("starvation: p%d is passed again and again, in spite of its claim", me)
+	}
+	return func() {
+		if before != 0 && joined() > before {
+			v.passed++
+		}
+	}
 }
 
 func truthOf(b bool) uint64 {
