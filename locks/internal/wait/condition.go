@@ -1,10 +1,6 @@
 package wait
 
-import (
-	"time"
-
-	"github.com/pmlock/pmlock/internal/mem"
-)
+import "github.com/pmlock/pmlock/internal/mem"
 
 // Those who wait on a mutex's condition have a lobby of their own. To call one of
 // them is to wake it for good, so Broadcast is a roll call. Signal calls the oldest,
@@ -12,18 +8,20 @@ import (
 //
 //	asleep --Signal--> called, signalled --holds the mutex again--> spent
 //	                      | gives up: signals again
-//	                      | dead, or paused: the head takes the mark, and wakes
+//	                      | dead, or paused: another takes the mark, and wakes
 //
-// The head also looks for a holder that has died, and may have owed a signal.
+// A waiter's looks are for signals that would otherwise never come: see look.
+//
+// The door names a head whenever a waiter is asleep, so Signal reads one word if there is none.
 
 // Signal wakes the oldest waiter, if there is one.
 func (room *Room) Signal(m *mem.Mem) {
-	for l := &room.condition; ; {
-		i, _ := l.oldest(m, 0)
+	for l := &room.condition; l.head(m) != 0; {
+		i := l.appoint(m, 0, true)
 		if i == 0 {
 			return
 		}
-		if p := l.place(m, i); p.present() && m.CAS(l.places.At(i), uint64(p), uint64(p&^presenceMask|called|signalled)) {
+		if p := l.place(m, i); p.present() && l.replace(m, i, p, p.with(called)|signalled) {
 			m.Nudge(l.bells.At(i))
 			l.appoint(m, 0, true)
 			return
@@ -32,7 +30,11 @@ func (room *Room) Signal(m *mem.Mem) {
 }
 
 // Broadcast wakes all waiters.
-func (room *Room) Broadcast(m *mem.Mem) { room.condition.callRoll(m, 0) }
+func (room *Room) Broadcast(m *mem.Mem) {
+	if room.condition.head(m) != 0 {
+		room.condition.callRoll(m, 0)
+	}
+}
 
 // rebroadcast is Broadcast after a holder that may have died between a call and its wake-up.
 func (room *Room) rebroadcast(m *mem.Mem) {
@@ -53,7 +55,7 @@ func (room *Room) vacateCondition(m *mem.Mem, i mem.ID) {
 		if p&signalled != 0 {
 			room.Signal(m)
 		}
-		if m.CAS(l.places.At(i), uint64(p), 0) {
+		if l.replace(m, i, p, 0) {
 			l.appoint(m, i, false)
 			return
 		}
@@ -71,10 +73,8 @@ type Condition struct {
 	asleep int // waiters in this round
 	alarm  alarm
 
-	// Another slot's signal, and since when it could have been spent.
-	owed      mem.ID
-	owedPlace place
-	owedSince time.Duration
+	unspent sighting // the oldest signal of another slot, since it could have been spent
+	still   moment   // since when the mutex has not changed hands
 }
 
 // Round names the waiters of a slot that will wake together.
@@ -97,8 +97,14 @@ func (c *Condition) Join() Round {
 		c.wake()
 	}
 	if c.asleep++; c.asleep == 1 {
-		c.alarm = alarm{}
-		c.alarm.until(s.system.Now(), s.show(0))
+		period := s.renewPlace(0)
+		// If the door named our last stay, another might be about to clear it, and would not see us come.
+		if s.lobby.head(c.m) == s.me {
+			s.appoint(c.m, s.me, false)
+		}
+		c.m.Store(s.places.At(s.me), uint64(s.mine))
+		c.alarm, c.still = alarm{}, moment{s.system.Now(), c.room.x.Sequence(c.m)}
+		c.alarm.until(c.still.time, s.findRole(period))
 	}
 	return c.round
 }
@@ -112,15 +118,12 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 	s, now := &c.sleeper, c.sleeper.system.Now()
 	nap := mem.Nap{Bell: s.bells.At(s.me)}
 	nap.Expect = c.m.Listen(nap.Bell)
-	if c.alarm.due(now) {
-		s.tick = max(s.tick, c.alarm.period)
-		s.checkHead(now)
-		if s.head {
-			c.oversee(now)
-		}
-	}
+	mayIdle := c.alarm.due(now) && c.look(now)
 	was := s.mine
 	period := s.renewPlace(0)
+	if mayIdle = mayIdle && s.mine.presence() == near; mayIdle {
+		s.mine = s.mine.with(far)
+	}
 	if !s.replace(c.m, s.me, was, s.mine) { // we have been called
 		if c.asleep > 1 {
 			s.disturb(c.m, s.me)
@@ -128,7 +131,11 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 		c.wake()
 		return mem.Nap{}, false
 	}
-	nap.For = c.alarm.until(now, s.findRole(period))
+	period = s.findRole(period)
+	if mayIdle && c.goIdle() {
+		period = rarestLook
+	}
+	nap.For = c.alarm.until(now, period)
 	return nap, true
 }
 
@@ -176,41 +183,4 @@ func (l *lobby) disturb(m *mem.Mem, i mem.ID) {
 		}
 	}
 	m.Rouse(l.bells.At(i))
-}
-
-// oversee is the head's look for signals that would otherwise never come.
-func (c *Condition) oversee(now time.Duration) {
-	s, m, x := &c.sleeper, c.m, c.room.x
-	record := x.Record(m)
-	if record.Abandoned() || record.Holder() != 0 && c.died(record.Holder()) {
-		c.room.Broadcast(m)
-		return
-	}
-	for i := mem.ID(1); i <= s.places.Len; i++ {
-		p := s.place(m, i)
-		if i == s.me || p&signalled == 0 {
-			continue
-		}
-		// A waiter that is itself waiting for a holder is not late.
-		if i != c.owed || p != c.owedPlace || record.Holder() != 0 && c.room.WaitedLately(m, i) {
-			c.owed, c.owedPlace, c.owedSince = i, p, now
-		}
-		if now-c.owedSince >= grace || !s.system.Alive(i) {
-			c.takeSignal(i, p)
-		}
-		return
-	}
-}
-
-// died reports whether the holder is dead, and has not merely unlocked and left.
-func (c *Condition) died(holder mem.ID) bool {
-	return holder != c.sleeper.me && !c.sleeper.system.Alive(holder) && c.room.x.Record(c.m).Holder() == holder
-}
-
-func (c *Condition) takeSignal(from mem.ID, p place) {
-	s := &c.sleeper
-	if c.m.CAS(s.places.At(s.me), uint64(s.mine), uint64(s.mine&^presenceMask|called|signalled)) {
-		c.m.CAS(s.places.At(from), uint64(p), uint64(p&^signalled))
-		s.appoint(c.m, s.me, false)
-	}
 }

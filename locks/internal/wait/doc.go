@@ -15,6 +15,7 @@
 //	fairness.go  who may ask, and when
 //	sleeper.go   a place in the lobby, and how long to sleep there
 //	watch.go     looking after the dead and the paused
+//	condition.go and signals.go  the condition, and signals that do not come
 //
 // Nothing here blocks. Step returns the sleep that it wants, so that the caller may
 // be a goroutine, a C thread or the simulator. Every sleep follows one order:

@@ -5,13 +5,15 @@ import "github.com/pmlock/pmlock/internal/mem"
 // The door of a lobby:
 //
 //	bits 63..32  the next ticket
+//	bit  13      the mutex's alone: the next writer must wake the condition's waiters
 //	bit  12      some place may be deferred
 //	bit  11      the head claims the next grant
 //	bits 10..0   the head, or 0
 const (
-	claimed   = 1 << mem.IDBits
-	deferring = claimed << 1
-	oneTicket = 1 << 32
+	claimed     = 1 << mem.IDBits
+	deferring   = claimed << 1
+	idleWaiters = deferring << 1
+	oneTicket   = 1 << 32
 )
 
 // place is what a slot shows of its wait. It is 0 if there is none.
@@ -159,6 +161,13 @@ func (l *lobby) leave(m *mem.Mem, i mem.ID, quiet bool) {
 // raise sets a flag of the door.
 func (l *lobby) raise(m *mem.Mem, flag uint64) {
 	for door := m.Load(l.door); door&flag == 0 && !m.CAS(l.door, door, door|flag); {
+		door = m.Load(l.door)
+	}
+}
+
+// lower clears a flag of the door.
+func (l *lobby) lower(m *mem.Mem, flag uint64) {
+	for door := m.Load(l.door); door&flag != 0 && !m.CAS(l.door, door, door&^flag); {
 		door = m.Load(l.door)
 	}
 }

@@ -139,10 +139,14 @@ func (s *sleeper) checkHead(now time.Duration) (lively bool) {
 	}
 	lively = s.watched.renew(head, s.place(s.m, head), now)
 	if now-s.watched.since >= silence || !s.system.Alive(head) {
-		s.callRoll(s.m, s.me)
-		s.appoint(s.m, s.me, false)
+		s.replaceHead()
 	}
 	return lively
+}
+
+func (s *sleeper) replaceHead() {
+	s.callRoll(s.m, s.me)
+	s.appoint(s.m, s.me, false)
 }
 
 // depart leaves the lobby, if we are in it. quiet is that of appoint.

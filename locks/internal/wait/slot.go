@@ -147,6 +147,9 @@ func (s *slot) enter(mode Mode, grant *mutex.Grant) bool {
 		*grant = s.Readers.Join(m, s.me, s.policy.Tag)
 		return true
 	}
+	if m.Load(s.lobby.door)&idleWaiters != 0 {
+		s.wakeIdle(m)
+	}
 	*grant = x.Take(m, s.me)
 	if mode == Exclusive {
 		x.Confirm(m, s.me)

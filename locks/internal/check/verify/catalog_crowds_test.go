@@ -125,6 +125,14 @@ func (c *catalog) sharing() {
 	c.deep(among("condition", 4, 1, budget(0, 0, 0, 1), crowd{consumers: 0b0011, impatient: 0b0001}))
 	c.sample(500, among("condition", 6, 3, calm, crowd{consumers: 0b000111, impatient: 0b000011, strict: 0b010010}))
 	c.sample(500, among("condition-pauses", 6, 2, calm, crowd{consumers: 0b000111, timeouts: true, pauses: 2, within: time.Second}))
+	// The last consumer looks every 1.2 s. One signal for each of the frozen would take 5 s.
+	c.sample(5, among("condition-frozen", 26, 1, calm, crowd{
+		consumers: everyOf(25), frozen: everyOf(24), timeouts: true, lull: 200 * time.Millisecond, within: 1500 * time.Millisecond,
+	}))
+	idle := crowd{consumers: 0b01, anonymous: 0b1110, timeouts: true, lull: 150 * time.Millisecond, within: time.Second}
+	c.search(among("condition-idle", 2, 1, budget(1, 0, 0, 0), idle))
+	idle.consumers, idle.hasty = 0b0011, 40
+	c.sample(300, among("condition-idle", 4, 2, storm(3, 0), idle))
 	c.sample(600, among("condition-everything", 6, 2, storm(8, 1), crowd{
 		consumers: 0b000111, mortal: 0b000011, impatient: 0b000100, anonymous: 0b011011, timeouts: true, hasty: 20, pauses: 1,
 		within: afterADeath, persistence: format.HolderOnly,

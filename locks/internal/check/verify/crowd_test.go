@@ -40,6 +40,10 @@ type crowd struct {
 	hasty     uint64 // naps that end while others can still move
 	pauses    uint64 // SIGSTOPs, each of which lasts until all the others have finished
 	scrambles uint64 // hint words that are overwritten
+	// A producer sleeps for lull before each item. If some consumers are frozen, it also signals
+	// that often until the item has gone. They wait first, and are stopped until then.
+	lull   time.Duration
+	frozen uint64
 	// within is for how long nothing may happen although somebody could be served.
 	within time.Duration
 }

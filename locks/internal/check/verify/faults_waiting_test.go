@@ -99,8 +99,18 @@ var waitingFaults = []logicFault{
 		"deadlock|starvation",
 	},
 	{
-		"leave a signal with a paused waiter", "wait/condition.go",
-		"c.takeSignal(i, p)", "if !FAULT { TEXT }",
+		"leave a signal with a paused waiter", "wait/signals.go",
+		"if s.replace(c.m, s.me, s.mine,", "if !FAULT && s.replace(c.m, s.me, s.mine,",
+		"starvation",
+	},
+	{
+		"leave unspent signals to the head", "wait/signals.go",
+		"late >= 2*grace", "TEXT && !FAULT",
+		"paused waiters have held up signals",
+	},
+	{
+		"begin a section while the waiters are idle", "wait/slot.go",
+		"s.wakeIdle(m)", "if !FAULT { TEXT }",
 		"starvation",
 	},
 	{

@@ -166,12 +166,18 @@ func (v *visitor) readLocked(n int) {
 // consume takes an item. An impatient consumer may give up a wait, and its passage.
 func (v *visitor) consume() {
 	c := &v.conditions[0]
+	if v.frozen != 0 {
+		v.p.When("lets the frozen wait first", func(w *sim.World) bool { return w.Get(v.paused) == v.frozen&(bit(v.p.ID)-1) }, func(*sim.World) uint64 { return 0 })
+	}
 	v.lock(0)
 	for v.p.Note("looks for an item", func(w *sim.World) uint64 { return w.Get(v.items) }) == 0 {
 		round := c.Join()
 		v.unlock(0, nil)
 		for nap, asleep := c.Step(round); ; nap, asleep = c.Step(round) {
-			if v.is(v.impatient) && v.oneIn(2) {
+			if v.is(v.frozen) {
+				v.freeze()
+			}
+			if v.is(v.frozen) || v.is(v.impatient) && v.oneIn(2) {
 				c.Leave(round, false)
 				return
 			}
@@ -192,14 +198,44 @@ func (v *visitor) consume() {
 // produce adds an item once the last has gone, so that no signal makes up for another.
 func (v *visitor) produce() {
 	v.p.When("waits for demand", v.demand, func(*sim.World) uint64 { return 0 })
+	if v.lull != 0 {
+		v.sleep(v.p, mem.Nap{Bell: nowhere, For: v.lull}, false)
+	}
+	if v.frozen != 0 {
+		defer v.keepSignalling()
+	}
 	v.lock(0)
 	v.trade("produces", 1)
-	if v.dwell(); v.timeouts && v.oneIn(8) {
+	if v.dwell(); v.timeouts && v.frozen == 0 && v.oneIn(8) {
 		v.rooms[0].Broadcast(v.m)
 	} else {
 		v.rooms[0].Signal(v.m)
 	}
 	v.unlock(0, nil)
+}
+
+func (v *visitor) keepSignalling() {
+	for waited := v.lull; ; waited += v.lull {
+		v.sleep(v.p, mem.Nap{Bell: nowhere, For: v.lull}, false)
+		if v.p.Note("looks for its item", func(w *sim.World) uint64 { return w.Get(v.items) }) == 0 {
+			return
+		}
+		if waited > v.within {
+			v.p.Failf("starvation: paused waiters have held up signals for %v", waited)
+		}
+		v.lock(0)
+		v.rooms[0].Signal(v.m)
+		v.unlock(0, nil)
+	}
+}
+
+func (v *visitor) freeze() {
+	me := v.p.ID
+	v.call(v.p, "is stopped", func(w *sim.World) uint64 {
+		setBit(w, v.paused, me)
+		return 0
+	})
+	v.p.When("resumes", func(w *sim.World) bool { return !hasBit(w, v.paused, me) }, func(*sim.World) uint64 { return 0 })
 }
 
 // trade counts the passage along with the item, so that a death repeats neither.
