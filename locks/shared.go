@@ -126,7 +126,7 @@ func (mu *Mutex) mark() (grant Grant, marked, admitted bool, err error) {
 		}
 	}()
 	s, m := &mu.room.Readers, mu.mem
-	if marked = s.Mark(m, mu.slot, mu.tag); marked && s.Admitted(m) {
+	if marked = s.Mark(m, mu.slot, mu.tag); marked && s.Admitted(m, mu.slot) {
 		grant, admitted = mu.readersGrant(), true
 	}
 	guard.Pass()

@@ -2,7 +2,8 @@
 #include "passage.h"
 
 /* The summary. */
-enum { NOBODY, SOMEBODY, DRAINING };
+#define DRAINING (UINT64_C(1) << 63)
+enum { GROUP_BITS = 5 };
 
 /* A mark. */
 #define TAG UINT64_C(0xffffffff00000000)
@@ -32,14 +33,29 @@ static inline bool unmark(const struct loan *loan)
 	return true;
 }
 
+/* Set.shift */
+static inline int group_shift(const struct loan *loan)
+{
+	return 64 - __builtin_clzll((loan->slots - 1) >> GROUP_BITS | 1);
+}
+
+/* Set.announce */
+static inline void announce(const struct loan *loan)
+{
+	const uint64_t group = UINT64_C(1) << ((loan->slot - 1) >> group_shift(loan));
+	uint64_t was;
+	do
+		was = load_word(loan->shared + SUMMARY);
+	while (unlikely((was & (DRAINING | group)) != group) && !cas(loan->shared + SUMMARY, was, (was & ~DRAINING) | group));
+}
+
 /* Set.Mark and Set.Confirm. A participant's first read is Go's, which gives its mark the tag. */
 static inline bool mark(const struct loan *loan)
 {
 	uint64_t word = load_word(loan->mark);
 	if (unlikely(word - loan->tag >= COUNT || !cas(loan->mark, word, word + 1)))
 		return false;
-	if (unlikely(load_word(loan->shared + SUMMARY) != SOMEBODY))
-		swap(loan->shared + SUMMARY, SOMEBODY);
+	announce(loan);
 	if (likely(is_open(loan->shared)))
 		return true;
 	unmark(loan);
@@ -77,14 +93,21 @@ enum passage passage_rdunlock(uintptr_t me, unsigned mutex)
 
 bool readers_drain(const struct loan *loan)
 {
+	uint64_t summary;
+	do
+		summary = load_word(loan->shared + SUMMARY);
+	while (!cas(loan->shared + SUMMARY, summary, summary | DRAINING));
+	const int shift = group_shift(loan);
 	int polls = POLLS * PAUSES;
-	swap(loan->shared + SUMMARY, DRAINING);
-	for (const uint64_t *mark = loan->marks; mark < loan->marks + loan->slots * loan->stride; mark += loan->stride) {
-		for (; (load_word(mark) & COUNT) != 0; relax()) {
-			if (--polls < 0)
-				return false;
+	for (uint32_t groups = (uint32_t)summary; groups != 0; groups &= groups - 1) {
+		const uint64_t group = (uint64_t)__builtin_ctz(groups);
+		for (uint64_t index = group << shift; index >> shift == group && index < loan->slots; index++) {
+			for (; (load_word(loan->marks + index * loan->stride) & COUNT) != 0; relax()) {
+				if (--polls < 0)
+					return false;
+			}
 		}
 	}
-	cas(loan->shared + SUMMARY, DRAINING, NOBODY);
+	cas(loan->shared + SUMMARY, summary | DRAINING, 0);
 	return true;
 }

@@ -1,32 +1,33 @@
 // Package readers is shared mode. A reader marks its own line and then looks for a
 // writer; a writer takes the paper's lock and then waits for the marks to clear.
-// A summary word spares writers that scan where nobody reads, as in Dice and Kogan's
-// BRAVO (USENIX ATC 2019).
+// A summary word says which groups of slots may have a reader, so a writer scans only
+// those, and none where nobody reads, much as in Dice and Kogan's BRAVO (USENIX ATC 2019).
 //
-//	           a reader              a writer, before its scan
-//	nobody ---------------> somebody -------------------------> draining
-//	   ^                        ^----------- a reader -------------' |
-//	   '---------------------- the scan found no mark ---------------'
+//	bit  63      draining: a writer is scanning, and no reader has come since it began
+//	bits 31..0   one for each group
 //
-// Invariant: a reader that is inside has a mark, and the summary is not nobody. It
-// saw somebody after making its mark, so any scan that could end in nobody sees it.
+// A reader sets its group's bit and clears draining. A writer sets draining, and after
+// a scan that found no mark it clears the word, unless that has changed.
+//
+// Invariant: a reader that is inside has a mark, and its group's bit is set. It saw that
+// bit without draining after making its mark, so any scan that could clear the bit sees it.
 //
 // A reader changes nothing, so no word here is flushed: after power loss every mark
 // is a dead participant's. But they decide who holds, so they are not hints.
 package readers
 
 import (
+	"math/bits"
+
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/journal"
 	"github.com/pmlock/pmlock/locks/internal/mutex"
 )
 
-// The summary.
 const (
-	nobody = iota
-	somebody
-	draining
+	draining  = 1 << 63
+	groupBits = 5 // there are at most 2⁵ groups
 )
 
 // Set is the position of one mutex's readers in memory. It starts as zeros.
@@ -36,6 +37,7 @@ type Set struct {
 	// unsettled is the sequence of a section whose commit may not be durable yet, or 0.
 	unsettled mem.Addr
 	marks     mem.Array
+	shift     int // a group is 2^shift slots in a row: two, or as many more as it takes
 	// Where a writer shows: at the last arbitrator, in the first filter, in the record.
 	left, right, tail, holder mem.Addr
 }
@@ -44,6 +46,7 @@ type Set struct {
 func New(x *mutex.Mutex, shared mem.Addr, marks mem.Array) Set {
 	first := &x.Queue.Levels[0]
 	s := Set{x: x, summary: shared, unsettled: shared + 1, marks: marks, tail: first.Filter.Tail, holder: x.HolderWord()}
+	s.shift = bits.Len(uint(marks.Len-1)>>groupBits | 1)
 	s.left, s.right = first.Arbitrator.Wants()
 	return s
 }
@@ -81,13 +84,25 @@ func (s *Set) Mark(m *mem.Mem, i mem.ID, tag Tag) bool {
 }
 
 // Admitted follows Mark. If it returns false, Confirm or Unmark must follow.
-func (s *Set) Admitted(m *mem.Mem) bool { return m.Load(s.summary) == somebody && s.Open(m) }
+func (s *Set) Admitted(m *mem.Mem, i mem.ID) bool {
+	return m.Load(s.summary)&(draining|s.group(i)) == s.group(i) && s.Open(m)
+}
+
+func (s *Set) group(i mem.ID) uint64 { return 1 << ((i - 1) >> (s.shift & 31) & 31) }
+
+// announce follows Mark.
+func (s *Set) announce(m *mem.Mem, i mem.ID) {
+	for {
+		was := m.Load(s.summary)
+		if now := was&^draining | s.group(i); now == was || m.CAS(s.summary, was, now) {
+			return
+		}
+	}
+}
 
 // Confirm follows Mark, and undoes it if there is a writer, or work for Join.
 func (s *Set) Confirm(m *mem.Mem, i mem.ID, tag Tag) bool {
-	if m.Load(s.summary) != somebody {
-		m.Store(s.summary, somebody)
-	}
+	s.announce(m, i)
 	if s.Open(m) {
 		return true
 	}
@@ -138,7 +153,7 @@ func (s *Set) Add(m *mem.Mem, i mem.ID, tag Tag) bool {
 	if s.enrol(m, i, tag); !s.Mark(m, i, tag) {
 		return false
 	}
-	m.Store(s.summary, somebody)
+	s.announce(m, i)
 	return true
 }
 
@@ -203,19 +218,22 @@ func (s *Set) WakeWriter(m *mem.Mem) {
 func (s *Set) Reads(m *mem.Mem, i mem.ID) bool { return m.Load(s.marks.At(i))&countMask != 0 }
 
 // Possible reports whether there may be a reader.
-func (s *Set) Possible(m *mem.Mem) bool { return m.Load(s.summary) != nobody }
+func (s *Set) Possible(m *mem.Mem) bool { return m.Load(s.summary) != 0 }
 
 // Present reports whether there is a reader, alive or dead.
 func (s *Set) Present(m *mem.Mem) bool { return s.After(m, 0) != 0 }
 
 // After returns the first slot after i that has a reader, or 0.
-func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID {
-	if !s.Possible(m) {
-		return 0
-	}
-	for i++; i <= s.marks.Len; i++ {
-		if s.Reads(m, i) {
-			return i
+func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID { return s.after(m, m.Load(s.summary), i) }
+
+func (s *Set) after(m *mem.Mem, summary uint64, i mem.ID) mem.ID {
+	passed := i >> s.shift
+	for groups := uint32(summary) >> passed << passed; groups != 0; groups &= groups - 1 {
+		before := mem.ID(bits.TrailingZeros32(groups)) << s.shift
+		for slot, last := max(i, before)+1, min(before+1<<s.shift, s.marks.Len); slot <= last; slot++ {
+			if s.Reads(m, slot) {
+				return slot
+			}
 		}
 	}
 	return 0
@@ -224,14 +242,18 @@ func (s *Set) After(m *mem.Mem, i mem.ID) mem.ID {
 // Drain is for the holder of the paper's lock. It reports whether all readers have
 // left, for which it polls up to spins times.
 func (s *Set) Drain(m *mem.Mem, spins int) bool {
-	m.Store(s.summary, draining)
-	for i := s.After(m, 0); i != 0; i = s.After(m, i-1) {
-		if spins--; spins < 0 {
+	summary := m.Load(s.summary)
+	for !m.CAS(s.summary, summary, summary|draining) {
+		summary = m.Load(s.summary)
+	}
+	for i := s.after(m, summary, 0); i != 0; i = s.after(m, summary, i-1) {
+		if spins == 0 {
 			return false
 		}
+		spins--
 		mem.Pause()
 	}
-	m.CAS(s.summary, draining, nobody) // if it fails, a reader is about to see us
+	m.CAS(s.summary, summary|draining, 0) // if it fails, a reader is about to see us
 	return true
 }
 

@@ -18,7 +18,13 @@ func (r *Request) stepTry() Outcome {
 		return r.end(Granted)
 	}
 	now := r.system.Now()
-	r.watch.oversee(now, true)
+	// Only a mutex that is changing hands is worth a search of all slots.
+	if r.heldByAnother() {
+		r.watch.takeOver()
+	}
+	if !r.heldByAnother() && (r.slot.queued() || !r.free(r.m)) {
+		r.watch.oversee(now, true)
+	}
 	if r.tryOnce() {
 		return r.end(Granted)
 	}

@@ -74,8 +74,13 @@ var waitingFaults = []logicFault{
 		"mutual exclusion",
 	},
 	{
-		"clear the summary before the scan", "readers/readers.go",
-		"m.Store(s.summary, draining)", "if FAULT { m.Store(s.summary, nobody) } else { TEXT }",
+		"clear the summary whoever has come since the scan", "readers/readers.go",
+		"m.CAS(s.summary, summary|draining, 0)", "if FAULT { m.Store(s.summary, 0) } else { TEXT }",
+		"mutual exclusion",
+	},
+	{
+		"announce one group alone", "readers/readers.go",
+		"now := was&^draining | s.group(i);", "now := map[bool]uint64{false: was &^ draining}[FAULT] | s.group(i);",
 		"mutual exclusion",
 	},
 	{

@@ -174,7 +174,7 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	r := &v.requests[n]
 	v.arrive(try)
 	if mode == wait.Shared && !v.deadHolder[n] {
-		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m) || s.Confirm(v.m, v.p.ID, tag)) {
+		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m, v.p.ID) || s.Confirm(v.m, v.p.ID, tag)) {
 			r.Grant = mutex.Grant{Sequence: v.state.Mutex(n).Sequence(v.m)}
 			return true
 		}
