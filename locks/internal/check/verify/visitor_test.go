@@ -8,7 +8,6 @@ import (
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/sim"
-	"github.com/pmlock/pmlock/locks/internal/mutex"
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
@@ -175,7 +174,7 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	v.arrive(try)
 	if mode == wait.Shared && !v.deadHolder[n] {
 		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m, v.p.ID) || s.Confirm(v.m, v.p.ID, tag)) {
-			r.Grant = mutex.Grant{Sequence: v.state.Mutex(n).Sequence(v.m)}
+			r.Grant = v.state.Mutex(n).Latest(v.m)
 			return true
 		}
 	} else if mode == wait.Exclusive && r.Fast(wait.Exclusive) {
