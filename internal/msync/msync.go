@@ -21,8 +21,8 @@ import (
 //   - A page is in doubt at first, and again after any failure. Such a page is
 //     dirtied before its msync. From then on a failure to write it is reported to us.
 //   - Concurrent calls share the one report, so each waits for the others' results.
-//   - A report may be of a failure long ago, on a disk that has healed. Pinned pages
-//     cannot have lost a store to it, so their msync gets a second try.
+//   - A report may be of a failure long ago, on a disk that has healed. So ranges
+//     that cannot have lost a store to it unnoticed get a second try.
 type Syncer struct {
 	mapping []byte
 	msync   func(pages []byte) error // replaced by tests
@@ -44,15 +44,16 @@ type Disk interface {
 	// Confirm is a second opinion on pages that were in doubt and have just been
 	// written. Its error is the call's.
 	Confirm(offset, size int) error
-	// Pinned reports whether the bytes below end stay in memory while they are used.
-	Pinned(end int) bool
+	// MayRetry reports whether a range is safe from a store's being lost unnoticed,
+	// through a failed write and an eviction.
+	MayRetry(offset, size int) bool
 }
 
 type unknownDisk struct{}
 
 func (unknownDisk) NextData(offset int) int { return offset }
 func (unknownDisk) Confirm(int, int) error  { return nil }
-func (unknownDisk) Pinned(int) bool         { return false }
+func (unknownDisk) MayRetry(int, int) bool  { return false }
 
 var pageSize = os.Getpagesize()
 
@@ -68,7 +69,8 @@ func New(mapping []byte, disk Disk) *Syncer {
 
 // Range makes size bytes at offset durable.
 func (s *Syncer) Range(offset, size int) error {
-	return s.withRetry(1, func(int) (int, int) { return offset, size })
+	_, err := s.Ranges(1, func(int) (int, int) { return offset, size })
+	return err
 }
 
 // Lines is Ranges for count cache lines that lie stride bytes apart.
@@ -76,37 +78,46 @@ func (s *Syncer) Lines(offset, stride, count int) error {
 	if count > 0 && stride <= pageSize {
 		return s.Range(offset, (count-1)*stride+1)
 	}
-	return s.withRetry(count, func(n int) (int, int) { return offset + n*stride, 1 })
-}
-
-func (s *Syncer) withRetry(count int, at func(n int) (offset, size int)) error {
-	end, err := s.Ranges(count, at)
-	if err != nil && s.disk.Pinned(end) {
-		_, err = s.Ranges(count, at)
-	}
+	_, err := s.Ranges(count, func(n int) (int, int) { return offset + n*stride, 1 })
 	return err
 }
 
 // Ranges makes count ranges durable with at most one msync, which also writes what is
-// dirty between them. It asks for each range once, in order, and returns where the
-// highest ends, or 0 if all are empty.
+// dirty between them. It asks for each range once, in order, and again only if the Disk
+// allows a retry of all. It returns where the highest ends, or 0 if all are empty.
 func (s *Syncer) Ranges(count int, at func(n int) (offset, size int)) (end int, err error) {
-	var b batch
+	var first, second batch
+	if err = s.try(&first, count, at); err != nil && !first.final {
+		err = s.try(&second, count, at)
+	}
+	return first.to, err
+}
+
+// Failures returns how many msyncs have failed. If it has risen since a store to the
+// mapping, that store may have been evicted, whatever a later call returns.
+func (s *Syncer) Failures() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.failures
+}
+
+func (s *Syncer) try(b *batch, count int, at func(n int) (offset, size int)) error {
 	for n := range count {
 		offset, size := at(n)
 		if size == 0 {
 			continue
 		}
 		if offset < 0 || size < 0 || size > len(s.mapping)-offset {
-			return 0, fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(s.mapping))
+			return fmt.Errorf("%w: %d bytes at %d lie outside a mapping of %d", unix.EINVAL, size, offset, len(s.mapping))
 		}
-		s.gather(&b, offset, size)
+		b.final = b.final || !s.disk.MayRetry(offset, size)
+		s.gather(b, offset, size)
 	}
 	if b.to == 0 {
-		return 0, nil
+		return nil
 	}
 	ticket := s.begin()
-	return b.to, s.end(ticket, &b, s.write(&b))
+	return s.end(ticket, b, s.write(b))
 }
 
 // batch is ranges that wait for one msync.
@@ -114,6 +125,7 @@ type batch struct {
 	from, to int
 	failures uint64 // the Syncer's, at the first range
 	doubted  []run
+	final    bool // it gets no second try
 }
 
 // run is pages that were in doubt.
@@ -187,7 +199,13 @@ func (s *Syncer) end(ticket uint64, b *batch, err error) error {
 // dirty stores to a page without changing it. The store is atomic, so it undoes nobody's.
 func dirty(page *byte) { atomic.AddUint32((*uint32)(unsafe.Pointer(page)), 0) }
 
+var calls atomic.Uint64
+
+// Calls returns how many msyncs this process has made, for pmlock bench.
+func Calls() uint64 { return calls.Load() }
+
 func msync(pages []byte) error {
+	calls.Add(1)
 	for {
 		if err := unix.Msync(pages, unix.MS_SYNC); err != unix.EINTR {
 			return os.NewSyscallError("msync", err)

@@ -29,7 +29,7 @@ type fakeDisk struct {
 
 func (d fakeDisk) NextData(offset int) int        { return max(offset, d.firstData) }
 func (d fakeDisk) Confirm(offset, size int) error { return d.confirm(offset, size) }
-func (d fakeDisk) Pinned(end int) bool            { return end <= d.pinned }
+func (d fakeDisk) MayRetry(offset, size int) bool { return offset+size <= d.pinned }
 
 func TestPagesThatWereNeverWrittenGetNoStore(t *testing.T) {
 	mapping := twoPages(t)
@@ -56,6 +56,7 @@ func TestAnOldFailureIsForgivenOnlyForPinnedPages(t *testing.T) {
 	}
 	assert.NoError(t, failing(1).Range(0, page))
 	assert.NoError(t, failing(1).Lines(0, 64, 2))
+	assert.EqualValues(t, 2, f.Failures())
 	assert.ErrorIs(t, failing(2).Range(0, page), unix.EIO, "the disk is still failing")
 	assert.ErrorIs(t, failing(1).Range(0, page+1), unix.EIO, "the page may have been dropped since")
 }

@@ -49,4 +49,9 @@ func (d disk) Confirm(offset, size int) error {
 	return d.f.confirmWritten(offset, size)
 }
 
-func (d disk) Pinned(end int) bool { return d.f.pins.whole && end <= len(d.f.pins.mapping) }
+// MayRetry is true of lock state that is pinned, and of journals: if an entry is lost, its
+// seal shows that.
+func (d disk) MayRetry(offset, size int) bool {
+	data := len(d.f.pins.mapping)
+	return d.f.pins.whole && (offset+size <= data || offset >= data+d.f.Header.DataSize)
+}
