@@ -23,8 +23,15 @@ func Inspect(path string) (status Status, err error) {
 // Check validates the pool at path, in use or not. It never blocks or writes, and
 // needs only read access. Dead holders and waiters are not damage. Nor is any lock
 // state that the next Open mends: that of a None or emulated pool, after a reboot.
+//
+// It also lists, in an error that matches syscall.EIO, the bad blocks that a lock may
+// need and those that the kernel knows of in the data.
 func Check(path string) error {
-	return readOnly(path, func(p *Pool) { must(p.check()) })
+	return readOnly(path, func(p *Pool) {
+		must(checkMedium(p.file, p.state))
+		must(p.file.CheckShutdown())
+		must(p.check())
+	})
 }
 
 func (p *Pool) check() error {
@@ -63,6 +70,11 @@ type RepairOptions struct {
 	// node is in use. Users of that node cannot be seen from this one: set it only
 	// if you know that they are gone.
 	AdoptDevice bool
+	// AcceptLoss reads the whole pool, replaces each page that cannot be read by zeros,
+	// and marks every mutex interrupted. Without it a bad block is an error.
+	AcceptLoss bool
+	// Lost, unless nil, is told in words of each loss before it is accepted.
+	Lost func(what string)
 }
 
 // Repair rebuilds the lock state of a pool that nobody has open, or returns
@@ -70,10 +82,14 @@ type RepairOptions struct {
 // A mutex whose holder cannot be made out is left free and interrupted.
 // An unfinished section is still rolled back by the next grant, unless its journal
 // is damaged: then its changes stay, and the grant is not RolledBack.
+//
+// It accepts a pool that was in use during an unsafe shutdown of its NVDIMMs. After that
+// or AcceptLoss, the next grant of every mutex is Interrupted and not RolledBack.
 func Repair(path string, options RepairOptions) error {
 	f, err := poolfile.Open(context.Background(), path, poolfile.Request{
 		Accept:      new(Options).accept,
 		AdoptDevice: options.AdoptDevice,
+		Salvage:     options.salvage,
 		Start: func(f *poolfile.File, alone bool) error {
 			if !alone {
 				return fmt.Errorf("%w: a process has it open; stop all its users first", ErrInUse)
@@ -81,7 +97,11 @@ func Repair(path string, options RepairOptions) error {
 			if err := new(Options).migrate(f, alone); err != nil {
 				return err
 			}
-			state.New(f.Header).Repair(f.Mem(), f.Session)
+			s := state.New(f.Header)
+			s.Repair(f.Mem(), f.Session)
+			if f.LossNoted() {
+				return interruptAll(f, s)
+			}
 			return nil
 		},
 	})

@@ -1,7 +1,6 @@
 package poolfile
 
 import (
-	"context"
 	"fmt"
 
 	"golang.org/x/sys/unix"
@@ -59,24 +58,11 @@ func (f *File) claimDevice(force, shared bool) error {
 	}
 }
 
-// releaseDevice withdraws the claim if f is the last user. Users leave one at a
-// time, through the Gate: two that left at once could each leave it to the other.
-func (f *File) releaseDevice() (err error) {
-	if !f.joined || f.Medium != pmdk.DeviceDAX {
-		return nil
-	}
-	defer fault.Catch(fault.Trap(), &err)
-	if err := Acquire(context.Background(), f.FD, Gate); err != nil {
-		return err
-	}
-	if err := f.FD.Unlock(users); err != nil {
-		return err
-	}
-	shared, err := f.InUse()
-	if claim := f.Mem().Load(format.NodeWord); !shared && err == nil && f.own(claim) {
+// releaseDevice is for the last user. The caller holds the Gate.
+func (f *File) releaseDevice() {
+	if claim := f.Mem().Load(format.NodeWord); f.Medium == pmdk.DeviceDAX && f.own(claim) {
 		f.Mem().CAS(format.NodeWord, claim, 0)
 	}
-	return err
 }
 
 // checkBlankDevice refuses a device that is too small or holds anything. Beyond

@@ -2,7 +2,6 @@ package poolfile
 
 import (
 	"errors"
-	"fmt"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -30,10 +29,7 @@ func (f *File) settle() error {
 	default:
 		err = errors.Join(os.NewSyscallError("fdatasync", unix.Fdatasync(int(f.FD))), f.syncNames())
 	}
-	if err != nil {
-		return fmt.Errorf("cannot make it durable: %w; check the disk, then open it again", err)
-	}
-	return nil
+	return cannotSettle(err)
 }
 
 func (f *File) syncNames() error {

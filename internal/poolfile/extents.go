@@ -34,6 +34,7 @@ type extent struct {
 
 const (
 	fiemapRequest   = 0xc020660b // FS_IOC_FIEMAP
+	extentUnknown   = 0x2        // it has no place on the disk yet
 	extentUnwritten = 0x800
 )
 

@@ -36,6 +36,7 @@ type File struct {
 	ancestors   []ancestor
 	flusher     mem.Flusher
 	pins        pins
+	shutdowns   shutdowns // as they were at the open
 	readOnly    bool
 	created     bool // by this Open, so a failure may remove it
 	overwritten bool // by a creation, so a failure may empty it
@@ -63,6 +64,9 @@ type Request struct {
 	// Await waits, instead of failing, while an earlier pool of this name is in use, or
 	// Start returns ErrOlderUsers.
 	Await bool
+	// Salvage, if set, runs before anything but the header is used, unless others have the
+	// pool open. It takes the place of CheckShutdown.
+	Salvage func(f *File) error
 	// Start runs last, while no other process can open the pool. alone says that
 	// nobody else has it open.
 	Start func(f *File, alone bool) error
@@ -111,21 +115,41 @@ func (f *File) join(path string, req Request) (err error) {
 	}
 	start, err := f.readStart()
 	if err != nil {
+		return fault.UnreadableHeader(err)
+	}
+	fresh := f.unmade(start)
+	if fresh && req.New != nil && req.Auto && !shared {
+		if err := f.refuseFlawedMedium(); err != nil {
+			return errors.Join(err, f.discard(path))
+		}
+	}
+	if fresh {
+		err = f.create(path, req, shared)
+	} else {
+		err = f.load(start, req, shared)
+	}
+	if err != nil {
 		return err
 	}
-	if f.unmade(start) {
-		err = f.create(path, req, shared)
-	} else if err = f.load(start, req, shared); err == nil && !shared {
+	f.joined, f.shutdowns = true, f.readShutdowns()
+	if req.Salvage != nil && !shared {
+		err = req.Salvage(f)
+	} else {
+		err = f.CheckShutdown()
+	}
+	if err == nil && !fresh && !shared {
 		err = f.settle()
 	}
 	if err != nil {
 		return err
 	}
-	f.joined = true
 	if format.Torn(start) {
 		format.Rewrite(f.Mem())
 	}
 	format.Adopt(f.Mem())
+	if err := f.noteUse(shared); err != nil {
+		return err
+	}
 	if err := req.Start(f, !shared); err != nil {
 		return err
 	}
@@ -169,7 +193,7 @@ func (f *File) view(path string) (err error) {
 	defer fault.Catch(fault.Trap(), &err)
 	start, err := f.readStart()
 	if err != nil {
-		return err
+		return fault.UnreadableHeader(err)
 	}
 	if f.unmade(start) {
 		// In the order in which a creator passes them.
@@ -189,6 +213,7 @@ func (f *File) view(path string) (err error) {
 	if err := f.mapReadOnly(); err != nil {
 		return err
 	}
+	f.shutdowns = f.readShutdowns()
 	return f.checkDevice(f.Mem())
 }
 
@@ -225,7 +250,30 @@ func (f *File) Reopen() (ofd.File, error) {
 
 // Close unmaps the pool and closes the file.
 func (f *File) Close() error {
-	return errors.Join(f.releaseDevice(), f.pins.close(), f.unmap(), f.FD.Close(), f.dropNames())
+	return errors.Join(f.leave(), f.pins.close(), f.unmap(), f.FD.Close(), f.dropNames())
+}
+
+// leave takes back what the pool says about its users, if f is the last. Of several that
+// leave at once, the latest to unlock sees no other.
+func (f *File) leave() (err error) {
+	defer fault.Catch(fault.Trap(), &err)
+	if !f.joined || f.Bytes == nil || f.Medium != pmdk.DeviceDAX && !f.mayNoteClose() {
+		return nil
+	}
+	if err := f.FD.Unlock(users); err != nil {
+		return err
+	}
+	if shared, err := f.InUse(); shared || err != nil {
+		return err
+	}
+	if err := Acquire(context.Background(), f.FD, Gate); err != nil {
+		return err
+	}
+	if shared, err := f.InUse(); shared || err != nil {
+		return err
+	}
+	f.releaseDevice()
+	return f.noteClose()
 }
 
 // openAtGate returns the file at path, with its Gate held and its names claimed.

@@ -2,21 +2,17 @@ package poolfile
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/pmlock/pmlock/internal/streams"
 )
 
 // hasRealUser looks in /proc for a process that may enter the pool's directory, holds a
 // mark of a's name, and has the file that the mark stands for open for writing. It sees
 // into the processes of its own user, or into all as root.
 func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
-	defer streams.Reserve()()
 	for _, pid := range entries("/proc") {
 		if _, err := strconv.Atoi(pid); err != nil {
 			continue
@@ -46,15 +42,6 @@ func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
 		}
 	}
 	return false
-}
-
-// entries returns the names in a directory, or none if it cannot be read.
-func entries(dir string) (names []string) {
-	list, _ := os.ReadDir(dir)
-	for _, entry := range list {
-		names = append(names, entry.Name())
-	}
-	return names
 }
 
 type user struct {
