@@ -4,6 +4,7 @@
 # in_new_directory COMMAND...
 in_new_directory() {
 	cd "$(mktemp -d -p "$work")"
+	chmod 755 .
 	trap 'cd / && awk -v under="$OLDPWD/" "index(\$2, under) == 1 { print \$2 }" /proc/mounts | tac | xargs -r umount -l' EXIT
 	"$@"
 }
@@ -70,6 +71,13 @@ break_page() {
 }
 
 mend() { mount -o remount,size=1g store; }
+
+# as UID COMMAND...
+as() {
+	as_user=$1
+	shift
+	setpriv --reuid "$as_user" --regid "$as_user" --clear-groups "$@"
+}
 
 # die_holding POOL NAME
 die_holding() {

@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154
 # A protected change is whole or absent after power loss, with no Persist.
 
 committed() {
@@ -10,12 +10,14 @@ committed() {
 	status_is disk/pool '.mutexes[0].interrupted | not'
 }
 
-# rolled_back TYPE FORMAT
+# stored SCENE puts a pool of format 1 on the disk.
+stored() { gzip -dc "$source/locks/testdata/v1-holder-only-$1.pool.gz" >disk/pool; }
+
+# rolled_back TYPE new|old
 rolled_back() {
 	new_disk "$1"
-	pmlock create --format "$2" --data-size $((1 << 20)) disk/pool >/dev/null
+	if [ "$2" = old ]; then stored idle; else pmlock create --data-size $((1 << 20)) disk/pool >/dev/null; fi
 	scribe disk/pool persist=first
-	pmlock upgrade disk/pool >/dev/null
 	scribe disk/pool draft=other persist
 	lose_power
 	same "$(scribe disk/pool print)" other
@@ -25,17 +27,17 @@ rolled_back() {
 
 upgraded() {
 	new_disk "$1"
-	pmlock create --format 1 --data-size 4096 disk/pool >/dev/null
-	die_holding disk/pool holder
+	stored dead-holder
+	sync -f disk
 	pmlock upgrade disk/pool >/dev/null
 	lose_power
-	status_is disk/pool '.format_version == 2'
+	status_is disk/pool '.format_version == 3'
 	kept_for disk/pool holder
 }
 
 for type in ext4 xfs btrfs; do
 	given "loop $type" "$type: a commit survives power loss" committed "$type"
-	given "loop $type" "$type: a half-made change that reached the disk is rolled back" rolled_back "$type" 2
-	given "loop $type" "$type: so it is in a pool that was upgraded" rolled_back "$type" 1
+	given "loop $type" "$type: a half-made change that reached the disk is rolled back" rolled_back "$type" new
+	given "loop $type" "$type: so it is in a pool that was upgraded" rolled_back "$type" old
 	given "loop $type" "$type: an upgrade survives power loss" upgraded "$type"
 done

@@ -93,3 +93,56 @@ far_into_a_large_pool() {
 }
 
 given "loop ext4" "far into a large pool it is too, or the error gives a way out that works" far_into_a_large_pool
+
+# healed STEP: the other process's failure is reported to ours too, long afterwards.
+healed() {
+	with_data
+	pmlock run disk/pool -- true
+	break_page disk/pool "$data_page"
+	scribe disk/pool attach=editor "sh=! scribe disk/pool persist=text && mount -o remount,size=1g store" "$1=later"
+	lose_power
+	same "$(scribe disk/pool print)" later
+	status_is disk/pool '.mutexes[0].holder == null'
+}
+
+given "loop ext4" "once the disk has healed, a pool that was open meanwhile locks and commits" healed commit
+given "loop ext4" "so it does with UpdateParts" healed update
+
+# with_memlock BYTES COMMAND...
+with_memlock() {
+	limit=$1
+	shift
+	prlimit --memlock="$limit" setpriv --bounding-set -ipc_lock "$@"
+}
+
+# failed_in_the_background MEMLOCK
+failed_in_the_background() {
+	new_disk ext4
+	pmlock create --persistence none disk/pool >/dev/null
+	break_page disk/pool 5
+	with_memlock "$1" scribe disk/pool hold=holder "sh=! sync disk/pool && mount -o remount,size=1g store" evict \
+		"sh=pmlock run --timeout 0s disk/pool -- true 2>&1 | grep 'holder.*alive'"
+}
+
+# hold_with_memlock BYTES leaves a dead holder in a none pool, and loses power.
+hold_with_memlock() {
+	new_disk ext4
+	pmlock create --persistence none disk/pool >/dev/null
+	with_memlock "$1" scribe disk/pool hold=holder
+	lose_power
+}
+
+pinned() {
+	hold_with_memlock 4096
+	status_is disk/pool '.mutexes[0].holder == null'
+}
+
+cannot_be_pinned() {
+	hold_with_memlock 0
+	kept_for disk/pool holder
+}
+
+given "loop ext4" "a none pool keeps its holder through a failed background write and an eviction" failed_in_the_background 65536
+given "loop ext4" "so it does if only one page may be locked in memory" failed_in_the_background 4096
+given "loop ext4" "its locks then still write nothing to the disk" pinned
+given "loop ext4" "if no page may be locked, they do" cannot_be_pinned

@@ -93,3 +93,20 @@ two_pools_on_one_mount_point() {
 given proc "a deleted pool keeps its name in every mount of its directory" deleted_through_another_mount
 given proc "and while only a killed run's command holds it" deleted_under_an_orphan
 given proc "namespaces may mount different pools on one name" two_pools_on_one_mount_point
+
+forced_by_mistake() {
+	new_disk ext4
+	PMEM_IS_PMEM_FORCE=1 pmlock run disk/pool -- true 2>said
+	grep "PMEM_IS_PMEM_FORCE.*power loss" said
+	same "$(PMEM_IS_PMEM_FORCE=1 pmlock run disk/pool -- true 2>&1)" ""
+}
+
+forced_under_setuid() {
+	new_disk ext4
+	install -m 4755 "$(command -v pmlock)" disk/setuid
+	PMEM_IS_PMEM_FORCE=1 as 1001 disk/setuid create disk/pool
+	status_is disk/pool '.emulate_pmem == false and .persistence == "holder-only"'
+}
+
+given "loop ext4" "run says so when PMEM_IS_PMEM_FORCE makes it create an emulated pool" forced_by_mistake
+given "loop ext4" "a setuid program ignores that variable" forced_under_setuid

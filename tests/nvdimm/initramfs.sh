@@ -3,6 +3,7 @@
 
 # In the order in which they load.
 modules="libnvdimm nd_btt nd_pmem device_dax dax_pmem nfit nd_e820 crc16 crc32c_generic mbcache jbd2 ext4"
+virtio="virtio virtio_ring virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci nd_virtio virtio_pmem"
 
 # fetch_system DIRECTORY leaves vmlinuz, busybox and modules/ there.
 fetch_system() (
@@ -16,11 +17,12 @@ fetch_system() (
 	own_apt "$work/apt" amd64 apt-get -qq download "$kernel" busybox-static
 	dpkg-deb -x busybox-static_*.deb .
 	set -- './boot/vmlinuz-*'
-	for module in $modules; do set -- "$@" "*/$module.ko"; done
+	for module in $modules $virtio; do set -- "$@" "*/$module.ko"; done
 	dpkg-deb --fsys-tarfile "$kernel"_*.deb | tar -x --wildcards "$@"
 	mv boot/vmlinuz-* "$new/vmlinuz"
 	find . -type f -name busybox -exec mv {} "$new" \;
 	find . -name '*.ko' -exec mv {} "$new/modules" \;
+	rm -rf "${new%.new}"
 	mv "$new" "${new%.new}"
 )
 
@@ -45,6 +47,9 @@ build_initramfs() {
 	cp -r "$1/modules" "$root"
 	# shellcheck disable=SC2086 # a list of modules
 	printf '%s\n' $modules >"$root/modules/order"
+	# shellcheck disable=SC2086 # the same
+	printf '%s\n' $virtio >"$root/modules/virtio"
+	gzip -dc locks/testdata/v1-every-step-dead-holder.pool.gz >"$root/tests/old.pool"
 	cp tests/nvdimm/guest/init "$root"
 	cp tests/nvdimm/guest/*.sh tests/lib/report.sh "$root/tests"
 
@@ -55,8 +60,9 @@ build_initramfs() {
 	DESTDIR=$root cmake --install "$work/cmake" >/dev/null
 	cc -std=c11 -O2 -Wall -Wextra -Werror -I"$root/usr/include" -o "$root/usr/bin/teller" tests/nvdimm/teller.c \
 		-L"$root/usr/lib" -lpmlock
+	cc -std=c11 -O2 -Wall -Wextra -Werror -o "$root/usr/bin/fill" tests/nvdimm/fill.c
 	rm -f "$root"/usr/lib/*.a
-	for program in ndctl daxio mkfs.ext4 jq; do
+	for program in ndctl daxio mkfs.ext4 filefrag jq; do
 		cp -L "$(PATH=$PATH:/usr/sbin:/sbin command -v "$program")" "$root/usr/bin"
 	done
 	# shellcheck disable=SC2046 # pmlock's own file names

@@ -93,7 +93,8 @@ int main(int argc, char **argv)
 	sigprocmask(SIG_BLOCK, &term, NULL);
 
 	void *data;
-	must(pmlock_open(argv[1], &(pmlock_options){.data_size = 4096}, &pool));
+	int opened = pmlock_open(argv[1], &(pmlock_options){.data_size = 4096}, &pool);
+	must(opened == EBADE ? pmlock_open(argv[1], NULL, &pool) : opened); /* it has been resized */
 	must(pmlock_data(pool, &data, NULL));
 	must(pmlock_attach(pool, argv[2], &me));
 	books = data;

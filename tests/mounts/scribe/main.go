@@ -1,24 +1,30 @@
 // Command scribe opens a pool, takes the steps that tests/mounts gives it, and
 // exits without closing anything.
 //
-//	hold=NAME     attach, and lock mutex 0
+//	attach=NAME   attach
+//	hold=NAME     attach if need be, and lock mutex 0
 //	persist=TEXT  store TEXT at the end of the data, and persist that
 //	persist       persist it again, without a store
 //	draft=TEXT    protect and store TEXT there, and stay inside
 //	commit=TEXT   the same, and unlock
+//	update=TEXT   the same, in one call of UpdateParts
 //	print         print it
+//	evict         ask the kernel to drop the pool from memory
 //	sh=COMMAND    run a command
 //	fail:STEP     take a step that must fail
 package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"log"
 	"os"
 	"os/exec"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/locks"
 )
@@ -35,14 +41,48 @@ func main() {
 		if err := take(pool, step); (err != nil) != mustFail {
 			log.Fatalf("%s: %v", step, err)
 		}
+		if mustFail {
+			clear(attached)
+		}
 	}
+}
+
+var attached = map[string]*locks.Participant{}
+
+func attach(pool *locks.Pool, name string) (me *locks.Participant, err error) {
+	if me = attached[name]; me == nil {
+		me, err = pool.Attach(name)
+		attached[name] = me
+	}
+	return me, err
+}
+
+func evict() error {
+	maps, err := os.ReadFile("/proc/self/maps")
+	for line := range strings.Lines(string(maps)) {
+		var from, to uintptr
+		if _, err := fmt.Sscanf(line, "%x-%x rw-s", &from, &to); err != nil {
+			continue
+		}
+		for range 3 { // a page that has just been used is spared once
+			if _, _, errno := unix.Syscall(unix.SYS_MADVISE, from, to-from, unix.MADV_PAGEOUT); errno != 0 {
+				return errno
+			}
+		}
+	}
+	return err
 }
 
 func take(pool *locks.Pool, step string) error {
 	text := pool.Data()[max(len(pool.Data())-textSize, 0):]
 	switch verb, argument, _ := strings.Cut(step, "="); verb {
+	case "attach":
+		_, err := attach(pool, argument)
+		return err
+	case "evict":
+		return evict()
 	case "hold":
-		me, err := pool.Attach(argument)
+		me, err := attach(pool, argument)
 		if err != nil {
 			return err
 		}
@@ -51,10 +91,13 @@ func take(pool *locks.Pool, step string) error {
 		}
 		return nil
 	case "persist":
+		if argument != "" {
+			clear(text)
+		}
 		copy(text, argument)
 		return pool.Persist(text)
 	case "draft", "commit":
-		me, err := pool.Attach("editor")
+		me, err := attach(pool, "editor")
 		if err != nil {
 			return err
 		}
@@ -69,6 +112,15 @@ func take(pool *locks.Pool, step string) error {
 			return mu.Unlock()
 		}
 		return nil
+	case "update":
+		me, err := attach(pool, "editor")
+		if err != nil {
+			return err
+		}
+		return me.Mutex(0).UpdateParts(context.Background(), func(locks.Grant) error {
+			copy(text, argument)
+			return nil
+		}, text)
 	case "print":
 		_, err := fmt.Printf("%s\n", bytes.TrimRight(text, "\x00"))
 		return err

@@ -1,28 +1,46 @@
 # shellcheck shell=sh disable=SC2154
-# Journals need room after the data, which each medium finds in its own way.
+# A pool of format 1 needs room for journals after its data, which each medium finds in its own way.
 
-# upgrades POOL JOURNAL-SIZE
-upgrades() {
-	pmlock create --format 1 --data-size 4096 "$1"
-	refused "pmlock upgrade" teller "$1" teller-1 work 1
-	pmlock upgrade --journal-size "$2" "$1"
-	status_is "$1" '.format_version == 2 and .mutexes[0].holder.name == "teller-1"'
-	teller "$1" teller-1 count
-	tellers "$1"
+old=/tests/old.pool # with a dead holder
+
+# migrates POOL
+migrates() {
+	status_is "$1" '.format_version == 1'
+	refused '"holder"' pmlock run --timeout 0s "$1" -- true
+	status_is "$1" '.format_version == 3 and .journal_size > 0 and .mutexes[0].holder.name == "holder"'
+	pmlock run --as holder "$1" -- env | grep -x PMLOCK_INTERRUPTED=1
+	pmlock check "$1"
 }
 
-upgrades_device() {
+migrates_file() {
+	cp "$old" /dax/old.pool
+	migrates /dax/old.pool
+}
+
+old_device() {
 	blank "$scratch"
-	upgrades "$scratch" 4096
+	put 0 "$old"
+}
+
+migrates_device() {
+	old_device
+	migrates "$scratch"
 }
 
 upgrade_needs_blank_room() {
-	blank "$scratch"
-	pmlock create --format 1 --data-size 4096 "$scratch"
+	old_device
 	refused "no space" pmlock upgrade --journal-size $((1 << 30)) "$scratch"
 	put $((3 << 20)) /tmp/text
 	refused "something else" pmlock upgrade --journal-size $((4 << 20)) "$scratch"
 	status_is "$scratch" '.format_version == 1'
+}
+
+upgrades_huge_pages() {
+	fill /huge/old.pool $((2 << 20)) <"$old"
+	pmlock upgrade --journal-size $((2 << 20)) /huge/old.pool
+	status_is /huge/old.pool '.format_version == 3 and .mutexes[0].holder.name == "holder"'
+	pmlock run --as holder /huge/old.pool -- true
+	rm /huge/old.pool
 }
 
 # The first 52 KiB of a default pool are not data.
@@ -31,14 +49,10 @@ data_fills_the_device() {
 	size=$(cat "/sys/bus/dax/devices/${scratch#/dev/}/size")
 	pmlock create --data-size $((size - (256 << 10))) "$scratch"
 	status_is "$scratch" ".journal_size == $((128 << 10))"
-	daxio --zero --output "$scratch"
-	pmlock create --format 1 --data-size $((size - (256 << 10))) "$scratch"
-	pmlock upgrade "$scratch"
-	status_is "$scratch" ".journal_size == $((128 << 10))"
 }
 
-check "fsdax: a pool of format 1 is upgraded, with its dead holder" upgrades /dax/old.pool 4096
-check "devdax: so is one on a device" upgrades_device
-check "hugetlbfs: and one that needs another huge page" upgrades /huge/old.pool $((2 << 20))
+check "fsdax: a pool of format 1 is migrated at its first open, with its dead holder" migrates_file
+check "devdax: so is one on a device" migrates_device
+check "hugetlbfs: an upgrade takes more huge pages" upgrades_huge_pages
 check "devdax: an upgrade needs room, and overwrites nothing" upgrade_needs_blank_room
-check "devdax: the default journal shrinks to fit, in an upgrade too" data_fills_the_device
+check "devdax: the default journal shrinks to fit" data_fills_the_device

@@ -10,3 +10,6 @@ caches_are_saved() {
 }
 
 check "eADR: three C programs share a new pool" caches_are_saved
+
+# Last, since QEMU cannot clear the bad blocks that this leaves in the filesystem.
+. /tests/losses.sh

@@ -1,0 +1,79 @@
+# shellcheck shell=sh
+# A pool's directory is removed and made again while a job holds the lock, as systemd does with
+# a RuntimeDirectory. Users 1001 and 1002 are in no group but their own.
+
+# runtime_directory MODE OWNER
+runtime_directory() {
+	rm -rf run/app
+	install -d -m 755 run
+	install -d -m "$1" -o "$2" -g "$2" run/app
+}
+
+# start_job COMMAND... starts a run through that command, which holds the lock until end_job.
+start_job() {
+	mkfifo -m 666 started end
+	"$@" pmlock run "$PWD/run/app/pool" -- sh -c 'echo >started; read -r _ <end' &
+	job=$!
+	exec 4<>started
+	timeout 90 head -n 1 <&4
+}
+
+end_job() {
+	echo >end
+	wait "$job"
+}
+
+# kept_out COMMAND... expects a run through that command to wait for the job.
+kept_out() {
+	refused "earlier pool" "$@" pmlock run --timeout 0s "$PWD/run/app/pool" -- true
+	end_job
+	"$@" pmlock run --timeout 60s "$PWD/run/app/pool" -- true
+}
+
+# restarted MODE JOB-USER NEWCOMER
+restarted() {
+	runtime_directory "$1" 1001
+	start_job as "$2"
+	runtime_directory "$1" 1001
+	kept_out as "$3"
+}
+
+given proc "an open directory is replaced: its owner waits for root's job" restarted 755 0 1001
+given proc "a closed one: root waits for its owner's job" restarted 700 1001 0
+given proc "a closed one: so does its owner" restarted 700 1001 1001
+
+# The outsider's marks are as good as any, from when the path was its own.
+outsider() {
+	runtime_directory 700 1002
+	start_job as 1002
+	runtime_directory 700 1001
+	as 1001 pmlock run --timeout 0s run/app/pool -- true
+	pmlock run --timeout 0s run/app/pool -- true
+	end_job
+}
+
+given proc "a user to whom the directory is closed cannot block its pool" outsider
+
+# mounted_from DIRECTORY COMMAND... runs a command where that is mounted on run/app.
+mounted_from() {
+	# shellcheck disable=SC2016 # for the inner shell
+	unshare --mount sh -ec 'mount --bind "$0" run/app; exec "$@"' "$@"
+}
+
+protected_system() {
+	runtime_directory 755 0
+	start_job env
+	runtime_directory 755 0
+	kept_out mounted_from run/app
+}
+
+private_directory() {
+	runtime_directory 755 0
+	mkdir private
+	start_job env
+	mounted_from private pmlock run --timeout 0s run/app/pool -- true
+	end_job
+}
+
+given proc "a service waits too if the directory is mounted over itself, as by ProtectSystem" protected_system
+given proc "but not if it has another directory there, as by PrivateTmp" private_directory
