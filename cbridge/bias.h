@@ -56,10 +56,12 @@ static inline void bias_retire(struct loan *loan)
 }
 
 /* Not libc's nanosleep, which is a cancellation point. */
-static inline void bias_sleep(long ns)
+static inline void sleep_ns(long ns)
 {
+	const int host_errno = errno;
 	for (struct timespec left = {0, ns}; syscall(SYS_nanosleep, &left, &left) != 0 && errno == EINTR;)
 		continue;
+	errno = host_errno;
 }
 
 /* Returns whether this thread may now compare and swap the loan's state. */
@@ -70,11 +72,13 @@ static inline bool bias_end(struct loan *loan)
 		return owner >= ANYBODY;
 	if (!bias_replace(loan, owner, ENDING))
 		return false;
+	const int host_errno = errno;
 	/* If a filter has since forbidden the call, a store is still not held back for so long. */
 	if (syscall(SYS_membarrier, BARRIER_REGISTER, 0) != 0 || syscall(SYS_membarrier, BARRIER_RUN, 0) != 0)
-		bias_sleep(50000000);
+		sleep_ns(50000000);
+	errno = host_errno;
 	while (__atomic_load_n(&loan->borrowing, __ATOMIC_ACQUIRE))
-		bias_sleep(20000);
+		sleep_ns(20000);
 	__atomic_store_n(&loan->owner, ANYBODY, __ATOMIC_RELEASE);
 	return true;
 }

@@ -17,13 +17,15 @@ typedef struct {
 	char text[1024];
 } message;
 
+#define STALE_PARTICIPANT "the participant handle is NULL, detached, of a closed pool or not a participant's; get one from pmlock_attach"
+
 /* An exported Go function can spell const only through a typedef. */
 typedef const char const_char;
 typedef const pmlock_options const_options;
 typedef const pmlock_range const_range;
 typedef const struct timespec const_timespec;
 
-/* Go's processors at first. front/call.c adds more. */
+/* Go's processors at first. front/thread.c adds more. */
 #define FIRST_PROCESSORS 2
 
 /*

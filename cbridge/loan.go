@@ -1,26 +1,17 @@
 package main
 
-// #include <stdlib.h>
 // #include "bias.h"
 // #include "bridge.h"
 import "C"
 
 import (
-	"math/bits"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
 	"github.com/pmlock/pmlock/flush"
 	"github.com/pmlock/pmlock/internal/host"
-)
-
-// tables is where the front finds its loans. loan.h has the protocol.
-var (
-	tables   *C.struct_tables
-	tablesMu sync.Mutex // for adding to it
 )
 
 // loan is the lender's side of one mutex. Its mutex guards it.
@@ -122,9 +113,6 @@ func drawUp(s *mutex) (c *C.struct_loan, writes bool) {
 	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
 	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
 	c.marks, c.mark, c.tag = at(t.Marks), at(t.Marks+(t.Slot-1)*t.Stride), C.uint64_t(t.Tag)<<32
-	if c.condition_places = nil; t.ConditionPlaces != 0 {
-		c.condition_places = at(t.ConditionPlaces)
-	}
 	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
 	if c.journal = (C.struct_journal{}); t.JournalRoom > 0 && t.DataSize > 0 {
 		c.journal.line, c.journal.room = at(t.Journal), C.size_t(t.JournalRoom)/C.sizeof_uint64_t
@@ -132,75 +120,4 @@ func drawUp(s *mutex) (c *C.struct_loan, writes bool) {
 	}
 	C.bias_begin(c)
 	return c, frontFlushes(t.Record)
-}
-
-// allocate returns zeroed C memory on lines of its own, which is never freed; or nil.
-func allocate[T any](count int) *T {
-	var one T
-	size := (uintptr(count)*unsafe.Sizeof(one) + flush.LineSize - 1) &^ (flush.LineSize - 1)
-	block := C.aligned_alloc(flush.LineSize, C.size_t(size))
-	if block != nil {
-		clear(unsafe.Slice((*byte)(block), size))
-	}
-	return (*T)(block)
-}
-
-func publish[T any](at **T, value *T) { (*atomic.Pointer[T])(unsafe.Pointer(at)).Store(value) }
-
-// placeOf finds or makes the loan for a mutex of the participant with that index.
-func placeOf(index, mutex int) *C.struct_loan {
-	if index >= C.PARTICIPANTS {
-		return nil
-	}
-	tablesMu.Lock()
-	defer tablesMu.Unlock()
-	list := tables.loan_lists[index]
-	if list == nil || mutex >= int(list.count) {
-		longer, count := allocate[C.struct_loan_list](1), 1<<bits.Len(uint(mutex)|7)
-		if longer == nil {
-			return nil
-		}
-		if longer.loans = allocate[*C.struct_loan](count); longer.loans == nil {
-			return nil
-		}
-		if longer.count, longer.shorter = C.size_t(count), list; list != nil {
-			copy(unsafe.Slice(longer.loans, count), unsafe.Slice(list.loans, list.count))
-		}
-		list = longer
-		publish(&tables.loan_lists[index], list)
-	}
-	place := &unsafe.Slice(list.loans, list.count)[mutex]
-	if *place == nil {
-		publish(place, allocate[C.struct_loan](1))
-	}
-	return *place
-}
-
-// areaOf returns the pool's place in the tables, or nil.
-func areaOf(h uintptr) *C.struct_area {
-	if index := handle.Index(h); index < C.POOLS {
-		return &tables.areas[index]
-	}
-	return nil
-}
-
-func lendArea(h uintptr, p *pool) {
-	area, method := areaOf(h), host.Of(p.Pool).Method()
-	if area == nil {
-		return
-	}
-	area.data, area.size, area.method, area.flushes = nil, 0, uint32(method), cBool(frontFlushes(method))
-	if data := p.Data(); len(data) > 0 {
-		area.data, area.size = (*C.char)(unsafe.Pointer(&data[0])), C.size_t(len(data))
-	}
-	word(&area.handle).Store(uint64(h))
-}
-
-// recallArea must come before the handle ends.
-func recallArea(h uintptr) {
-	if area := areaOf(h); area != nil && word(&area.handle).CompareAndSwap(uint64(h), 0) {
-		for word(&area.users).Load() != 0 {
-			pause()
-		}
-	}
 }

@@ -64,7 +64,7 @@ struct loan {
 	uint64_t *homes; /* slot 1's line */
 	uint64_t stride; /* words from one slot's line to the next's */
 	uint64_t slots;
-	uint64_t *marks, *condition_places, *rival_bells; /* slot 1's; the last is its bell in the arbitrator */
+	uint64_t *marks, *rival_bells; /* slot 1's; the last is its bell in the arbitrator */
 	uint64_t rival_ticket;
 	struct journal journal;
 };
@@ -76,21 +76,34 @@ struct loan_list {
 	struct loan_list *shorter; /* which a thread may still be reading */
 };
 
-/* A pool's data area. */
+/* A participant's place. Go writes pool and thread before the two handles. */
+struct member {
+	uint64_t handle; /* 0 once its end has begun */
+	uint64_t latest; /* the handle, which stays */
+	uint64_t pool;
+	uint64_t thread; /* whose exit detaches it, or 0 */
+	struct loan_list *loans;
+};
+
+/* A pool's place. */
 struct area {
 	uint64_t handle; /* or 0 */
 	uint64_t users;  /* calls that have counted themselves, and then found the handle */
 	char *data;
 	size_t size;
 	enum method method;
-	int flushes; /* the front has that method */
+	int flushes;   /* the front has that method */
+	char *mapping; /* all of the pool */
+	uint64_t mapping_size;
 };
 
-/* Handles beyond these always go to Go. */
-enum { PARTICIPANTS = 4096, POOLS = 256 };
+/* The most that a process can have at once. Each takes a mapping, of which Linux allows 65,530 by default. */
+enum { PARTICIPANTS = 65536, POOLS = 16384 };
 
+/* By the index of a handle. */
 struct tables {
-	struct loan_list *loan_lists[PARTICIPANTS];
+	uint64_t member_count, area_count; /* the places that have been used */
+	struct member members[PARTICIPANTS];
 	struct area areas[POOLS];
 };
 

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
@@ -198,7 +199,7 @@ func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 }
 
 //export goReportFailure
-func goReportFailure(msg *message, h cHandle, index C.uint) (rc code) {
+func goReportFailure(msg *message, h cHandle, index C.uint, address C.uintptr_t) (rc code) {
 	defer guard(msg, &rc)
 	s := mutexOf(h, index) // a handle does not end while one of its loans has FAILED
 	s.Lock()
@@ -209,17 +210,17 @@ func goReportFailure(msg *message, h cHandle, index C.uint) (rc code) {
 	defer s.passTurn()
 	switch cause {
 	case C.VANISHED_INSIDE:
-		return result(msg, s.host.Break(errVanished))
+		return result(msg, s.host.Break(fault.Caught(faultAt(address))))
 	case C.VANISHED:
-		return result(msg, s.host.Fail(errVanished))
+		return result(msg, s.host.Fail(fault.Caught(faultAt(address))))
 	}
 	return result(msg, s.host.Fail(errStrayWord))
 }
 
-// These are what Go would have raised where the front failed.
-var (
-	errVanished = fmt.Errorf("%w: part of it vanished while in use, through truncation, a full disk or a media error; "+
-		"stop its users and run pmlock check", locks.ErrTruncated)
-	errStrayWord = fmt.Errorf("%w: a word names a slot or node that does not exist; "+
-		"stop the pool's users and run pmlock repair", locks.ErrDamaged)
-)
+// faultAt and errStrayWord are what Go would have met where the front failed.
+type faultAt uintptr
+
+func (f faultAt) Addr() uintptr { return uintptr(f) }
+
+var errStrayWord = fmt.Errorf("%w: a word names a slot or node that does not exist; "+
+	"stop the pool's users and run pmlock repair", locks.ErrDamaged)

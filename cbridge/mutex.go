@@ -5,7 +5,6 @@ import "C"
 
 import (
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -13,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -25,7 +25,7 @@ type mutex struct {
 	mu    *locks.Mutex
 	host  host.Mutex[locks.Grant]
 
-	sync.Mutex
+	lockorder.Mutex[lockorder.CMutex]
 	calls int       // under way in Go, asleep or not
 	line  []*uint32 // the bells of those that wait for the Mutex's turn, oldest first
 	loan  loan

@@ -18,7 +18,7 @@ import (
 //export goCheck
 func goCheck(msg *message, path *C.const_char) (rc code) {
 	defer guard(msg, &rc)
-	return result(msg, locks.Check(C.GoString(path)))
+	return result(msg, locks.Check(goString(path)))
 }
 
 //export goBeginRepair
@@ -28,7 +28,7 @@ func goBeginRepair(msg *message, w *wait, path *C.const_char, flags C.uint) (rc 
 		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ADOPT_DEVICE", flags))
 	}
 	return beginOfflineCall(msg, w, path, func() code {
-		return result(msg, locks.Repair(C.GoString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
+		return result(msg, locks.Repair(goString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
 	})
 }
 
@@ -39,7 +39,7 @@ func goBeginUpgrade(msg *message, w *wait, path *C.const_char, journalSize C.siz
 		return invalid(msg, problem)
 	}
 	return beginOfflineCall(msg, w, path, func() code {
-		return result(msg, locks.Upgrade(C.GoString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
+		return result(msg, locks.Upgrade(goString(path), locks.UpgradeOptions{JournalSize: int(journalSize)}))
 	})
 }
 
@@ -52,7 +52,7 @@ type offlineCall struct {
 }
 
 func beginOfflineCall(msg *message, w *wait, path *C.const_char, mend func() code) code {
-	m := &offlineCall{path: C.GoString(path), mend: mend}
+	m := &offlineCall{path: goString(path), mend: mend}
 	if rc := m.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}

@@ -10,8 +10,10 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"syscall"
 	"time"
 
+	"github.com/pmlock/pmlock/cbridge/internal/handle"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks"
 )
@@ -32,7 +34,7 @@ const namePause = 50 * time.Millisecond
 //export goBeginOpen
 func goBeginOpen(msg *message, w *wait, path *C.const_char, given *C.const_options, waits C.int, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
-	o := &opening{path: C.GoString(path), out: out}
+	o := &opening{path: goString(path), out: out}
 	if given != nil {
 		if problem := checkOptions(given); problem != "" {
 			return invalid(msg, problem)
@@ -66,13 +68,18 @@ func (o *opening) resume(msg *message, w *wait, giveUp error) code {
 }
 
 func (o *opening) end(msg *message, opened *locks.Pool, err error) code {
-	if err == nil {
-		p := &pool{Pool: opened, interruptible: o.interruptible, members: map[*participant]struct{}{}}
-		h := pools.Add(p)
-		lendArea(h, p)
-		*o.out = cHandle(h)
+	if err != nil {
+		return result(msg, err)
 	}
-	return result(msg, err)
+	p := &pool{Pool: opened, interruptible: o.interruptible, members: map[*participant]struct{}{}}
+	if p.handle = pools.Add(p); handle.Index(p.handle) >= C.POOLS {
+		pools.Remove(p.handle)
+		err = fmt.Errorf("%w: this process has %d pools open; close some", syscall.EMFILE, C.POOLS)
+		return result(msg, errors.Join(err, opened.Close()))
+	}
+	listPool(p)
+	*o.out = cHandle(p.handle)
+	return 0
 }
 
 // checkOptions finds the mistakes that only C can make.

@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/locks"
 )
 
@@ -23,25 +23,25 @@ type participant struct {
 	handle  uintptr
 	retired atomic.Bool // nothing more is lent to the front
 
-	mutexesMu sync.Mutex
+	mutexesMu lockorder.Mutex[lockorder.Leaf]
 	mutexes   map[int]*mutex
 }
 
 var participants handle.Table[participant]
 
 func staleParticipant(msg *message) code {
-	return invalid(msg, "the participant handle is NULL, detached, of a closed pool or not a participant's; "+
-		"get one from pmlock_attach")
+	return invalid(msg, C.STALE_PARTICIPANT)
 }
 
 func (me *participant) mutex(index int) *mutex {
 	mu := me.Mutex(index)
+	usable := mu == me.Mutex(index) // one that refuses every call is new each time
 	me.mutexesMu.Lock()
 	defer me.mutexesMu.Unlock()
 	s := me.mutexes[index]
 	if s == nil {
 		s = &mutex{me: me, index: index, mu: mu, host: host.Of(mu)}
-		if mu == me.Mutex(index) { // one that refuses every call is new each time
+		if usable {
 			me.mutexes[index] = s
 		}
 	}
@@ -63,23 +63,34 @@ func (me *participant) retire() {
 // arrival is a call that attaches.
 type arrival struct {
 	host.Arrival[*locks.Participant]
-	pool *pool
-	out  *cHandle
+	pool   *pool
+	thread uintptr // whose exit detaches it, or 0
+	out    *cHandle
 }
 
 //export goBeginAttach
 func goBeginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits C.int, out *cHandle) (rc code) {
 	defer guard(msg, &rc)
+	return beginAttach(msg, w, h, name, waits != 0, &arrival{out: out})
+}
+
+//export goBeginThreadAttach
+func goBeginThreadAttach(msg *message, w *wait, h cHandle, name *C.const_char, thread C.uintptr_t, out *cHandle) (rc code) {
+	defer guard(msg, &rc)
+	return beginAttach(msg, w, h, name, false, &arrival{thread: uintptr(thread), out: out})
+}
+
+func beginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits bool, a *arrival) (rc code) {
 	p := pools.Get(uintptr(h))
 	if p == nil || p.isClosing() { // the slot would stay taken until the pool has closed
 		return stalePool(msg)
 	}
-	begun, err := host.Of(p.Pool).Arrive(C.GoString(name), waits != 0)
+	begun, err := host.Of(p.Pool).Arrive(goString(name), waits)
 	if err != nil {
 		return result(msg, err)
 	}
 	w.interruptible = cBool(p.interruptible)
-	a := &arrival{begun, p, out}
+	a.Arrival, a.pool = begun, p
 	if rc = a.resume(msg, w, nil); rc != mustSleep {
 		return rc
 	}
@@ -104,19 +115,33 @@ func (a *arrival) end(msg *message, attached *locks.Participant, err error) code
 	}
 	p, me := a.pool, &participant{Participant: attached, pool: a.pool, mutexes: map[int]*mutex{}}
 	host.Of(attached).BeforeEnd(me.retire)
-	p.membersMu.Lock()
-	defer p.membersMu.Unlock()
-	if p.closing { // which closes me too
-		return stalePool(msg)
+	if err := p.admit(me, a.thread); err != nil {
+		_ = attached.Close() // it has done nothing, and the pool's close may have come first
+		return result(msg, err)
 	}
-	me.handle = participants.Add(me)
-	p.members[me] = struct{}{}
 	*a.out = cHandle(me.handle)
 	return 0
 }
 
+// admit gives a new participant its handle.
+func (p *pool) admit(me *participant, thread uintptr) error {
+	p.membersMu.Lock()
+	defer p.membersMu.Unlock()
+	if p.closing {
+		return fmt.Errorf("the pool was %w during the call; open it again", locks.ErrClosed)
+	}
+	if me.handle = participants.Add(me); handle.Index(me.handle) >= C.PARTICIPANTS {
+		participants.Remove(me.handle)
+		return fmt.Errorf("%w: this process has %d participants; detach some", syscall.EMFILE, C.PARTICIPANTS)
+	}
+	p.members[me] = struct{}{}
+	listParticipant(me, thread)
+	return nil
+}
+
 // dismiss ends the handle, and reports whether this call was the one that did.
 func (me *participant) dismiss() bool {
+	unlistParticipant(me)
 	me.retire()
 	me.pool.membersMu.Lock()
 	delete(me.pool.members, me)

@@ -6,13 +6,16 @@
  * back before anyone else enters, and is told so by EOWNERDEAD.
  *
  * Results. Functions return 0 or an errno value, as pthreads do, and
- * pmlock_errormsg has the detail. Each function lists its own errors. Any that
- * takes a path or a handle may also return:
+ * pmlock_errormsg has the detail. They leave errno alone. Each function lists its own
+ * errors. Any that takes a path or a handle may also return:
  *
  *   EINVAL     A required pointer is NULL, an argument is out of range, or a
  *              handle is NULL, closed, detached or of the wrong kind.
- *   ECANCELED  Another thread closed the handle during the call, or an earlier
- *              error ended the participant.
+ *   ECANCELED  pmlock_cancel ended the wait, another thread closed the handle during
+ *              the call, or an earlier error ended the participant.
+ *   EDEADLK    A signal handler made this call while its thread was inside another.
+ *   EBADF      The process has closed pmlock's descriptors, as closefrom does. What it
+ *              holds stays held. Close the pool and open it again.
  *   EUCLEAN    Lock state is damaged. See pmlock_repair.
  *   ENODATA    The pool is truncated, or part of it vanished while in use.
  *   EINTR      A signal handler ended a wait. Only with PMLOCK_INTERRUPTIBLE.
@@ -20,12 +23,13 @@
  *   ENOTRECOVERABLE  A bug in pmlock. Make no more calls, and end the process.
  *   and a failed system call's own error, such as EIO.
  *
- * Threads. Any thread may make any call at any time, except from a signal
- * handler. No function is a cancellation point.
+ * Threads. Any thread may make any call at any time. No function is a
+ * cancellation point.
  *
  * Signals. Handlers run during a wait, which then goes on. With the pool's flag
- * PMLOCK_INTERRUPTIBLE it ends with EINTR instead, SA_RESTART or not. Install
- * handlers for SIGBUS and SIGSEGV before first use.
+ * PMLOCK_INTERRUPTIBLE it ends with EINTR instead, SA_RESTART or not. Only
+ * pmlock_cancel is async-signal-safe. A handler may call exit or fork, but must not
+ * longjmp out of a call. Install a handler for SIGBUS before first use.
  *
  * First use. The library contains the Go runtime, which starts at a process's
  * first call that takes a path. That call may also return:
@@ -95,8 +99,8 @@ typedef struct pmlock_options {
 	size_t data_size; /* bytes in pmlock_data */
 	pmlock_persistence persistence;
 	unsigned flags;
-	/* How long this handle must have seen a named holder dead, across calls,
-	 * before it takes the mutex over. Zero is for ever. */
+	/* How long a named holder must have been dead, from when anybody first saw that,
+	 * before this handle takes the mutex over. Zero is for ever. */
 	uint64_t take_over_after_ns;
 	unsigned mode; /* exact permissions of a new file; default 0600 */
 	/* Leave it 0. Every pool gets the newest format, and asking for 1 is EINVAL. */
@@ -167,14 +171,25 @@ int pmlock_persist(pmlock_pool *pool, const void *start, size_t size);
  * Joins the pool under a name, which is UTF-8 text. A process that comes back
  * under the same name gets back the mutexes that it died holding. NULL or "" is
  * anonymous: it cannot come back, so others take over as soon as it dies. A
- * participant lives until it is detached or its process ends; the end of a thread
- * means nothing. On failure *me is NULL.
+ * participant lives until it is detached or its process ends; for one that ends with
+ * its thread see pmlock_attach_thread. On failure *me is NULL.
  *
  *   EADDRINUSE  A live participant has that name.
  *   EUSERS      The pool has no free slot.
  *   EBUSY       A stopped process has kept others from attaching for 30 s.
  */
 int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me);
+
+/*
+ * pmlock_attach for a participant that dies with the calling thread, as the owner of a
+ * robust mutex does. When that thread returns, calls pthread_exit or is cancelled, the
+ * participant is detached, after a first round of the thread's other destructors. If it
+ * was anonymous and held a mutex, the next lock gets EOWNERDEAD. Until then any thread
+ * may use it or detach it.
+ *
+ *   EAGAIN  The process has no pthread key left.
+ */
+int pmlock_attach_thread(pmlock_pool *pool, const char *name, pmlock_participant **me);
 
 /*
  * pmlock_attach that waits for the name, and for a slot, in order of arrival. The
@@ -192,9 +207,19 @@ int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id,
                        const struct timespec *deadline, pmlock_participant **me);
 
 /*
- * Leaves the pool, and ends this participant's waits with ECANCELED. Detaching
- * while holding a mutex counts as dying in its critical section. The handle ends
- * even on an error, such as ECANCELED for a participant that had already ended.
+ * Ends this participant's present waits for a mutex or a condition with ECANCELED, and
+ * nothing else. It keeps what it holds, and later calls wait as usual. A wait that is
+ * granted just then may return granted instead, and its thread must unlock. A signal
+ * handler may call this.
+ */
+int pmlock_cancel(pmlock_participant *me);
+
+/*
+ * Leaves the pool. A call that is still asking for a mutex returns ECANCELED, and this
+ * waits for it. Detaching while holding a mutex counts as dying in its critical section,
+ * and lets others in. So to stop a thread that may just have been granted one, call
+ * pmlock_cancel, and detach once that thread is done. The handle ends even on an error,
+ * such as ECANCELED for a participant that had already ended.
  */
 int pmlock_detach(pmlock_participant *me);
 

@@ -6,18 +6,19 @@ import "C"
 import (
 	"maps"
 	"slices"
-	"sync"
 	"unsafe"
 
 	"github.com/pmlock/pmlock/cbridge/internal/handle"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/locks"
 )
 
 type pool struct {
 	*locks.Pool
+	handle        uintptr
 	interruptible bool
 
-	membersMu sync.Mutex
+	membersMu lockorder.Mutex[lockorder.CPool]
 	members   map[*participant]struct{}
 	closing   bool
 }
@@ -48,11 +49,11 @@ func goClose(msg *message, h cHandle) (rc code) {
 	if late {
 		return stalePool(msg)
 	}
-	recallArea(uintptr(h))
-	pools.Remove(uintptr(h))
 	for _, me := range members {
 		me.dismiss()
 	}
+	unlistPool(p)
+	pools.Remove(p.handle)
 	return result(msg, p.Close())
 }
 

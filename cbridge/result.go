@@ -1,5 +1,6 @@
 package main
 
+// #include <string.h>
 // #include "bridge.h"
 import "C"
 
@@ -8,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"strings"
 	"syscall"
 	"unsafe"
@@ -30,6 +32,7 @@ var errnos = []struct {
 	{locks.ErrClosed, syscall.ECANCELED},
 	{context.DeadlineExceeded, syscall.ETIMEDOUT},
 	{errInterrupted, syscall.EINTR},
+	{errCancelled, syscall.ECANCELED},
 	{locks.ErrBusy, syscall.EBUSY},
 	{locks.ErrNotHeld, syscall.EPERM},
 	{locks.ErrDeadlock, syscall.EDEADLK},
@@ -99,6 +102,14 @@ func guard(msg *message, rc *code) {
 	if r := recover(); r != nil {
 		*rc = report(msg, syscall.ENOTRECOVERABLE, fmt.Sprintf("a bug in pmlock: %v; end this process, and report it", r))
 	}
+}
+
+// goString copies a C string; NULL is "". C.GoString reads past the end, which valgrind reports.
+func goString(s *C.const_char) string {
+	if s == nil {
+		return ""
+	}
+	return C.GoStringN(s, C.int(min(C.strlen(s), math.MaxInt32)))
 }
 
 // putString stores as much of s as fits, and a NUL.

@@ -20,8 +20,8 @@ import (
 
 // This runs after every other package's init.
 func init() {
-	// The first timer takes the descriptors that were found for it. While there is one, a
-	// thread sleeps on them, and Go wakes none to see if it should whenever it falls idle.
+	// While there is a timer a thread sleeps for it, and Go wakes none to see if it should
+	// whenever it falls idle.
 	time.AfterFunc(100*365*24*time.Hour, func() {})
 	C.started()
 }

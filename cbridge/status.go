@@ -26,7 +26,7 @@ func goStatus(msg *message, h cHandle, out **C.pmlock_pool_status) (rc code) {
 //export goInspect
 func goInspect(msg *message, path *C.const_char, out **C.pmlock_pool_status) (rc code) {
 	defer guard(msg, &rc)
-	status, err := locks.Inspect(C.GoString(path))
+	status, err := locks.Inspect(goString(path))
 	return described(msg, out, &status, err)
 }
 

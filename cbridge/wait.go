@@ -26,7 +26,10 @@ type call interface {
 	resume(msg *message, w *wait, giveUp error) code
 }
 
-var errInterrupted = errors.New("a signal ended the wait")
+var (
+	errInterrupted = errors.New("a signal ended the wait")
+	errCancelled   = errors.New("the wait was cancelled")
+)
 
 // keep files c for goResume. It returns mustSleep.
 func keep(w *wait, c call) code {
@@ -43,6 +46,8 @@ func goResume(msg *message, w *wait, giveUp C.int) (rc code) {
 		reason = context.DeadlineExceeded
 	case C.int(syscall.EINTR):
 		reason = errInterrupted
+	case C.int(syscall.ECANCELED):
+		reason = errCancelled
 	}
 	ticket := cgo.Handle(w.ticket)
 	if rc = ticket.Value().(call).resume(msg, w, reason); rc != mustSleep {

@@ -13,7 +13,7 @@ function(go_build target package output)
   set(fresh "${CMAKE_CURRENT_BINARY_DIR}/go/${target}")
   add_custom_target(${target} ALL
     COMMAND "${CMAKE_COMMAND}" -E env CGO_ENABLED=1
-      "${GO_EXECUTABLE}" build -buildvcs=false -trimpath ${ARGN} -o "${fresh}" ${package}
+      ${GO_EXECUTABLE} build -buildvcs=false -trimpath ${ARGN} -o "${fresh}" ${package}
     COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${fresh}" "${output}"
     BYPRODUCTS "${output}" "${fresh}"
     WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"

@@ -1,7 +1,7 @@
 # What is installed. No file records the prefix, so the tree can be moved.
 
 install(TARGETS pmlock_shared pmlock_static EXPORT pmlock)
-install(FILES "${bridge}/pmlock.h" TYPE INCLUDE)
+install(FILES "${bridge}/pmlock.h" "${bridge}/pmlock.hpp" TYPE INCLUDE)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/pmlock" TYPE BIN)
 
 include(CMakePackageConfigHelpers)

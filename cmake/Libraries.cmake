@@ -42,19 +42,23 @@ pmlock_link_shared(pmlock_shared "${go_object}")
 set_target_properties(pmlock_shared PROPERTIES EXPORT_NAME pmlock VERSION ${PROJECT_VERSION} SOVERSION ${abi})
 
 # Linking the parts into one object lets every name but ours become local.
+pmlock_c(pmlock_nodelete OBJECT "${bridge}/static/nodelete.c")
 set(whole "${PROJECT_BINARY_DIR}/pmlock.o")
-set(parts $<TARGET_OBJECTS:pmlock_front> $<TARGET_OBJECTS:pmlock_runtime> "${go_object}")
+set(parts $<TARGET_OBJECTS:pmlock_front> $<TARGET_OBJECTS:pmlock_runtime> $<TARGET_OBJECTS:pmlock_nodelete> "${go_object}")
 add_custom_command(OUTPUT "${whole}"
   COMMAND "${CMAKE_LINKER}" -r -o "${whole}" ${parts}
   COMMAND "${CMAKE_OBJCOPY}" --wildcard "--keep-global-symbol=pmlock_*" "${whole}"
-  DEPENDS pmlock_front pmlock_runtime ${parts}
+  DEPENDS pmlock_front pmlock_runtime pmlock_nodelete ${parts}
   COMMAND_EXPAND_LISTS VERBATIM)
+add_custom_target(pmlock_whole DEPENDS "${whole}")
 add_library(pmlock_static STATIC "${whole}")
+add_dependencies(pmlock_static pmlock_whole)
 set_target_properties(pmlock_static PROPERTIES LINKER_LANGUAGE C)
 target_link_libraries(pmlock_static INTERFACE pmem pthread)
 
 # Users see the public headers alone, in the build tree as after installing.
 configure_file("${bridge}/pmlock.h" include/pmlock.h COPYONLY)
+configure_file("${bridge}/pmlock.hpp" include/pmlock.hpp COPYONLY)
 foreach(target pmlock_shared pmlock_static)
   set_target_properties(${target} PROPERTIES OUTPUT_NAME pmlock)
   target_include_directories(${target} INTERFACE

@@ -3,7 +3,7 @@
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The pmlock project" CACHE STRING "The .deb's Maintainer field")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
-  "The pmlock command, the shared and static C libraries with their header, man pages and shell completions.")
+  "The pmlock command, the shared and static C libraries with their headers, man pages and shell completions.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION libs)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)

@@ -15,16 +15,9 @@ func hidePool(p *Pool) poolHatch { return host.Hide[host.Pool[*Participant]](hos
 
 func (h hostPool) Method() flush.Method { return h.pool.flusher.Method() }
 
-func (h hostParticipant) BeforeEnd(f func()) {
-	me := h.me
-	me.mutexesMu.Lock()
-	defer me.mutexesMu.Unlock()
-	end := me.end
-	me.end = func(cause error) {
-		f()
-		end(cause)
-	}
-}
+func (h hostPool) Mapping() []byte { return h.pool.file.Bytes }
+
+func (h hostParticipant) BeforeEnd(f func()) { h.me.beforeEnd.Store(&f) }
 
 func (h hostMutex) Terms() (host.Terms, bool) {
 	mu, p := h.mu, h.mu.me.pool
@@ -40,23 +33,22 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 	homes, level := mu.shared.Queue.Homes, &mu.shared.Queue.Levels[0]
 	journal, room := mu.shared.JournalPlace()
 	terms := host.Terms{
-		Slot:            int(mu.slot),
-		Slots:           int(homes.Len),
-		Strict:          p.options.StrictFIFO,
-		Step:            method(mem.Step),
-		Record:          method(mem.Record),
-		Shared:          level.Filter.Tail.Bytes(),
-		Homes:           homes.First.Bytes(),
-		RivalBells:      level.Arbitrator.Wake.First.Bytes(),
-		Marks:           mu.room.Marks().First.Bytes(),
-		ConditionPlaces: mu.room.ConditionPlaces().First.Bytes(),
-		Tag:             uint32(mu.tag),
-		Stride:          homes.Stride.Bytes(),
-		RivalTicket:     uint64(level.Arbitrator.At)<<1 | 1,
-		Journal:         journal.Bytes(),
-		JournalRoom:     room.Bytes(),
-		Data:            p.state.DataOffset(),
-		DataSize:        len(p.data),
+		Slot:        int(mu.slot),
+		Slots:       int(homes.Len),
+		Strict:      p.options.StrictFIFO,
+		Step:        method(mem.Step),
+		Record:      method(mem.Record),
+		Shared:      level.Filter.Tail.Bytes(),
+		Homes:       homes.First.Bytes(),
+		RivalBells:  level.Arbitrator.Wake.First.Bytes(),
+		Marks:       mu.room.Marks().First.Bytes(),
+		Tag:         uint32(mu.tag),
+		Stride:      homes.Stride.Bytes(),
+		RivalTicket: uint64(level.Arbitrator.At)<<1 | 1,
+		Journal:     journal.Bytes(),
+		JournalRoom: room.Bytes(),
+		Data:        p.state.DataOffset(),
+		DataSize:    len(p.data),
 	}
 	return terms, p.use(func() { terms.Mapping = p.file.Bytes }) == nil
 }

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/ofd"
 )
@@ -20,12 +21,13 @@ type Participant struct {
 	fd     ofd.File // its locks say that we are alive
 	helper helper
 
-	life    context.Context // ends when closing begins
-	end     context.CancelCauseFunc
-	closing sync.Once
-	failed  atomic.Bool // life has ended by an error, and the last Unlock closes
+	life      context.Context // ends when closing begins
+	end       context.CancelCauseFunc
+	beforeEnd atomic.Pointer[func()]
+	closing   sync.Once
+	failed    atomic.Bool // life has ended by an error, and the last Unlock closes
 
-	mutexesMu sync.Mutex // for adding to mutexes; also keeps closing from starting
+	mutexesMu lockorder.Mutex[lockorder.Participant] // for adding to mutexes; also keeps closing from starting
 	mutexes   []atomic.Pointer[Mutex]
 }
 
@@ -93,6 +95,9 @@ func (me *Participant) close(cause error) (first bool, err error) {
 }
 
 func (me *Participant) endLife(cause error) {
+	if f := me.beforeEnd.Load(); f != nil {
+		(*f)()
+	}
 	me.mutexesMu.Lock()
 	defer me.mutexesMu.Unlock()
 	me.end(cause)

@@ -2,11 +2,11 @@ package locks
 
 import (
 	"errors"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/lockorder"
 )
 
 // visits counts the uses of a Mutex's slot that need no turn, so that Close can wait
@@ -15,7 +15,7 @@ type visits struct {
 	count  atomic.Int32
 	barred atomic.Bool
 
-	shutting sync.Mutex
+	shutting lockorder.Mutex[lockorder.Readers]
 	over     bool // the slot may be another's by now
 }
 

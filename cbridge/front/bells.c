@@ -1,7 +1,5 @@
 /* The twin of package mem's bells: waking a slot that sleeps. */
-#include <limits.h>
-#include <linux/futex.h>
-
+#include "futex.h"
 #include "passage.h"
 
 #define LISTENING UINT64_C(1)
@@ -11,7 +9,7 @@ void ring(uint64_t *bell, uint64_t ticket)
 	for (uint64_t seen; (seen = load_word(bell)) >> 1 == ticket;) {
 		if (cas(bell, seen, 0)) {
 			if (seen & LISTENING)
-				syscall(SYS_futex, bell, FUTEX_WAKE, INT_MAX);
+				futex_wake(bell);
 			return;
 		}
 	}
@@ -22,7 +20,7 @@ void nudge_slot(const struct loan *loan, uint64_t word)
 	uint64_t *home = of_slot(loan, loan->homes, word);
 	for (uint64_t seen; home != NULL && ((seen = load_word(home + BELL)) & LISTENING);) {
 		if (cas(home + BELL, seen, seen & ~LISTENING)) {
-			syscall(SYS_futex, home + BELL, FUTEX_WAKE, INT_MAX);
+			futex_wake(home + BELL);
 			return;
 		}
 	}

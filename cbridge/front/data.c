@@ -20,15 +20,11 @@ static void leave(struct area *area)
 	__atomic_sub_fetch(&area->users, 1, __ATOMIC_RELEASE);
 }
 
-int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
+static int find_data(pmlock_pool *pool, void **data, size_t *size)
 {
-	if (size != NULL)
-		*size = 0;
-	REQUIRE(data);
-	*data = NULL;
 	struct area *area = enter(pool);
 	if (area == NULL)
-		return GO(pool, goData, (uintptr_t)pool, data, size);
+		return IN_GO(pool, goData, (uintptr_t)pool, data, size);
 	*data = area->data;
 	if (size != NULL)
 		*size = area->size;
@@ -36,22 +32,36 @@ int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
 	return 0;
 }
 
+int pmlock_data(pmlock_pool *pool, void **data, size_t *size)
+{
+	if (size != NULL)
+		*size = 0;
+	REQUIRE(data);
+	*data = NULL;
+	return CALL(find_data(pool, data, size));
+}
+
 /* The twin of Pool.Persist. It returns false if a page has vanished. */
-static bool persist(enum method method, const volatile char *start, size_t size)
+static bool flush_range(enum method method, const volatile char *start, size_t size)
 {
 	GUARD((flush(method, (const char *)start, size), (void)start[size - 1], fence(method)), return false);
 	return true;
 }
 
-int pmlock_persist(pmlock_pool *pool, const void *start, size_t size)
+static int persist(pmlock_pool *pool, const void *start, size_t size)
 {
 	bool done = false;
 	struct area *area = enter(pool);
 	if (area != NULL) {
 		uintptr_t offset = (uintptr_t)start - (uintptr_t)area->data;
 		done = area->flushes && size != 0 && offset < area->size && size <= area->size - offset &&
-		       persist(area->method, start, size);
+		       flush_range(area->method, start, size);
 		leave(area);
 	}
-	return done ? 0 : GO(pool, goPersist, (uintptr_t)pool, (uintptr_t)start, size);
+	return done ? 0 : IN_GO(pool, goPersist, (uintptr_t)pool, (uintptr_t)start, size);
+}
+
+int pmlock_persist(pmlock_pool *pool, const void *start, size_t size)
+{
+	return CALL(persist(pool, start, size));
 }

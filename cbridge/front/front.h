@@ -1,10 +1,15 @@
-/* What the front's files share. None of it leaves the library. */
+/*
+ * What the front's files share. None of it leaves the library. Each file uses only
+ * those that come before it here.
+ */
 #ifndef PMLOCK_FRONT_H
 #define PMLOCK_FRONT_H
 
 #include <errno.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdbool.h>
+#include <unistd.h>
 
 #include "exports.h"
 #include "runtime/runtime.h"
@@ -27,67 +32,199 @@
 			return error; \
 	} while (0)
 
+/* callers.c */
+
+/* The part of a thread's state that is large, or that other threads read. */
+struct caller {
+	_Atomic bool taken;
+	_Atomic uint64_t request;    /* see cancel.c */
+	uint32_t *_Atomic sleeps_on; /* a futex, or NULL */
+	message message;
+};
+
+/* The rest. dlopen has little room for this kind of storage, which is safe in a signal handler. */
+extern _Thread_local struct thread {
+	void **guard;          /* where a fault in a pool leads; see GUARD */
+	volatile bool inside;  /* a call is under way; see CALL */
+	volatile bool in_go;   /* it is running Go code; see RUN_GO */
+	bool takes_faults;     /* SIGBUS has been unblocked */
+	uintptr_t fault;       /* the address of the latest in GUARD */
+	const char *text;      /* for pmlock_errormsg */
+	struct caller *caller; /* NULL until it is needed */
+} self INITIAL_EXEC;
+
+#define NO_MEMORY_FOR_THREAD "no memory for a new thread's first call; free some, and try again"
+
+/* Sets self.caller if need be. False is no memory. */
+bool caller_claim(void);
+/* Walks through every thread's caller, from NULL to NULL. */
+struct caller *caller_next(struct caller *);
+void callers_after_fork(void);
+
 /* text.c */
 
 /* Sets this thread's message, and returns error. */
 int fail(int error, const char *format, ...) __attribute__((format(printf, 2, 3)));
+/* fail for a string literal. It is safe in a signal handler. */
+int fail_with(int error, const char *literal);
 
-/* start.c */
+/* handles.c */
 
+extern struct tables tables;
 /* Whether this process has started Go. */
 extern _Atomic bool running;
-extern struct tables tables;
 /* How many forks lie between the program's start and this process. */
-extern unsigned forks;
+extern _Atomic unsigned forks;
 
-/* Sets running, or fails. */
-int start_once(void);
-
-/* Fails unless Go is running, and handle is not a parent's. */
-int admit(uintptr_t handle);
-
+/* Returns the handle after which Go must begin its own. */
+uintptr_t handles_begin(void);
 /* Notes a new handle, and returns it. */
 void *issued(uintptr_t handle);
+/* Fails unless Go is running, and handle is not a parent's. */
+int admit(uintptr_t handle);
+/* Fails for a handle that is not attached. */
+int refuse_participant(uintptr_t me);
+bool in_a_pool(const void *address);
+void handles_after_fork(void);
+
+/* A participant's handle with a state in place of its index. The rest still tells it from all others. */
+static inline uint64_t tagged(uintptr_t me, int state)
+{
+	return (me & ~(uintptr_t)HANDLE_INDEX) | (uint64_t)state;
+}
+
+/* Whether me is a participant whose detach, or whose pool's close, has not begun. */
+static inline bool attached(uintptr_t me)
+{
+	uintptr_t index = me & HANDLE_INDEX;
+	return me != 0 && index < PARTICIPANTS && __atomic_load_n(&tables.members[index].handle, __ATOMIC_SEQ_CST) == me;
+}
+
+/* thread.c */
+
+/* Readies a thread for Go, if it is not ready. Signals must be blocked. */
+int thread_prepare(void);
+/* Comes before a thread leaves Go alone for a while. */
+void thread_pause(void);
+/* Whether that signal stack is one that we gave this thread. */
+bool thread_was_given(const stack_t *);
+void thread_after_fork(void);
+
+/* Calls a function of Go's in a prepared thread. */
+#define RUN_GO(call) \
+	__extension__({ \
+		self.in_go = true; \
+		valgrind_silence(1); \
+		int outcome = (call); \
+		valgrind_silence(-1); \
+		self.in_go = false; \
+		if (outcome > 0) \
+			self.text = self.caller->message.text; \
+		outcome; \
+	})
+
+/* sigbus.c */
+
+/* Installs our handler, before the host's. */
+void sigbus_watch(void);
+void sigbus_after_fork(void);
+void sigbus_unblock(void);
+
+/*
+ * Runs a statement that touches a pool. If a page of that has vanished, it runs
+ * the second instead of the rest. The compiler's setjmp costs three stores.
+ */
+#define GUARD(statement, on_fault) \
+	do { \
+		void *landing[5]; \
+		if (unlikely(!self.takes_faults)) \
+			sigbus_unblock(); \
+		if (__builtin_setjmp(landing) == 0) { \
+			self.guard = landing; \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			statement; \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			self.guard = NULL; \
+		} else { \
+			on_fault; \
+		} \
+	} while (0)
 
 /* call.c */
 
-extern _Thread_local struct thread {
-	void **guard;       /* where a fault in the pool leads; see GUARD */
-	bool takes_faults;  /* SIGBUS has been unblocked */
-	bool caller;       /* it has been in Go */
-	bool first;         /* of its process */
-	bool borrows_stack; /* its signal stack is Go's */
-	void *signal_stack; /* if it is ours */
-	message message;
-} self;
+int refuse_nested_call(void);
+int refuse_after_fork(void);
+
+/*
+ * Evaluates the work of a public function. A signal handler can interrupt that anywhere
+ * outside Go. A call from the handler would wait for this one, so it fails. If the handler
+ * forks, the child's copy of this one changes nothing (see handles_after_fork), and fails.
+ */
+#define CALL(work) \
+	__extension__({ \
+		int returned; \
+		if (unlikely(self.inside)) { \
+			returned = refuse_nested_call(); \
+		} else { \
+			const unsigned era = forks; \
+			self.inside = true; \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			returned = (work); \
+			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
+			self.inside = false; \
+			if (unlikely(forks != era)) \
+				returned = refuse_after_fork(); \
+		} \
+		returned; \
+	})
 
 /* What a thread puts aside to run Go code. */
-struct call {
+struct shield {
 	sigset_t mask;
 	int cancel_state;
+	int host_errno;
 };
 
-/* Blocks signals and cancellation. */
-void call_shield(struct call *);
-void call_unshield(const struct call *);
-/* call_shield for a call on a handle, or on none. On failure it does nothing. */
-int call_begin(struct call *, uintptr_t handle);
-/* Readies a shielded thread for its first call. */
-void call_prepare(void);
-/* Comes before a caller sleeps. */
-void call_pause(void);
-void call_after_fork(void);
+/* Holds off cancellation, and all signals but SIGBUS. */
+void shield_raise(struct shield *);
+void shield_lower(const struct shield *);
+/* The part of shield_raise that follows a sleep with the host's mask. */
+void block_signals(void);
+/* Readies a shielded thread for a Go function that takes that handle, or none. */
+int go_begin(uintptr_t handle);
 
-#define GO(handle, function, ...) \
+/* Calls a function of Go's, inside a CALL. */
+#define IN_GO(handle, function, ...) \
 	__extension__({ \
-		struct call call; \
-		int result = call_begin(&call, (uintptr_t)(handle)); \
-		if (result == 0) { \
-			result = function(&self.message, __VA_ARGS__); \
-			call_unshield(&call); \
-		} \
-		result; \
+		struct shield shield; \
+		shield_raise(&shield); \
+		int step = go_begin((uintptr_t)(handle)); \
+		if (step == 0) \
+			step = RUN_GO(function(&self.caller->message, __VA_ARGS__)); \
+		shield_lower(&shield); \
+		step; \
 	})
+
+/* A public function that is Go's alone. */
+#define GO(...) CALL(IN_GO(__VA_ARGS__))
+
+/* cancel.c */
+
+/* A thread's request for a mutex runs between these two, unless the first fails. */
+int request_begin(uintptr_t me);
+void request_end(void);
+bool request_is_cancelled(const struct caller *);
+/* Cancels a participant's present requests. */
+void requests_cancel(uintptr_t me);
+/* Cancels them, and returns once they have ended. me must be attached no longer. */
+void requests_finish(uintptr_t me);
+int refuse_detached(void);
+
+/* The last step of a call that asks for a mutex. Once a detach has begun, no grant may reach the caller. */
+static inline int unless_detached(uintptr_t me, int result)
+{
+	return (result == 0 || result == EOWNERDEAD) && unlikely(!attached(me)) ? refuse_detached() : result;
+}
 
 /* waiting.c */
 
@@ -98,50 +235,32 @@ struct deadline {
 
 int deadline_set(struct deadline *, int clock_id, const struct timespec *);
 
-/* Sees a call through its sleeps, and ends its call. deadline may be NULL. */
-int wait_out(int result, struct wait *, struct call *, const struct deadline *);
+/* Sees a Go function through its sleeps, and returns its result. deadline may be NULL. */
+int wait_out(int result, struct wait *, const struct shield *, const struct deadline *);
 
-/* GO for a function that may return MUST_SLEEP. */
-#define WAIT(handle, deadline, function, ...) \
+/* IN_GO and GO for a function that may return MUST_SLEEP. */
+#define WAIT_IN_GO(handle, deadline, function, ...) \
 	__extension__({ \
-		struct call call; \
+		struct shield shield; \
 		struct wait wait = {0}; \
-		int result = call_begin(&call, (uintptr_t)(handle)); \
-		result != 0 ? result : wait_out(function(&self.message, &wait, __VA_ARGS__), &wait, &call, deadline); \
+		shield_raise(&shield); \
+		int step = go_begin((uintptr_t)(handle)); \
+		if (step == 0) \
+			step = RUN_GO(function(&self.caller->message, &wait, __VA_ARGS__)); \
+		step = wait_out(step, &wait, &shield, deadline); \
+		shield_lower(&shield); \
+		step; \
 	})
+#define WAIT(...) CALL(WAIT_IN_GO(__VA_ARGS__))
 
-/* sigbus.c */
+/* start.c */
 
-/* Puts our handler for SIGBUS before Go's. */
-void fault_watch(void);
-void fault_after_fork(void);
-void fault_unblock(void);
-
-/*
- * Runs a statement that touches a pool. If a page of that has vanished, it runs
- * the second instead of the rest. The compiler's setjmp costs three stores.
- */
-#define GUARD(statement, on_fault) \
-	do { \
-		struct thread *thread = &self; \
-		void *landing[5]; \
-		__asm__("" : "+r"(thread)); /* look it up once */ \
-		if (unlikely(!thread->takes_faults)) \
-			fault_unblock(); \
-		if (__builtin_setjmp(landing) == 0) { \
-			thread->guard = landing; \
-			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
-			statement; \
-			__atomic_signal_fence(__ATOMIC_SEQ_CST); \
-			thread->guard = NULL; \
-		} else { \
-			on_fault; \
-		} \
-	} while (0)
+/* Starts Go at a process's first use, or fails. */
+int start_once(void);
 
 /* passage.c and readers.c */
 
-/* A passage does a whole call, or leaves the rest of it to Go, or fails. */
+/* A passage does a whole call, or leaves the rest of it to Go, or fails and leaves Go to report that. */
 enum passage { DONE, FOR_GO, FAILED_HERE };
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);

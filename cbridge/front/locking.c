@@ -1,36 +1,94 @@
 /* The functions of pmlock.h for mutexes. Each tries its passage, and leaves the rest to Go. */
-#include "front.h"
+#include "races.h"
 
-__attribute__((noinline)) static int ask(enum passage passage, pmlock_participant *me, unsigned mutex,
-                                         enum request request, const struct deadline *deadline, pmlock_grant *grant)
+uint64_t race_clocks[];
+
+static inline enum role role_of(enum request request)
 {
-	if (passage == FAILED_HERE)
-		return GO(me, goReportFailure, (uintptr_t)me, mutex);
-	return WAIT(me, deadline, goAsk, (uintptr_t)me, mutex, request, grant);
+	return request == READ || request == TRY_READ ? READER : WRITER;
 }
 
-__attribute__((noinline)) static int tell(enum passage passage, pmlock_participant *me, unsigned mutex, enum order order)
+/*
+ * The participant's end began during a request, and waits for it. To close it while it held the
+ * mutex would leave a dead holder. That is right only if the section was interrupted already.
+ */
+static int give_back(uintptr_t me, unsigned mutex, enum request request, int result)
 {
-	if (passage == FAILED_HERE)
-		return GO(me, goReportFailure, (uintptr_t)me, mutex);
-	return GO(me, goTell, (uintptr_t)me, mutex, order);
+	if (result == 0 && role_of(request) == WRITER)
+		IN_GO(me, goTell, me, mutex, ROLL_BACK);
+	return refuse_detached();
 }
 
-static int lock(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
-                pmlock_grant *grant)
+__attribute__((noinline)) static int ask_go(enum passage passage, uintptr_t me, unsigned mutex, enum request request,
+                                            const struct deadline *deadline, pmlock_grant *grant)
 {
-	enum passage passage = passage_lock((uintptr_t)me, mutex, request == LOCK, grant);
-	return passage == DONE ? 0 : ask(passage, me, mutex, request, deadline, grant);
+	if (passage == FAILED_HERE)
+		return IN_GO(me, goReportFailure, me, mutex, self.fault);
+	TRY(request_begin(me));
+	int result = WAIT_IN_GO(me, deadline, goAsk, me, mutex, request, grant);
+	if (unlikely(!attached(me)))
+		result = give_back(me, mutex, request, result);
+	request_end();
+	return result;
+}
+
+static inline int ask_inside(uintptr_t me, unsigned mutex, enum request request, const struct deadline *deadline,
+                             pmlock_grant *grant)
+{
+	if (unlikely(!attached(me)))
+		return refuse_participant(me);
+	enum passage passage = FOR_GO;
+	if (request == AWAIT_SIGNAL)
+		race_release(mutex, WRITER);
+	else if (role_of(request) == WRITER)
+		passage = passage_lock(me, mutex, request == LOCK, grant);
+	else
+		passage = passage_rdlock(me, mutex, request == READ, grant);
+	return race_acquire(mutex, role_of(request), passage == DONE ? 0 : ask_go(passage, me, mutex, request, deadline, grant));
+}
+
+static inline int ask(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
+                      pmlock_grant *grant)
+{
+	return unless_detached((uintptr_t)me, CALL(ask_inside((uintptr_t)me, mutex, request, deadline, grant)));
+}
+
+__attribute__((noinline)) static int tell_go(enum passage passage, uintptr_t me, unsigned mutex, enum order order)
+{
+	if (passage == FAILED_HERE)
+		return IN_GO(me, goReportFailure, me, mutex, self.fault);
+	return IN_GO(me, goTell, me, mutex, order);
+}
+
+static inline int tell_inside(uintptr_t me, unsigned mutex, enum order order)
+{
+	enum passage passage = FOR_GO;
+	if (order == SIGNAL || order == BROADCAST) {
+		passage = passage_signal(me, mutex);
+	} else if (order == READ_UNLOCK) {
+		race_release(mutex, READER);
+		passage = passage_rdunlock(me, mutex);
+	} else {
+		race_release(mutex, WRITER);
+		if (order == UNLOCK)
+			passage = passage_unlock(me, mutex);
+	}
+	return passage == DONE ? 0 : tell_go(passage, me, mutex, order);
+}
+
+static inline int tell(pmlock_participant *me, unsigned mutex, enum order order)
+{
+	return CALL(tell_inside((uintptr_t)me, mutex, order));
 }
 
 int pmlock_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return lock(me, mutex, LOCK, NULL, grant);
+	return ask(me, mutex, LOCK, NULL, grant);
 }
 
 int pmlock_trylock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return lock(me, mutex, TRY_LOCK, NULL, grant);
+	return ask(me, mutex, TRY_LOCK, NULL, grant);
 }
 
 int pmlock_timedlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline, pmlock_grant *grant)
@@ -43,36 +101,36 @@ int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id, const
 {
 	struct deadline until;
 	TRY(deadline_set(&until, clock_id, deadline));
-	return lock(me, mutex, LOCK, &until, grant);
+	return ask(me, mutex, LOCK, &until, grant);
 }
 
 int pmlock_unlock(pmlock_participant *me, unsigned mutex)
 {
-	enum passage passage = passage_unlock((uintptr_t)me, mutex);
-	return passage == DONE ? 0 : tell(passage, me, mutex, UNLOCK);
+	return tell(me, mutex, UNLOCK);
 }
 
 int pmlock_abandon(pmlock_participant *me, unsigned mutex)
 {
-	return tell(FOR_GO, me, mutex, ABANDON);
+	return tell(me, mutex, ABANDON);
 }
 
 int pmlock_rollback(pmlock_participant *me, unsigned mutex)
 {
-	return tell(FOR_GO, me, mutex, ROLL_BACK);
+	return tell(me, mutex, ROLL_BACK);
 }
 
 static int protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
 {
 	enum passage passage = passage_protect((uintptr_t)me, mutex, ranges, count);
 	if (passage == FAILED_HERE)
-		return GO(me, goReportFailure, (uintptr_t)me, mutex);
-	return passage == DONE ? 0 : GO(me, goProtect, (uintptr_t)me, mutex, ranges, count);
+		return IN_GO(me, goReportFailure, (uintptr_t)me, mutex, self.fault);
+	return passage == DONE ? 0 : IN_GO(me, goProtect, (uintptr_t)me, mutex, ranges, count);
 }
 
 int pmlock_protect(pmlock_participant *me, unsigned mutex, const void *start, size_t size)
 {
-	return protect(me, mutex, &(pmlock_range){start, size}, 1);
+	const pmlock_range range = {start, size};
+	return CALL(protect(me, mutex, &range, 1));
 }
 
 int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
@@ -81,24 +139,17 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
 		REQUIRE(ranges);
 	if (count > PTRDIFF_MAX / sizeof *ranges)
 		return fail(EINVAL, "invalid argument: %zu ranges; pass the length of the array", count);
-	return protect(me, mutex, ranges, count);
-}
-
-static int rdlock(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
-                  pmlock_grant *grant)
-{
-	enum passage passage = passage_rdlock((uintptr_t)me, mutex, request == READ, grant);
-	return passage == DONE ? 0 : ask(passage, me, mutex, request, deadline, grant);
+	return CALL(protect(me, mutex, ranges, count));
 }
 
 int pmlock_rdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return rdlock(me, mutex, READ, NULL, grant);
+	return ask(me, mutex, READ, NULL, grant);
 }
 
 int pmlock_tryrdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return rdlock(me, mutex, TRY_READ, NULL, grant);
+	return ask(me, mutex, TRY_READ, NULL, grant);
 }
 
 int pmlock_timedrdlock(pmlock_participant *me, unsigned mutex, const struct timespec *deadline, pmlock_grant *grant)
@@ -111,18 +162,17 @@ int pmlock_clockrdlock(pmlock_participant *me, unsigned mutex, int clock_id, con
 {
 	struct deadline until;
 	TRY(deadline_set(&until, clock_id, deadline));
-	return rdlock(me, mutex, READ, &until, grant);
+	return ask(me, mutex, READ, &until, grant);
 }
 
 int pmlock_rdunlock(pmlock_participant *me, unsigned mutex)
 {
-	enum passage passage = passage_rdunlock((uintptr_t)me, mutex);
-	return passage == DONE ? 0 : tell(passage, me, mutex, READ_UNLOCK);
+	return tell(me, mutex, READ_UNLOCK);
 }
 
 int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return ask(FOR_GO, me, mutex, AWAIT_SIGNAL, NULL, grant);
+	return ask(me, mutex, AWAIT_SIGNAL, NULL, grant);
 }
 
 int pmlock_cond_timedwait(pmlock_participant *me, unsigned mutex, const struct timespec *deadline, pmlock_grant *grant)
@@ -136,17 +186,17 @@ int pmlock_cond_clockwait(pmlock_participant *me, unsigned mutex, int clock_id, 
 	struct deadline until;
 	int refusal = deadline_set(&until, clock_id, deadline);
 	if (refusal == 0)
-		return ask(FOR_GO, me, mutex, AWAIT_SIGNAL, &until, grant);
+		return ask(me, mutex, AWAIT_SIGNAL, &until, grant);
 	TRY(pmlock_unlock(me, mutex)); /* after any error the mutex is not held */
 	return refusal;
 }
 
 int pmlock_cond_signal(pmlock_participant *me, unsigned mutex)
 {
-	return passage_signal((uintptr_t)me, mutex) == DONE ? 0 : tell(FOR_GO, me, mutex, SIGNAL);
+	return tell(me, mutex, SIGNAL);
 }
 
 int pmlock_cond_broadcast(pmlock_participant *me, unsigned mutex)
 {
-	return passage_signal((uintptr_t)me, mutex) == DONE ? 0 : tell(FOR_GO, me, mutex, BROADCAST);
+	return tell(me, mutex, BROADCAST);
 }

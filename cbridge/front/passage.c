@@ -18,6 +18,7 @@ enum { FREE, TRYING, IN_CS, LEAVING };
 #define ONE_GENERATION UINT64_C(0x1000)
 #define GENERATION UINT64_C(0x3ffffffffffff000)
 #define GLANCE 127 /* as wait.Glance, but rarer: Go decides then whether we may go on passing the head */
+#define DOOR_IDLE_CONDITION UINT64_C(0x2000) /* Go must first wake a waiter of the condition */
 #define DOOR_FLAGS UINT64_C(0xfffff800) /* all between the head and the next ticket */
 
 /* Each part of the passage returns the loan's next state. */
@@ -73,7 +74,8 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 	store_release(shared + WANT_LEFT, ARBITRATOR_HELD | me);
 
 	/* wait.Request.enter, and mutex.Hold */
-	if (unlikely(load_word(shared + RECORD) != 0 || (load_word(shared + SUMMARY) != 0 && !readers_drain(loan))))
+	if (unlikely(load_word(shared + RECORD) != 0 || (load_word(shared + DOOR) & DOOR_IDLE_CONDITION) != 0 ||
+	             (load_word(shared + SUMMARY) != 0 && !readers_drain(loan))))
 		return STOPPED;
 	store_release(shared + SEQUENCE, *sequence = load_word(shared + SEQUENCE) + 1);
 	store_release(shared + RECORD, RECORD_HELD | me);
@@ -94,7 +96,7 @@ static bool hand_over(const struct loan *loan, uint64_t node)
 	return successor != NULL || (signal & ID) == 0;
 }
 
-static inline int leave(struct loan *loan)
+__attribute__((always_inline)) static inline int leave(struct loan *loan)
 {
 	uint64_t *const shared = loan->shared, *const own = loan->own;
 	const uint64_t me = loan->slot;
@@ -142,6 +144,13 @@ static inline int leave(struct loan *loan)
 	return IDLE;
 }
 
+__attribute__((noinline, cold)) static enum passage give_back(struct loan *loan, uintptr_t me)
+{
+	int state;
+	GUARD(state = leave(loan), state = failed(loan, VANISHED));
+	return put_down(loan, me, state, false);
+}
+
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
 {
 	struct loan *loan = borrow(me, mutex, IDLE);
@@ -150,6 +159,8 @@ enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_gra
 	uint64_t sequence = 0;
 	int state;
 	GUARD(state = enter(loan, patient, &sequence), return put_down(loan, me, failed(loan, VANISHED), false));
+	if (state == HELD && unlikely(!attached(me))) /* a detach has begun, and waits for this loan */
+		return give_back(loan, me);
 	if (state == HELD)
 		grant_plainly(grant, sequence);
 	return put_down(loan, me, state, state == HELD);
@@ -177,10 +188,7 @@ enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *r
 
 static bool nobody_awaits_a_signal(const struct loan *loan)
 {
-	uint64_t any = loan->condition_places == NULL;
-	for (uint64_t slot = 0; slot < loan->slots && any == 0; slot++)
-		any |= load_word(loan->condition_places + slot * loan->stride);
-	return any == 0;
+	return (load_word(loan->shared + CONDITION_DOOR) & ID) == 0;
 }
 
 enum passage passage_signal(uintptr_t me, unsigned mutex)

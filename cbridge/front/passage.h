@@ -10,13 +10,13 @@
 #pragma GCC visibility push(hidden)
 
 /* The words of the shared lines of levels 1 and 2, and of a slot's own. See docs/format.md. */
-enum { TAIL, OWNER, WANT_LEFT, WANT_RIGHT, TURN, RECORD, SEQUENCE, DOOR, SUMMARY = 13, UNSETTLED };
+enum { TAIL, OWNER, WANT_LEFT, WANT_RIGHT, TURN, RECORD, SEQUENCE, DOOR, SUMMARY = 13, UNSETTLED, CONDITION_DOOR };
 enum { STATE, MINE, PRED, NEXT, BELL, TYPE, CURSOR };
 
 #define ID UINT64_C(0x7ff)
 
 /* How long a passage polls before it leaves the waiting to Go. */
-enum { POLLS = 40, PAUSES = 12 };
+enum { POLLS = 20, PAUSES = 12 };
 
 /* Package mem. */
 
@@ -49,15 +49,10 @@ static inline void relax(void)
 
 /* The loan's side. See loan.h. */
 
-static inline uint64_t tagged(uintptr_t me, int state)
-{
-	return (me & ~(uintptr_t)HANDLE_INDEX) | (uint64_t)state;
-}
-
 static inline struct loan *loan_of(uintptr_t me, unsigned mutex)
 {
 	uintptr_t index = me & HANDLE_INDEX;
-	struct loan_list *list = index < PARTICIPANTS ? __atomic_load_n(&tables.loan_lists[index], __ATOMIC_ACQUIRE) : NULL;
+	struct loan_list *list = index < PARTICIPANTS ? __atomic_load_n(&tables.members[index].loans, __ATOMIC_ACQUIRE) : NULL;
 	return list != NULL && mutex < list->count ? __atomic_load_n(&list->loans[mutex], __ATOMIC_ACQUIRE) : NULL;
 }
 

@@ -1,4 +1,4 @@
-/* The functions of pmlock.h for pools and participants. */
+/* The functions of pmlock.h for pools. */
 #include <stdlib.h>
 
 #include "front.h"
@@ -16,7 +16,7 @@ static int open_until(const char *path, const pmlock_options *options, const str
 	TRY(start_once());
 	uintptr_t handle = 0;
 	int error = WAIT(0, deadline, goBeginOpen, path, options, deadline != NULL, &handle);
-	*pool = issued(handle);
+	*pool = error == 0 ? issued(handle) : NULL;
 	return error;
 }
 
@@ -45,55 +45,6 @@ int pmlock_clockopen(const char *path, const pmlock_options *options, int clock_
 	return open_until(path, options, &until, pool);
 }
 
-int pmlock_close(pmlock_pool *pool)
-{
-	return GO(pool, goClose, (uintptr_t)pool);
-}
-
-static int attach_until(pmlock_pool *pool, const char *name, const struct deadline *deadline, pmlock_participant **me)
-{
-	uintptr_t handle = 0;
-	int error = WAIT(pool, deadline, goBeginAttach, (uintptr_t)pool, name, deadline != NULL, &handle);
-	*me = issued(handle);
-	return error;
-}
-
-int pmlock_attach(pmlock_pool *pool, const char *name, pmlock_participant **me)
-{
-	REQUIRE(me);
-	return attach_until(pool, name, NULL, me);
-}
-
-int pmlock_timedattach(pmlock_pool *pool, const char *name, const struct timespec *deadline, pmlock_participant **me)
-{
-	return pmlock_clockattach(pool, name, CLOCK_REALTIME, deadline, me);
-}
-
-int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id, const struct timespec *deadline,
-                       pmlock_participant **me)
-{
-	REQUIRE(me);
-	*me = NULL;
-	struct deadline until = {CLOCK_MONOTONIC, INT64_MAX};
-	if (deadline != NULL)
-		TRY(deadline_set(&until, clock_id, deadline));
-	return attach_until(pool, name, &until, me);
-}
-
-int pmlock_detach(pmlock_participant *me)
-{
-	return GO(me, goDetach, (uintptr_t)me);
-}
-
-int pmlock_interrupted(pmlock_participant *me, unsigned *mutexes, size_t capacity, size_t *count)
-{
-	REQUIRE(count);
-	*count = 0;
-	if (capacity > 0)
-		REQUIRE(mutexes);
-	return GO(me, goInterrupted, (uintptr_t)me, mutexes, capacity, count);
-}
-
 int pmlock_status(pmlock_pool *pool, pmlock_pool_status **status)
 {
 	REQUIRE(status);
@@ -111,7 +62,9 @@ int pmlock_inspect(const char *path, pmlock_pool_status **status)
 
 void pmlock_status_free(pmlock_pool_status *status)
 {
+	const int host_errno = errno;
 	free(status);
+	errno = host_errno;
 }
 
 int pmlock_check(const char *path)

@@ -1,4 +1,4 @@
-/* The short waits that are not worth a call into Go. */
+/* The short wait that is not worth a call into Go. */
 #include "passage.h"
 
 bool spin(const struct loan *loan)
@@ -12,19 +12,6 @@ bool spin(const struct loan *loan)
 		if (load_word(shared + SEQUENCE) != sequence)
 			return false;
 		if (load_word(shared + TAIL) == 0)
-			return true;
-	}
-	return false;
-}
-
-bool borrow_as_anybody(struct loan *loan, uintptr_t me, int state)
-{
-	enum { TRIES = 100 };
-	for (int try = 0; try < TRIES; try++, relax()) {
-		uint64_t seen = load_word(&loan->state);
-		if (seen != tagged(me, state) && seen != tagged(me, BUSY))
-			return false;
-		if (seen == tagged(me, state) && bias_end(loan) && cas(&loan->state, seen, tagged(me, BUSY)))
 			return true;
 	}
 	return false;

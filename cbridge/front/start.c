@@ -3,22 +3,15 @@
  *
  *   absent --start_once--> running --fork, in the child--> absent
  *
- * A fork waits for a start that is under way, so no child meets half of one.
+ * A fork waits for a start that is under way, so no child meets half of one. A start never
+ * waits for the loader's lock, so a plug-in's constructor may wait for a start.
  */
 #include <pthread.h>
-#include <string.h>
 
 #include "flush.h"
 
-_Atomic bool running;
-struct tables tables;
-unsigned forks;
-
 static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
 static int watch_error;
-
-/* Handles rise, so those up to the newest at a fork are an ancestor's. */
-static uintptr_t newest, inherited;
 
 static void before_fork(void)
 {
@@ -36,16 +29,16 @@ static void in_parent(void)
 
 static void in_child(void)
 {
+	const int host_errno = errno;
 	if (running) {
-		running = false;
-		forks++;
-		inherited = newest;
-		memset(&tables, 0, sizeof tables);
-		call_after_fork();
-		fault_after_fork();
+		handles_after_fork();
+		thread_after_fork();
+		sigbus_after_fork();
 		runtime_after_fork();
 	}
+	callers_after_fork();
 	pthread_mutex_unlock(&start_lock);
+	errno = host_errno;
 }
 
 __attribute__((constructor(101))) static void watch_forks(void)
@@ -53,32 +46,29 @@ __attribute__((constructor(101))) static void watch_forks(void)
 	watch_error = pthread_atfork(before_fork, in_parent, in_child);
 }
 
-void *issued(uintptr_t handle)
-{
-	uintptr_t seen = __atomic_load_n(&newest, __ATOMIC_RELAXED);
-	while (seen < handle && !__atomic_compare_exchange_n(&newest, &seen, handle, false, __ATOMIC_SEQ_CST, __ATOMIC_RELAXED))
-		continue;
-	return (void *)handle;
-}
-
-int admit(uintptr_t handle)
-{
-	if (handle > HANDLE_INDEX && handle <= inherited)
-		return fail(ENOSYS, "the handle belongs to the process that this one was forked from; "
-		                    "call pmlock_open and pmlock_attach again");
-	if (!running)
-		return fail(EINVAL, "invalid argument: no pool has been opened, so no handle is valid; call pmlock_open first");
-	return 0;
-}
-
 static int start(void)
 {
-	TRY(runtime_start(&self.message));
-	fault_watch();
+	if (!caller_claim())
+		return fail_with(ENOMEM, NO_MEMORY_FOR_THREAD);
+	int error = runtime_start(&self.caller->message);
+	if (error != 0)
+		return fail_with(error, self.caller->message.text);
+	sigbus_watch();
 	flush_choose();
-	call_prepare();
-	int error = goGreet(&self.message, inherited, &tables);
+	thread_prepare();
+	error = RUN_GO(goGreet(&self.caller->message, handles_begin(), &tables));
 	running = true;
+	return error;
+}
+
+static int start_shielded(void)
+{
+	struct shield shield;
+	shield_raise(&shield);
+	pthread_mutex_lock(&start_lock);
+	int error = running ? 0 : start();
+	pthread_mutex_unlock(&start_lock);
+	shield_lower(&shield);
 	return error;
 }
 
@@ -87,13 +77,6 @@ int start_once(void)
 	if (running)
 		return 0;
 	if (watch_error != 0)
-		return fail(watch_error, "there was no memory to register a fork handler; restart the program");
-
-	struct call call;
-	call_shield(&call);
-	pthread_mutex_lock(&start_lock);
-	int error = !running ? start() : 0;
-	pthread_mutex_unlock(&start_lock);
-	call_unshield(&call);
-	return error;
+		return fail_with(watch_error, "there was no memory to register a fork handler; restart the program");
+	return CALL(start_shielded());
 }

@@ -6,18 +6,28 @@
 
 #include "front.h"
 
+int fail_with(int error, const char *literal)
+{
+	self.text = literal;
+	return error;
+}
+
 int fail(int error, const char *format, ...)
 {
+	if (!caller_claim())
+		return fail_with(error, "there was no memory to explain this error");
+	const int host_errno = errno;
 	va_list args;
 	va_start(args, format);
-	vsnprintf(self.message.text, sizeof self.message.text, format, args);
+	vsnprintf(self.caller->message.text, sizeof self.caller->message.text, format, args);
 	va_end(args);
-	return error;
+	errno = host_errno;
+	return fail_with(error, self.caller->message.text);
 }
 
 const char *pmlock_errormsg(void)
 {
-	return self.message.text;
+	return self.text != NULL ? self.text : "";
 }
 
 const char *pmlock_version(void)

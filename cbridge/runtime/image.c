@@ -23,7 +23,7 @@ extern char go_data[], go_data_end[], go_bss[], go_bss_end[];
 #else
 #define GOROUTINE "runtime.tls_g"
 #endif
-extern _Thread_local void *goroutine __asm__(GOROUTINE) __attribute__((tls_model("initial-exec")));
+extern _Thread_local void *goroutine __asm__(GOROUTINE) INITIAL_EXEC;
 
 static char *as_loaded;
 

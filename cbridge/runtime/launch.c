@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
-#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -95,25 +94,6 @@ static void restore_file_limit(const struct rlimit *host)
 		setrlimit(RLIMIT_NOFILE, host);
 }
 
-/*
- * Go's timers take two descriptors. This sees that there are two, and fills the
- * places of closed standard streams, which the host may reopen. It sets a bit in
- * *filled for each of those.
- */
-static int find_descriptors(unsigned *filled)
-{
-	int first;
-	while ((first = eventfd(0, EFD_CLOEXEC)) >= 0 && first <= STDERR_FILENO)
-		*filled |= 1u << first;
-	if (first < 0)
-		return errno;
-	int second = eventfd(0, EFD_CLOEXEC), error = second < 0 ? errno : 0;
-	close(first);
-	if (second >= 0)
-		close(second);
-	return error;
-}
-
 __attribute__((format(printf, 3, 4))) static int refuse(message *out, int error, const char *format, ...)
 {
 	va_list args;
@@ -123,16 +103,14 @@ __attribute__((format(printf, 3, 4))) static int refuse(message *out, int error,
 	return error;
 }
 
-static int provide(message *out, unsigned *filled)
+static int provide(message *out)
 {
-	int error = find_descriptors(filled);
-	if (error != 0)
-		return refuse(out, error, "pmlock cannot start without two descriptors; close some, or raise ulimit -n");
 	if (!image_reset() || !copy_environment() || !memory_reserve())
 		return refuse(out, ENOMEM, "pmlock cannot start without %d MiB of address space, %d MiB of it writable; "
 		              "raise ulimit -v and ulimit -d, and after mlockall ulimit -l", ADDRESS_SPACE_MIB, WRITABLE_MIB);
 	for (int i = 0; i < THREADS; i++) {
-		if ((error = threads_add()) != 0)
+		int error = threads_add();
+		if (error != 0)
 			return refuse(out, error, "pmlock cannot start without %d threads, and got %d; raise ulimit -u or the "
 			              "cgroup's pids.max, or ulimit -v for their stacks", THREADS, i);
 	}
@@ -151,14 +129,12 @@ void announce_start(void)
 
 int runtime_start(message *out)
 {
-	unsigned filled = 0;
-	int error = provide(out, &filled);
+	int error = provide(out);
 	if (error == 0) {
 		struct rlimit files;
 		bool known = getrlimit(RLIMIT_NOFILE, &files) == 0;
 		sem_init(&started, 0, 0);
 		go_constructor(1, vector);
-		signals_note();
 		while (sem_wait(&started) != 0) /* a call into Go would wait too, but changes the signal mask */
 			continue;
 		if (known)
@@ -167,10 +143,6 @@ int runtime_start(message *out)
 		threads_dismiss();
 	}
 	memory_release(error == 0);
-	for (int fd = 0; fd <= STDERR_FILENO; fd++) {
-		if (filled & 1u << fd)
-			close(fd);
-	}
 	return error;
 }
 
@@ -180,5 +152,4 @@ void runtime_after_fork(void)
 	image_after_fork();
 	memory_after_fork();
 	threads_after_fork();
-	signals_after_fork();
 }

@@ -1,17 +1,21 @@
 /*
- * These files keep the Go runtime from harming the program that it lives in. They
- * are linked around the Go archive: cmake/Libraries.cmake hands them its calls of
- * mmap, pthread_atfork, pthread_create and pthread_key_create, its variables, and
- * two symbols.
+ * These files keep the Go runtime from harming the program that it lives in.
+ * cmake/GoPart.cmake hands them its calls of libc (each __wrap_ function here), its variables
+ * and two private symbols, and builds it with the files in _overlay. Each thing that they assume
+ * of it has a case in tests/c/runtime_test.c.
  */
 #ifndef PMLOCK_RUNTIME_H
 #define PMLOCK_RUNTIME_H
 
+#include <signal.h>
 #include <stdbool.h>
 
 #include "bridge.h"
+#include "valgrind.h"
 
 #pragma GCC visibility push(hidden)
+
+#define INITIAL_EXEC __attribute__((tls_model("initial-exec")))
 
 /* launch.c */
 
@@ -54,6 +58,8 @@ void memory_after_fork(void);
 /* The threads that are kept beyond what Go has ever used, while the limits allow. */
 enum { IN_PASSING = 4 };
 
+extern _Thread_local bool is_go_thread INITIAL_EXEC;
+
 /* Makes a thread for Go to take later, or returns an errno value. Signals must be blocked. */
 int threads_add(void);
 /* Ends the threads that Go has not taken. */
@@ -62,11 +68,10 @@ void threads_after_fork(void);
 
 /* signals.c */
 
-/* Leaves Go the fault signals alone. False if its table is not as we know it. */
+/* Leaves Go nothing but SIGBUS. False if its table is not as we know it. */
 bool signals_confine(void);
-/* Notes the handlers that Go has installed. */
-void signals_note(void);
-void signals_after_fork(void);
+/* What Go has tried to install for that. It needs a signal stack, and all signals blocked. */
+extern void (*go_sigbus_handler)(int, siginfo_t *, void *);
 
 #pragma GCC visibility pop
 

@@ -7,10 +7,10 @@
  * five handlers and change the flags of the rest. It has no switch for this. A table
  * says what it does with each signal, and before it starts we strike out all but:
  *
- *   - SIGBUS and SIGSEGV, with which it turns a fault in a call into an error;
+ *   - SIGBUS, with which it turns a vanished page into an error. The handler that it
+ *     installs for that goes to the front instead of the kernel;
  *   - those that libc keeps for itself, below SIGRTMIN.
  */
-#include <signal.h>
 #include <string.h>
 
 #include "runtime.h"
@@ -22,12 +22,7 @@ extern struct {
 	size_t name_length;
 } table[NSIG] __asm__("runtime.sigtable");
 
-static struct {
-	const int number;
-	struct sigaction host, go;
-} faults[] = {{.number = SIGBUS}, {.number = SIGSEGV}};
-
-#define FAULTS (sizeof faults / sizeof *faults)
+void (*go_sigbus_handler)(int, siginfo_t *, void *);
 
 bool signals_confine(void)
 {
@@ -35,27 +30,20 @@ bool signals_confine(void)
 	if (table[64].name_length != strlen(last) || memcmp(table[64].name, last, strlen(last)) != 0)
 		return false;
 	for (int number = 1; number < NSIG; number++) {
-		if (number != SIGBUS && number != SIGSEGV && (number <= SIGSYS || number >= SIGRTMIN))
+		if (number != SIGBUS && (number <= SIGSYS || number >= SIGRTMIN))
 			table[number].flags = 0;
 	}
-	for (size_t i = 0; i < FAULTS; i++)
-		sigaction(faults[i].number, NULL, &faults[i].host);
 	return true;
 }
 
-void signals_note(void)
+int __wrap_sigaction(int number, const struct sigaction *action, struct sigaction *old)
 {
-	for (size_t i = 0; i < FAULTS; i++)
-		sigaction(faults[i].number, NULL, &faults[i].go);
-}
-
-/* Go's handlers cannot run in a child. */
-void signals_after_fork(void)
-{
-	for (size_t i = 0; i < FAULTS; i++) {
-		struct sigaction now;
-		sigaction(faults[i].number, NULL, &now);
-		if (now.sa_handler == faults[i].go.sa_handler)
-			sigaction(faults[i].number, &faults[i].host, NULL);
-	}
+	/* Go restores the default only in order to die by it. */
+	if (number != SIGBUS || (action != NULL && action->sa_handler == SIG_DFL))
+		return sigaction(number, action, old);
+	if (old != NULL)
+		*old = (struct sigaction){.sa_handler = SIG_DFL};
+	if (action != NULL)
+		go_sigbus_handler = action->sa_sigaction;
+	return 0;
 }

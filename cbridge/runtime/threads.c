@@ -7,6 +7,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "runtime.h"
@@ -25,7 +26,7 @@ struct spare {
 /*
  * Go's second thread is its monitor. After any call it looks every 20 µs for a while,
  * which among dozens of processes took a quarter of the machine. Timer slack slows it
- * down. It is then slow to take back a processor too: front/call.c sees that none lacks one.
+ * down. It is then slow to take back a processor too: front/thread.c sees that none lacks one.
  */
 enum { MONITOR = 2, MONITOR_SLACK_NS = 10000000, USUAL_SLACK_NS = 50000 };
 
@@ -34,15 +35,33 @@ static struct spare *spares;
 static _Atomic int spare_count;
 static int calls;
 
+_Thread_local bool is_go_thread INITIAL_EXEC;
+
+/*
+ * A thread inherits its maker's policy. Go's wait for each other and for callers by spinning, so
+ * one with a real-time priority would starve the thread that it waits for.
+ */
+static void leave_real_time(void)
+{
+	long policy = syscall(SYS_sched_getscheduler, 0);
+	if (policy == SCHED_FIFO || policy == SCHED_RR)
+		pthread_setschedparam(pthread_self(), SCHED_OTHER, &(struct sched_param){0});
+}
+
 static void *stand_by(void *argument)
 {
 	struct spare *spare = argument;
+	leave_real_time();
 	while (sem_wait(&spare->called) != 0)
 		continue;
 	struct spare job = *spare;
 	free(spare);
+	is_go_thread = true;
 	prctl(PR_SET_TIMERSLACK, job.monitor ? MONITOR_SLACK_NS : USUAL_SLACK_NS); /* the monitor makes threads too */
-	return job.function != NULL ? job.function(job.argument) : NULL;
+	if (job.function == NULL)
+		return NULL;
+	valgrind_silence(1);
+	return job.function(job.argument);
 }
 
 int threads_add(void)
@@ -89,14 +108,25 @@ void threads_dismiss(void)
 		pthread_join(thread, NULL);
 }
 
+static bool wants_default_stack(const pthread_attr_t *attributes)
+{
+	pthread_attr_t defaults;
+	size_t wanted, usual;
+	pthread_attr_init(&defaults);
+	pthread_attr_getstacksize(&defaults, &usual);
+	pthread_attr_getstacksize(attributes != NULL ? attributes : &defaults, &wanted);
+	pthread_attr_destroy(&defaults);
+	return wanted == usual;
+}
+
 /* Go asks for default stacks and blocked signals, as spares have. Its threads never end. */
 int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, thread_function *function, void *argument)
 {
+	if (!wants_default_stack(attributes)) /* package ofd's */
+		return pthread_create(thread, attributes, function, argument);
 	while (!call_spare(thread, function, argument)) {
-		int error = pthread_create(thread, attributes, function, argument);
-		if (error != EAGAIN)
-			return error;
-		usleep(10000); /* beyond our count and the limit: to wait is better than to abort */
+		if (threads_add() != 0)
+			usleep(10000); /* beyond our count and the limit: to wait is better than to abort */
 	}
 	if (spare_count < IN_PASSING)
 		threads_add();

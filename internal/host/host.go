@@ -31,6 +31,7 @@ type Participant interface {
 	// the command that it holds it for. That stands until Close.
 	Holds(mutex int, since time.Time, command int)
 	// BeforeEnd has f called whenever the participant is about to close or fail.
+	// The caller holds no lock that has a rank.
 	BeforeEnd(f func())
 }
 
@@ -41,6 +42,8 @@ type Pool[P any] interface {
 	Arrive(name string, waits bool) (Arrival[P], error)
 	// Method returns how Persist flushes.
 	Method() flush.Method
+	// Mapping returns all of the pool, which stays mapped until Close.
+	Mapping() []byte
 	// DataOffset returns where the data lies in the pool.
 	DataOffset() int
 }

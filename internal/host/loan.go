@@ -44,14 +44,13 @@ type Terms struct {
 	Step, Record flush.Method // for each class of flush
 
 	// Mapping is the pool. The rest are byte offsets in it.
-	Mapping         []byte
-	Shared          int // level 1's line
-	Homes           int // slot 1's line
-	RivalBells      int // slot 1's bell in the arbitrator
-	Marks           int // slot 1's count of readers
-	ConditionPlaces int // slot 1's
-	Stride          int // from each of those to the next slot's
-	RivalTicket     uint64
+	Mapping     []byte
+	Shared      int // level 1's line
+	Homes       int // slot 1's line
+	RivalBells  int // slot 1's bell in the arbitrator
+	Marks       int // slot 1's count of readers
+	Stride      int // from each of those to the next slot's
+	RivalTicket uint64
 
 	Journal, JournalRoom int // its first line, and the size of its log; 0 if there is none
 	Data, DataSize       int

@@ -5,78 +5,19 @@
 //
 // A child must not keep its parent's locks. Descriptors close on exec, and a
 // pthread_atfork handler closes them in a child that forks and does not exec.
+//
+// A program may close descriptors that are not its own, as closefrom does, and reuse
+// their numbers. The locks of a File that is open for writing outlast that, until Close
+// (see anchor.h). The File is then lost: its calls fail, and leave the number alone.
 package ofd
 
-/*
-#cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
-#include <errno.h>
-#include <fcntl.h>
-#include <pthread.h>
-#include <stdlib.h>
-#include <unistd.h>
-
-// The lock is held across fork, so no descriptor is ever open and unlisted.
-static pthread_mutex_t ofd_lock = PTHREAD_MUTEX_INITIALIZER;
-static int *ofd_list;
-static size_t ofd_count;
-static int ofd_watching;
-
-static void ofd_enter(void) { pthread_mutex_lock(&ofd_lock); }
-static void ofd_leave(void) { pthread_mutex_unlock(&ofd_lock); }
-
-static void ofd_child(void) {
-	while (ofd_count > 0)
-		close(ofd_list[--ofd_count]);
-	ofd_leave();
-}
-
-// For a standard stream that was closed after streams.Reserve had looked. A stray
-// printf would land on the pool's header, and reopening the stream would drop our locks.
-static int ofd_raise(int fd) {
-	if (fd > STDERR_FILENO)
-		return fd;
-	int high = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-	if (high < 0)
-		high = -errno;
-	close(fd);
-	return high;
-}
-
-// Returns a descriptor, or minus an errno value.
-static int ofd_open(const char *path, int flags, unsigned mode) {
-	int fd = -ENOMEM;
-	ofd_enter();
-	if (!ofd_watching)
-		ofd_watching = pthread_atfork(ofd_enter, ofd_leave, ofd_child) == 0;
-	int *grown = realloc(ofd_list, (ofd_count + 1) * sizeof *grown);
-	if (grown != NULL)
-		ofd_list = grown;
-	if (grown != NULL && ofd_watching) {
-		do
-			fd = open(path, flags, mode);
-		while (fd < 0 && errno == EINTR);
-		fd = fd < 0 ? -errno : ofd_raise(fd);
-		if (fd >= 0)
-			ofd_list[ofd_count++] = fd;
-	}
-	ofd_leave();
-	return fd;
-}
-
-static int ofd_close(int fd) {
-	ofd_enter();
-	for (size_t i = 0; i < ofd_count; i++)
-		if (ofd_list[i] == fd)
-			ofd_list[i] = ofd_list[--ofd_count];
-	int err = close(fd) == 0 ? 0 : errno;
-	ofd_leave();
-	return err;
-}
-*/
+// #cgo CFLAGS: -Wall -Wextra -Werror -Wno-unused-parameter
+// #include "descriptors.h"
 import "C"
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"strconv"
 	"unsafe"
@@ -90,8 +31,24 @@ import (
 // finalizer: the garbage collector must never end a holder's life.
 type File int
 
+var errLost = fmt.Errorf("%w: this process has closed one of pmlock's descriptors, as closefrom does; "+
+	"close the pool and open it again", unix.EBADF)
+
+const lostPath = "/proc/thread-self/fd/lost"
+
+// Number returns f for a system call, or -1 if f is lost.
+func (f File) Number() int {
+	if mark, _ := unix.FcntlInt(uintptr(f), unix.F_GETSIG, 0); mark != C.OFD_MARK && C.ofd_is_lost(C.int(f)) {
+		return -1
+	}
+	return int(f)
+}
+
 // Open is open(2). It never blocks on a FIFO or adopts a terminal.
 func Open(path string, flags int, mode os.FileMode) (File, error) {
+	if path == lostPath {
+		return -1, errLost
+	}
 	name, err := unix.BytePtrFromString(path)
 	if err != nil {
 		return -1, err
@@ -107,12 +64,20 @@ func Open(path string, flags int, mode os.FileMode) (File, error) {
 
 // Path returns a name for the file that holds even if it is moved or deleted.
 // /proc/self would not do: it is empty once a C program's main thread has exited.
-func (f File) Path() string { return "/proc/thread-self/fd/" + strconv.Itoa(int(f)) }
+func (f File) Path() string {
+	if f.Number() < 0 {
+		return lostPath
+	}
+	return "/proc/thread-self/fd/" + strconv.Itoa(int(f))
+}
 
 // Close drops all of f's locks, even if a child has a copy of f, and closes it.
 func (f File) Close() error {
-	err := f.Unlock(Range{})
-	_ = unix.Flock(int(f), unix.LOCK_UN) // as in Spare
+	var err error
+	if f.Number() >= 0 {
+		err = f.Unlock(Range{})
+		_ = unix.Flock(int(f), unix.LOCK_UN) // as in Spare
+	}
 	if errno := C.ofd_close(C.int(f)); errno != 0 {
 		return os.NewSyscallError("close", unix.Errno(errno))
 	}
@@ -121,7 +86,7 @@ func (f File) Close() error {
 
 // Spare takes a shared flock(2), which asks cleaners of temporary files to leave
 // the file alone. Nothing depends on it, so somebody's exclusive one is no obstacle.
-func (f File) Spare() { _ = unix.Flock(int(f), unix.LOCK_SH|unix.LOCK_NB) }
+func (f File) Spare() { _ = unix.Flock(f.Number(), unix.LOCK_SH|unix.LOCK_NB) }
 
 // Range is a run of lock bytes. They are names only, and may lie beyond the end
 // of the file. A Len of 0 means all from Start on.
@@ -150,15 +115,25 @@ func (f File) Unlock(r Range) error {
 
 // Taken reports whether another File has part of r. Read access is enough.
 func (f File) Taken(r Range) (bool, error) {
-	kind, err := f.fcntl(unix.F_OFD_GETLK, unix.F_WRLCK, r)
-	return kind != unix.F_UNLCK, err
+	lock, err := f.fcntl(unix.F_OFD_GETLK, unix.F_WRLCK, r)
+	return lock.Type != unix.F_UNLCK, err
 }
 
-func (f File) fcntl(cmd int, kind int16, r Range) (int16, error) {
+// Find returns one of the locks that other Files have in r, which need not be the
+// lowest. Read access is enough.
+func (f File) Find(r Range) (_ Range, found bool, err error) {
+	lock, err := f.fcntl(unix.F_OFD_GETLK, unix.F_WRLCK, r)
+	return Range{lock.Start, lock.Len}, err == nil && lock.Type != unix.F_UNLCK, err
+}
+
+func (f File) fcntl(cmd int, kind int16, r Range) (unix.Flock_t, error) {
+	if f.Number() < 0 {
+		return unix.Flock_t{Type: kind}, errLost
+	}
 	for {
 		lock := unix.Flock_t{Type: kind, Start: r.Start, Len: r.Len}
 		if err := unix.FcntlFlock(uintptr(f), cmd, &lock); !errors.Is(err, unix.EINTR) {
-			return lock.Type, os.NewSyscallError("fcntl", err)
+			return lock, os.NewSyscallError("fcntl", err)
 		}
 	}
 }

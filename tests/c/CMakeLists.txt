@@ -16,10 +16,12 @@ program(traced pmlock::pmlock traced.c)
 # Tests gain nothing from optimising, and compile sooner without.
 add_compile_options(-O0)
 
-# The front again, under the sanitizers.
+# The library again, with the front under the sanitizers and the Go part checking its lock order.
 # Older sanitizer runtimes can fail to start in a position-independent program.
+pmlock_go_part(checked_go checked_object lockorder)
 pmlock_c(pmlock_asan SHARED ${front_sources})
-pmlock_link_shared(pmlock_asan "${go_object}")
+pmlock_link_shared(pmlock_asan "${checked_object}")
+add_dependencies(pmlock_asan checked_go)
 target_include_directories(pmlock_asan INTERFACE "${PROJECT_BINARY_DIR}/include")
 target_compile_options(pmlock_asan PUBLIC -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_link_options(pmlock_asan PUBLIC -fsanitize=address,undefined INTERFACE -no-pie)
@@ -27,9 +29,10 @@ program(counter_asan pmlock_asan "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
 add_library(harness OBJECT harness.c fixtures.c)
 set(call_tests pool_test.c attach_test.c lock_test.c journal_test.c sharing_test.c handle_test.c thread_test.c
-  medley_test.c)
+  medley_test.c ending_test.c)
 add_library(calls OBJECT ${call_tests})
-add_library(process OBJECT signal_test.c fork_test.c limit_test.c clock_test.c loan_test.c)
+add_library(process OBJECT signal_test.c fork_test.c limit_test.c clock_test.c loan_test.c
+  sigbus_test.c reentry_test.c closefrom_test.c)
 foreach(objects harness calls process)
   target_include_directories(${objects} PUBLIC "${PROJECT_BINARY_DIR}/include")
 endforeach()
@@ -45,6 +48,7 @@ suite(asan pmlock_asan ${call_tests} signal_test.c)
 # The signal cases expect the default handlers and stacks.
 set_tests_properties(asan PROPERTIES ENVIRONMENT
   ASAN_OPTIONS=handle_segv=0:handle_sigbus=0:handle_sigfpe=0:use_sigaltstack=0)
+suite(runtime "pmlock::pmlock;${CMAKE_DL_LIBS}" runtime_test.c)
 suite(kill pmlock::pmlock kill_test.c)
 suite(kill_asan pmlock_asan kill_test.c)
 add_dependencies(test_kill pmlock_gopeer)
@@ -67,3 +71,7 @@ script(crashtest)
 script(installed)
 script(twins $<TARGET_FILE:traced>)
 script(package)
+script(plugins)
+script(tsan)
+script(valgrind)
+script(untested_go)

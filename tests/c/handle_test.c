@@ -9,6 +9,7 @@ static void refuse_pool(pmlock_pool *pool)
 	EXPECT(EINVAL, pmlock_data(pool, &data, NULL));
 	EXPECT(EINVAL, pmlock_persist(pool, NULL, 0));
 	EXPECT(EINVAL, pmlock_attach(pool, NULL, &me));
+	EXPECT(EINVAL, pmlock_attach_thread(pool, NULL, &me));
 	EXPECT(EINVAL, pmlock_status(pool, &status));
 	EXPECT(EINVAL, pmlock_release(pool, 0));
 	EXPECT(EINVAL, pmlock_close(pool));
@@ -33,6 +34,7 @@ static void refuse_participant(pmlock_participant *me)
 	EXPECT(EINVAL, pmlock_cond_wait(me, 0, NULL));
 	EXPECT(EINVAL, pmlock_cond_signal(me, 0));
 	EXPECT(EINVAL, pmlock_interrupted(me, NULL, 0, &count));
+	EXPECT(EINVAL, pmlock_cancel(me));
 	EXPECT(EINVAL, pmlock_detach(me));
 }
 

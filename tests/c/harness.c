@@ -4,7 +4,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
-enum { MAX_CASES = 128, HANG_SECONDS = 120 };
+enum { MAX_CASES = 256, HANG_SECONDS = 120 };
 
 static struct {
 	const char *name;

@@ -20,11 +20,13 @@ static_flags=$(pkg-config --static --cflags --libs pmlock | sed 's/-lpmlock/-l:l
 	"$CC" -std=c99 $strict counter.c $static_flags -o static
 	"$CC" -std=c99 $strict language.c $flags -o c99
 	c++ -std=c++17 $strict -Wold-style-cast -x c++ language.c $flags -o c++17
+	c++ -std=c++17 $strict "$SOURCE/examples/cpp/bank.cpp" $flags -o bank
 }
 counts env LD_LIBRARY_PATH="$lib" ./dynamic
 counts ./static
 LD_LIBRARY_PATH=$lib ./c99
 LD_LIBRARY_PATH=$lib ./c++17
+same '-5 5' "$(LD_LIBRARY_PATH=$lib ./bank bank.pool me 5)"
 
 echo "== find_package"
 "$CMAKE" -S . -B out -DCMAKE_PREFIX_PATH="$work/moved"

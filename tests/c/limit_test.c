@@ -101,7 +101,7 @@ TEST(too_few_threads_or_descriptors_are_an_error)
 {
 	EXPECT(EAGAIN, open_under(RLIMIT_NPROC, 1, "ulimit -u"));
 	EXPECT(EAGAIN, open_under(RLIMIT_NPROC, 4, "ulimit -u"));
-	EXPECT(EMFILE, open_under(RLIMIT_NOFILE, 3, "ulimit -n"));
+	EXPECT(EMFILE, open_under(RLIMIT_NOFILE, 3, NULL));
 	for (rlim_t files = 4; files < 16; files++) {
 		int result = open_under(RLIMIT_NOFILE, files, NULL);
 		CHECK(result == 0 || result == EMFILE);

@@ -49,12 +49,14 @@ static void *make_call(void *argument)
 	return (void *)(intptr_t)call->run(call->argument);
 }
 
+static char *data;
+
 static void protect_pool(int protection)
 {
 	FILE *maps = fopen("/proc/self/maps", "r");
 	void *start, *end;
 	for (char line[4096]; fgets(line, sizeof line, maps) != NULL;) {
-		if (strstr(line, POOL) != NULL && sscanf(line, "%p-%p", &start, &end) == 2)
+		if (strstr(line, POOL) != NULL && sscanf(line, "%p-%p", &start, &end) == 2 && (char *)start <= data && data < (char *)end)
 			OK(mprotect(start, (size_t)((char *)end - (char *)start), protection));
 	}
 	OK(fclose(maps));
@@ -86,7 +88,9 @@ static int finish(struct call *call)
 static pmlock_pool *open_with_faults(void)
 {
 	OK(sigaction(SIGSEGV, &(struct sigaction){.sa_handler = on_fault}, NULL));
-	return open_pool();
+	pmlock_pool *pool = open_pool();
+	OK(pmlock_data(pool, (void **)&data, NULL));
+	return pool;
 }
 
 static void pass(pmlock_participant *me)
@@ -183,8 +187,6 @@ TEST(a_reader_does_not_wait_for_a_thread_that_is_stopped_in_the_front)
 
 static int persist(void *pool)
 {
-	void *data;
-	OK(pmlock_data(pool, &data, NULL));
 	return pmlock_persist(pool, data, 8);
 }
 
@@ -207,4 +209,39 @@ TEST(a_close_waits_for_the_front_and_gives_out_no_more_slots)
 		EXPECT(EINVAL, pmlock_attach(pool, NULL, &guest));
 	EXPECT(FRONT_FLUSHES ? 0 : EINVAL, finish(&flush)); /* Go's flush comes too late */
 	OK(join_result(closer));
+}
+
+static int write_lock(void *me)
+{
+	return pmlock_lock(me, 0, NULL);
+}
+
+static void *detach(void *me)
+{
+	return (void *)(intptr_t)pmlock_detach(me);
+}
+
+/* The mutex is free, and the call is past its first look at the handle when the end begins. */
+TEST(a_call_that_is_inside_when_an_end_begins_grants_nothing_and_leaves_no_holder)
+{
+	pmlock_participant *other = attach(open_with_faults(), NULL);
+	for (int round = 0; round < 8; round++) {
+		const int closes = round & 1, reads = round & 2, in_front = round & 4;
+		pmlock_pool *pool = open_with_faults();
+		pmlock_participant *me = attach(pool, "me");
+		struct call call = {.run = reads ? read_lock : write_lock, .argument = me};
+		pthread_t ender;
+		if (in_front) {
+			pass(me);
+			OK(pmlock_rdlock(me, 0, NULL));
+			OK(pmlock_rdunlock(me, 0));
+		}
+		(in_front ? stop_in_front : stop_before_go)(&call);
+		OK(pthread_create(&ender, NULL, closes ? close_pool : detach, closes ? (void *)pool : me));
+		while (pmlock_cond_wait(me, 1, NULL) == EPERM)
+			usleep(200);
+		EXPECT(ECANCELED, finish(&call));
+		OK(join_result(ender));
+		pass(other);
+	}
 }

@@ -16,6 +16,7 @@ says ldconfig cat root/DEBIAN/postinst root/DEBIAN/triggers
 lib=$(dirname "$(find root -name libpmlock.so)")
 "$CC" -Iroot/usr/include "$SOURCE/examples/c/counter.c" -L"$lib" -lpmlock -o counter
 counts env LD_LIBRARY_PATH="$lib" ./counter
+test -f root/usr/include/pmlock.hpp
 root/usr/bin/pmlock check counter.pool
 
 echo "== man pages"
