@@ -108,8 +108,9 @@ func (m *model) lock(t *rapid.T) {
 	mu := a.me.Mutex(index)
 	switch {
 	case s.holder == nil:
-		require.Equal(t, Grant{Interrupted: s.interrupted, Previous: s.previous, Sequence: s.sequence + 1}, lock(t, mu))
-		*s = section{holder: a, running: true, sequence: s.sequence + 1}
+		token := tokenAfter(m.pool, s.sequence)
+		require.Equal(t, Grant{Interrupted: s.interrupted, Previous: s.previous, Sequence: token}, lock(t, mu))
+		*s = section{holder: a, running: true, sequence: token}
 	case s.holder == a && !s.running:
 		require.Equal(t, Grant{Interrupted: true, Previous: a.name, Sequence: s.sequence}, lock(t, mu))
 		s.running = true

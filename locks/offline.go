@@ -37,6 +37,7 @@ func Check(path string) error {
 func (p *Pool) check() error {
 	session := p.file.Session
 	if sure(p.file.InUse()) {
+		p.checkNotOverwritten()
 		// Its users opened it in this boot, whether or not they, or we, can tell which that is.
 		session.Boot = p.mem.Load(format.BootWord)
 	} else if p.state.Forgotten(p.mem, session) {
@@ -79,6 +80,7 @@ type RepairOptions struct {
 
 // Repair rebuilds the lock state of a pool that nobody has open, or returns
 // ErrInUse. It keeps data, names, holders and sequence numbers, and drops waiters.
+// New grants get tokens from the clock on, in case the pool was set back in time.
 // A mutex whose holder cannot be made out is left free and interrupted.
 // An unfinished section is still rolled back by the next grant, unless its journal
 // is damaged: then its changes stay, and the grant is not RolledBack.

@@ -56,7 +56,7 @@ func TestCheckFindsDamageAndRepairMendsIt(t *testing.T) {
 			assert.Empty(t, status(t, p).Mutexes[0].Waiters)
 			me := attach(t, p, "holder")
 			assert.Equal(t, Grant{Interrupted: true, Previous: "holder", Sequence: 1}, pass(t, me.Mutex(0)))
-			assert.Equal(t, Grant{Sequence: 1}, pass(t, me.Mutex(1)))
+			assert.Equal(t, Grant{Sequence: tokenAfter(p, 0)}, pass(t, me.Mutex(1)))
 		})
 	}
 }
@@ -75,7 +75,8 @@ func TestRepairOfALostHolderLeavesTheSectionInterrupted(t *testing.T) {
 				for _, err := range everyOpener(p.path)[:3] { // the fourth repairs it
 					assert.ErrorIs(t, err, ErrDamaged)
 				}
-				assert.Equal(t, Grant{Interrupted: true, Sequence: 2}, lock(t, attach(t, open(t, p.path, Options{}), "next").Mutex(0)))
+				p = open(t, p.path, Options{})
+				assert.Equal(t, Grant{Interrupted: true, Sequence: tokenAfter(p, 1)}, lock(t, attach(t, p, "next").Mutex(0)))
 			})
 		})
 	}
@@ -90,7 +91,8 @@ func TestRepairFreesASlotThatWasKeptForALostName(t *testing.T) {
 	require.NoError(t, p.Close())
 
 	require.NoError(t, Repair(p.path, RepairOptions{}))
-	assert.Equal(t, Grant{Interrupted: true, Sequence: 2}, lock(t, attach(t, open(t, p.path, Options{}), "next").Mutex(0)))
+	p = open(t, p.path, Options{})
+	assert.Equal(t, Grant{Interrupted: true, Sequence: tokenAfter(p, 1)}, lock(t, attach(t, p, "next").Mutex(0)))
 }
 
 func TestPoolThatPromisedNothingWorksAfterPowerLoss(t *testing.T) {

@@ -83,9 +83,7 @@ func openPool(ctx context.Context, path string, options Options, await bool) (*P
 			p.file, p.state = f, state.New(f.Header)
 			f.AllowPins(p.state.DataOffset(), p.state.MutexBytes)
 			p.mem, p.flusher = f.Mem(), f.Flusher()
-			if alone {
-				p.state.Start(p.mem, f.Session)
-			}
+			p.start(alone)
 			return nil
 		},
 	}

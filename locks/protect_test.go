@@ -79,7 +79,7 @@ func TestAnInterruptedSectionIsRolledBack(t *testing.T) {
 				grant := pass(t, next)
 				assert.Equal(t, Grant{Interrupted: true, Previous: c.holder, Sequence: grant.Sequence, RolledBack: true}, grant)
 				assert.Equal(t, want, p.Data())
-				assert.Equal(t, Grant{Sequence: grant.Sequence + 1}, pass(t, next))
+				assert.Equal(t, Grant{Sequence: tokenAfter(p, grant.Sequence)}, pass(t, next))
 			})
 		})
 	}
@@ -320,7 +320,8 @@ func TestARebootRevivesNoOldEntries(t *testing.T) {
 	require.NoError(t, p.Close())
 	const bootAt, sequenceAt = 264, 8192 + 48
 
-	p = open(t, fileWith(t, withWord(withWord(contents(t, p.path), bootAt, 2), sequenceAt, 0)), Options{})
+	require.NoError(t, os.WriteFile(p.path, withWord(withWord(contents(t, p.path), bootAt, 2), sequenceAt, 0), 0))
+	p = open(t, p.path, Options{})
 	dieHolding(t, p, "a", 0)
 	assert.False(t, pass(t, attach(t, p, "a").Mutex(0)).RolledBack)
 	assert.Equal(t, want, p.Data())

@@ -59,6 +59,7 @@ func (s *seats) try() error {
 // search runs inside the gate.
 func (s *seats) search() error {
 	p := s.me.pool
+	p.checkNotOverwritten()
 	s.pinned = p.pinned(s.name)
 	for s.taste = unoccupied; ; s.taste++ {
 		s.passedAny = false

@@ -173,14 +173,14 @@ func (s scene) recover(t *testing.T, path string, persistence Persistence, inPla
 		assert.Empty(t, waiters)
 	}
 
-	newcomer, next := attach(t, p, "newcomer"), Grant{Sequence: 3}
-	assert.Equal(t, Grant{Sequence: 2}, pass(t, newcomer.Mutex(1)))
+	newcomer, next := attach(t, p, "newcomer"), Grant{Sequence: tokenAfter(p, 2)}
+	assert.Equal(t, Grant{Sequence: tokenAfter(p, 1)}, pass(t, newcomer.Mutex(1)))
 	if s.holder != "" {
 		assert.ErrorContains(t, second(newcomer.Mutex(0).TryLock()), `"holder", which is dead`)
 		me := attach(t, p, s.holder)
 		assert.Equal(t, []int{0}, me.Interrupted())
 		assert.Equal(t, Grant{Interrupted: true, Previous: s.holder, Sequence: 3, RolledBack: pending}, pass(t, me.Mutex(0)))
-		next.Sequence++
+		next.Sequence = tokenAfter(p, 3)
 	}
 	assert.Equal(t, storedData, string(p.Data()))
 	assert.Equal(t, next, pass(t, newcomer.Mutex(0)))

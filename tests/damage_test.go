@@ -86,7 +86,7 @@ func TestRepairKeepsDataAndHolders(t *testing.T) {
 	assert.Equal(t, data, read(t, path)[at:at+page])
 	fails(t, exitBusy, `"keeper", which is dead`, script(path, "", "--timeout", "0")...)
 	assert.Equal(t, "1 1 keeper", grant(t, path, "--as", "keeper"))
-	assert.Equal(t, "1 unset unset", grant(t, path, "--mutex", "1"))
+	assert.Regexp(t, `^\d{16} unset unset$`, grant(t, path, "--mutex", "1"))
 }
 
 func TestRelease(t *testing.T) {

@@ -73,23 +73,23 @@ func TestATruncatedPoolGivesItsUsersAnError(t *testing.T) {
 	})
 }
 
-func TestARestoreOverALivePoolIsNoticedOnlyAtUnlock(t *testing.T) {
+func TestARestoreOverALivePoolIsNoticedByNewcomers(t *testing.T) {
 	path := newPool(t, locks.Options{})
 	backup := read(t, path)
 	holder := hold(t, path, "--as", "holder")
 	write(t, path, backup)
-	assert.Equal(t, "1 unset unset", grant(t, path), "beside the old holder, with its sequence")
+	fails(t, exitDamaged, "copied over", script(path, "echo entered")...)
 	holder.fails(exitDamaged, "changed under its holder")
 }
 
-func TestARestoreOfAnIdlePoolTurnsTheSequenceBack(t *testing.T) {
+func TestARestoreOfAnIdlePoolIssuesNoTokenAgain(t *testing.T) {
 	inUse(t, func(t *testing.T, path string, holder, waiter *process) {
 		backup := read(t, path)
 		carryOn(t, holder, waiter)
 		write(t, path, backup)
 		succeeds(t, "repair", path)
 		succeeds(t, "release", path)
-		assert.Equal(t, "2 1 holder", grant(t, path))
+		assert.Regexp(t, `^\d{16} 1 holder$`, grant(t, path))
 		passesCheck(t, path)
 	})
 }

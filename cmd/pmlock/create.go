@@ -16,7 +16,7 @@ func createCommand() *cobra.Command {
 		Use:   "create POOL",
 		Short: "Create a pool",
 		Long: `Create a pool in a new or empty file, or on a blank Device DAX. Nothing else is
-ever overwritten. All space is allocated now, and the settings cannot be changed.`,
+ever overwritten. All space is allocated now, and resize and backup can add more later.`,
 		Example: `  pmlock create jobs.pool
   pmlock create /mnt/pmem/bank.pool --mutexes 16 --data-size 1048576 --mode 0660`,
 		Args: onePool,

@@ -63,7 +63,7 @@ that dies keeps the lock, and gets it back before anyone else enters.`,
 		return root
 	}
 	root.SetVersionTemplate("pmlock {{.Version}}\n")
-	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(), upgradeCommand(),
+	root.AddCommand(createCommand(), statusCommand(), checkCommand(), releaseCommand(), repairCommand(), upgradeCommand(), backupCommand(), resizeCommand(),
 		runCommand(), demoCommand(), demoWorkerCommand(), crashtestCommand(), benchCommand(), versionCommand(), exitCodesTopic())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownCommands(root)

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/spf13/cobra"
 
 	"github.com/pmlock/pmlock/locks"
@@ -27,12 +25,7 @@ that has the newest format already is left as it is.`,
 			if err := locks.Upgrade(args[0], options); err != nil {
 				return err
 			}
-			status, err := locks.Inspect(args[0])
-			if err != nil { // the upgrade stands
-				complain(fmt.Errorf("the pool has the newest format, but cannot be described: %w", err))
-				return nil
-			}
-			return say(cmd, describePool(args[0], status))
+			return sayWhatItIs(cmd, args[0], "the newest format")
 		},
 	}
 	journalSizeFlag(cmd, &options.JournalSize)

@@ -5,7 +5,7 @@ import "github.com/pmlock/pmlock/internal/mem"
 // The session line follows the header. Its other words are reserved.
 const (
 	// FileWord is durable: a hash of the inode number of the file in which the
-	// queues were built, or 0 while they are being rebuilt.
+	// queues were built, or see Rebuilding and Copied.
 	FileWord = headerWords + iota
 	// BootWord is durable: a hash of the boot in which the pool was last opened.
 	BootWord

@@ -18,13 +18,9 @@ const (
 	StartSize = int(newCopy+headerWords) * mem.WordSize
 )
 
-// Upgrade replaces the header of a pool that nobody else has open. The medium must
-// have room for the new size already, durably, and zeros there.
+// Upgrade replaces the header of a pool that nobody else has open, after Adopt. The
+// medium must have room for the new size already, durably, and zeros there.
 func Upgrade(m *mem.Mem, to Header) {
-	// The last upgrade may have been killed before its barrier. Without these, power loss
-	// could leave the header torn by that one, with the note of this one.
-	m.FlushEach(mem.Header, magicWord, mem.Line, int(headerWords/mem.Line))
-	m.Fence(mem.Header)
 	raw := to.Encode()
 	for a := range headerWords {
 		m.StoreRelease(oldCopy+a, m.Load(a))

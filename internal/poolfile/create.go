@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/pmdk"
 )
 
@@ -28,7 +29,7 @@ func (f *File) unmade(start []byte) bool {
 func allZero(b []byte) bool { return !slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) }
 
 // create makes a pool in place. The caller holds the Gate.
-func (f *File) create(path string, req Request, shared bool) (err error) {
+func (f *File) create(path string, req Request, shared bool) error {
 	if shared {
 		return fmt.Errorf("%w: it was emptied while in use; stop its users before you create it again", fault.ErrTruncated)
 	}
@@ -38,19 +39,7 @@ func (f *File) create(path string, req Request, shared bool) (err error) {
 	if req.New == nil {
 		return errUnmade
 	}
-	f.Header = req.New(f.Medium)
-	if f.Medium == pmdk.DeviceDAX {
-		if req.Fit != nil {
-			f.Header = req.Fit(f.Header, len(f.Bytes))
-		}
-		err = f.checkBlankDevice()
-	} else {
-		err = f.allocate(req.Mode)
-	}
-	if err == nil {
-		err = f.mapWritable()
-	}
-	if err != nil {
+	if err := f.makeRoom(req); err != nil {
 		return errors.Join(err, f.discard(path))
 	}
 	m := f.Mem()
@@ -62,8 +51,46 @@ func (f *File) create(path string, req Request, shared bool) (err error) {
 	if start := f.Bytes[:format.HeaderSize]; !format.Unfinished(start) {
 		return f.load(start, req, false)
 	}
+	format.Begin(m, f.Session)
 	format.Publish(m, f.Header)
 	return nil
+}
+
+// makeRoom chooses the new pool's header, and maps that many zeros.
+func (f *File) makeRoom(req Request) (err error) {
+	f.Header = req.New(f.Medium)
+	if f.Medium != pmdk.DeviceDAX {
+		err = f.allocate(req.Mode)
+	} else if err = f.wipeUnfinished(); err == nil {
+		if req.Fit != nil {
+			f.Header = req.Fit(f.Header, len(f.Bytes))
+		}
+		err = f.checkBlankDevice()
+	}
+	if err != nil {
+		return err
+	}
+	return f.mapWritable()
+}
+
+// wipeUnfinished zeroes what a Draft has left on a device, but for the header and the
+// node's claim. If another node has that claim, its Draft may still be at work.
+func (f *File) wipeUnfinished() error {
+	size, claim := format.Marked(f.Bytes), format.NodeWord.Bytes()
+	if !format.Unfinished(f.Bytes) || size < format.End.Bytes() || f.foreign(f.Mem().Load(format.NodeWord)) {
+		return nil
+	}
+	return errors.Join(f.wipe(format.HeaderSize, claim), f.wipe(claim+mem.WordSize, size))
+}
+
+func (f *File) wipe(from, to int) error {
+	clear(f.Bytes[from:to])
+	return f.persist(from, to)
+}
+
+func (f *File) persist(from, to int) error {
+	defer f.flusher.Fence()
+	return f.flusher.Flush(from, to-from)
 }
 
 // allocate gives a file its mark and all its blocks, so that no later store can

@@ -33,6 +33,7 @@ type File struct {
 	stat        unix.Stat_t
 	size        int64  // of the file or device
 	names       []name // by which it was opened
+	number      int64  // from CountOpen, or 0
 	ancestors   []ancestor
 	flusher     mem.Flusher
 	pins        pins
@@ -153,7 +154,7 @@ func (f *File) join(path string, req Request) (err error) {
 	if err := req.Start(f, !shared); err != nil {
 		return err
 	}
-	return f.FD.Share(users)
+	return f.FD.Share(f.usersByte())
 }
 
 // load maps a pool that exists.

@@ -56,7 +56,7 @@ func refused(t *testing.T, path string, want error) {
 
 func TestLockBytes(t *testing.T) {
 	assert.Equal(t, ofd.Range{Start: 0, Len: 1}, Gate)
-	assert.Equal(t, ofd.Range{Start: 1, Len: 1}, users)
+	assert.Equal(t, ofd.Range{Start: 1 << 40, Len: 1 << 60}, users)
 	assert.Equal(t, ofd.Range{Start: 3 * 65536, Len: 1}, Seat(3))
 	assert.Equal(t, ofd.Range{Start: 3*65536 + 1 + 2*5, Len: 1}, Drive(3, 5))
 	assert.Equal(t, ofd.Range{Start: 3*65536 + 2 + 2*5, Len: 1}, Alive(3, 5))
@@ -126,7 +126,8 @@ func TestSpaceIsAllocatedWithoutFallocate(t *testing.T) {
 	}))
 	raw, err := os.ReadFile(path)
 	require.NoError(t, err)
-	assert.Equal(t, append(request().New(pmdk.File).Encode(), make([]byte, poolSize-format.HeaderSize)...), raw)
+	assert.Equal(t, request().New(pmdk.File).Encode(), raw[:format.HeaderSize])
+	assert.Equal(t, make([]byte, poolSize-format.End.Bytes()), raw[format.End.Bytes():])
 }
 
 func TestEmptyFileOfAnotherOwner(t *testing.T) {

@@ -16,9 +16,9 @@ var (
 	// Gate is held while opening, creating or rebuilding the pool, and while
 	// choosing a slot.
 	Gate = ofd.Range{Start: 0, Len: 1}
-	// users is shared by all who have the pool open.
-	users = ofd.Range{Start: 1, Len: 1}
-	// anyone covers users and every slot's bytes.
+	// users has a byte that is shared by each who has the pool open; see opens.go.
+	users = ofd.Range{Start: 1 << 40, Len: 1 << 60}
+	// anyone covers users, every slot's bytes, and byte 1, which older releases share.
 	anyone = ofd.Range{Start: 1}
 )
 

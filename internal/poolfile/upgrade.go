@@ -15,17 +15,22 @@ import (
 // Upgrade gives the pool another header, and the room that it calls for. It is
 // for a Request's Start, when alone. The mapping does not grow, so Remap or Close must follow.
 func (f *File) Upgrade(to format.Header) error {
-	from := f.Header.Size
-	if !allZero(f.Bytes[from:min(to.Size, len(f.Bytes))]) {
-		return fmt.Errorf("%w: the journals would overwrite bytes %d to %d, which hold something else and were left alone; "+
-			"if that is not needed, zero them first", fault.ErrNotPool, from, to.Size-1)
-	}
-	f.Header = to
-	if err := f.grow(); err != nil {
+	if err := f.Extend(to); err != nil {
 		return err
 	}
 	format.Upgrade(f.Mem(), to)
 	return nil
+}
+
+// Extend is the first half of Upgrade. It leaves the pool as it was.
+func (f *File) Extend(to format.Header) error {
+	from := f.Header.Size
+	if !allZero(f.Bytes[from:min(to.Size, len(f.Bytes))]) {
+		return fmt.Errorf("%w: it would grow over bytes %d to %d, which hold something else and were left alone; "+
+			"if that is not needed, zero them first", fault.ErrNotPool, from, to.Size-1)
+	}
+	f.Header = to
+	return f.grow()
 }
 
 // grow gives the file all the blocks of f.Header.Size, durably. A file that is

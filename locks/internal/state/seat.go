@@ -52,7 +52,7 @@ func (s *State) Seat(m *mem.Mem, name string, seats Seats) (slot mem.ID, returni
 		seats.Leave(i)
 	}
 	fault.Raise(fmt.Errorf("%w: each of the %d is attached, or kept for a name that left a critical section unfinished; "+
-		"see pmlock status, or create a pool with more slots", fault.ErrNoSlots, s.Slots()))
+		"see pmlock status, or make a larger copy with pmlock backup --slots", fault.ErrNoSlots, s.Slots()))
 	return 0, false
 }
 

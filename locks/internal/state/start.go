@@ -14,20 +14,24 @@ import (
 // is right whether or not power was lost.
 func (s *State) Start(m *mem.Mem, now format.Session) {
 	moved := !sameBoot(m, now) || m.Load(format.FileWord) != now.File
+	inPlace := s.Header.Persistence == format.EveryStep && s.Coherent(m, now)
 	switch {
 	case s.Forgotten(m, now):
-		s.Repair(m, now) // nothing was promised, but the pool must work
-	case s.Header.Persistence == format.EveryStep && s.Coherent(m, now):
+		s.mend(m) // nothing was promised, but the pool must work
+	case inPlace:
 		s.Check(m, true)
-		s.prepareJournals(m, moved)
-		noteBoot(m, now)
 	default:
-		for n := range s.mutexes {
-			s.Mutex(n).Named(m)
-			s.Mutex(n).CheckJournal(m)
-		}
-		s.rebuild(m, now, func() { s.prepareJournals(m, moved) })
+		s.checkRecords(m)
 	}
+	if Copied(m, now) || m.Load(format.FloorWord) > highestFloor {
+		s.raiseFloor(m)
+	}
+	if s.prepareJournals(m, moved); inPlace {
+		noteBoot(m, now)
+	} else {
+		s.rebuild(m, now)
+	}
+	s.Join(m)
 }
 
 // Coherent reports whether the queues are a state that the algorithm reached.
@@ -63,32 +67,35 @@ func (s *State) volatile() bool { return s.Header.Persistence == format.None || 
 // Repair rebuilds the queues of a pool that nobody else has open, and makes the
 // best of damaged names and records. A holder whose name is lost becomes anonymous.
 func (s *State) Repair(m *mem.Mem, now format.Session) {
-	s.rebuild(m, now, func() {
-		seen := map[string]bool{}
-		for i := mem.ID(1); i <= s.Slots(); i++ {
-			name, ok := s.Roster.Name(m, i)
-			if !ok || name != "" && seen[name] {
-				s.Roster.Write(m, i, "")
-			}
-			seen[name] = true
-		}
-		for n := range s.mutexes {
-			s.Mutex(n).Mend(m)
-		}
-		s.prepareJournals(m, true)
-		// Without this, power loss could bring the damage back after a repair that
-		// reported success. rebuild has the fence.
-		m.FlushEach(mem.Record, s.Roster.Entries.First, mem.Line, int((s.data-s.Roster.Entries.First)/mem.Line))
-	})
+	s.raiseFloor(m)
+	s.mend(m)
+	s.prepareJournals(m, true)
+	s.rebuild(m, now)
 }
 
-func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
-	m.Store(format.FileWord, 0)
+func (s *State) mend(m *mem.Mem) {
+	seen := map[string]bool{}
+	for i := mem.ID(1); i <= s.Slots(); i++ {
+		name, ok := s.Roster.Name(m, i)
+		if !ok || name != "" && seen[name] {
+			s.Roster.Write(m, i, "")
+		}
+		seen[name] = true
+	}
+	// Without this, power loss could bring the damage back after a repair that
+	// reported success. Mend has the fence.
+	m.FlushEach(mem.Record, s.Roster.Entries.First, s.Roster.Entries.Stride, int(s.Slots()))
+	for n := range s.mutexes {
+		s.Mutex(n).Mend(m)
+	}
+}
+
+func (s *State) rebuild(m *mem.Mem, now format.Session) {
+	m.Store(format.FileWord, now.Rebuilding())
 	m.Store(format.RebuildsWord, m.Load(format.RebuildsWord)+1) // for a Check that overlaps us
 	// Without these, power loss could leave half-built queues that pass for whole.
 	m.Flush(mem.Step, format.FileWord)
 	m.Fence(mem.Step)
-	mend()
 	for n := range s.mutexes {
 		s.Mutex(n).Rebuild(m)
 	}
@@ -105,12 +112,22 @@ func (s *State) rebuild(m *mem.Mem, now format.Session, mend func()) {
 // Check raises an error if lock state is damaged. It only reads. deep also tests
 // the words against each other, which is right only if they are Coherent.
 func (s *State) Check(m *mem.Mem, deep bool) {
+	checkedFloor(m)
 	s.checkNames(m)
 	for n := range s.mutexes {
 		s.Mutex(n).Check(m)
 		if deep {
 			s.Mutex(n).Verify(m)
 		}
+	}
+}
+
+// checkRecords is the part of Check that a rebuild would not make good.
+func (s *State) checkRecords(m *mem.Mem) {
+	checkedFloor(m)
+	for n := range s.mutexes {
+		s.Mutex(n).Named(m)
+		s.Mutex(n).CheckJournal(m)
 	}
 }
 

@@ -21,7 +21,10 @@ const Page = 64 * mem.Line
 type State struct {
 	Header format.Header
 	Roster roster.Roster
+	// Clock gives the floor of fencing tokens. The simulator has its own.
+	Clock func() uint64
 
+	floor    uint64
 	shape    adaptive.Shape
 	first    mem.Addr // of mutex 0
 	stride   mem.Addr
@@ -33,7 +36,9 @@ type State struct {
 
 // New lays out a pool. It ignores h.Size.
 func New(h format.Header) *State {
-	return NewShaped(h, adaptive.DefaultShape(mem.ID(h.Slots)), Page)
+	s := NewShaped(h, adaptive.DefaultShape(mem.ID(h.Slots)), Page)
+	s.Clock = microseconds
+	return s
 }
 
 // NewShaped is New with another shape of lock and another alignment. The
@@ -44,6 +49,7 @@ func NewShaped(h format.Header, shape adaptive.Shape, align mem.Addr) *State {
 	s := &State{
 		Header: h,
 		Roster: roster.Roster{Entries: names},
+		Clock:  func() uint64 { return 0 },
 		shape:  shape,
 		first:  names.At(shape.Slots + 1).RoundUp(align),
 		// Whole pairs of lines, since x86 CPUs fetch them together.
@@ -75,7 +81,9 @@ func (s *State) Slots() mem.ID { return s.shape.Slots }
 // Mutex returns mutex n.
 func (s *State) Mutex(n int) *mutex.Mutex {
 	if s.mutexes[n].Load() == nil {
-		s.mutexes[n].Store(mutex.New(n, s.at(n), s.shape, s.Roster, s.journal(n)))
+		x := mutex.New(n, s.at(n), s.shape, s.Roster, s.journal(n))
+		x.Floor = s.floor
+		s.mutexes[n].Store(x)
 	}
 	return s.mutexes[n].Load()
 }

@@ -50,6 +50,7 @@ func entries() catalog {
 	c.pools()
 	c.journals()
 	c.groups()
+	c.copies()
 	c.waiting()
 	c.sharing()
 	return c
