@@ -82,3 +82,18 @@ func TestTheLockStateInUseCannotBeEvicted(t *testing.T) {
 	require.NoError(t, p.Close())
 	assert.Empty(t, lockedMappings(t, p.path))
 }
+
+// The failure may have been that of the changed page, which is then free to be evicted.
+func TestASectionDoesNotCommitIfAnotherCallWasToldOfAFailedWrite(t *testing.T) {
+	p := diskPool(t, Options{DataSize: 16})
+	mu := hold(t, p, "me")
+	require.NoError(t, mu.Protect(p.Data()[:8]))
+	p.Data()[0] = 7
+	require.Error(t, withBadDisk(t, func() error { return p.Persist(p.Data()[8:]) }))
+	require.ErrorIs(t, mu.Unlock(), ErrNotCommitted)
+
+	mu = hold(t, p, "me")
+	assert.Zero(t, p.Data()[0])
+	require.NoError(t, mu.Protect(p.Data()[:8]))
+	assert.NoError(t, mu.Unlock())
+}

@@ -13,10 +13,11 @@ const few = 16
 // so that a section which protects nothing never looks at the journal. The zero
 // Section has protected nothing.
 type Section struct {
-	length mem.Addr // of the log
-	sum    uint64
-	count  int
-	first  [few]Part
+	length       mem.Addr // of the log
+	sum          uint64
+	failedWrites uint64 // the mapping's, when the first part was about to change
+	count        int
+	first        [few]Part
 	// later has the sizes of the other parts, by offset. It is kept from one
 	// section to the next, unless clearing it would cost more than filling it did.
 	later     map[int]int
@@ -101,6 +102,9 @@ func (j *Journal) ProtectWith(m *mem.Mem, s *Section, sequence uint64, also mem.
 	// Without these, power loss could keep a change and lose its entry.
 	m.FlushSpans(mem.Record, 2, func(n int) mem.Span { return [...]mem.Span{also, {First: j.log + start, End: j.log + s.length}}[n] })
 	m.Fence(mem.Record)
+	if start == 0 {
+		s.failedWrites = m.FailedWrites()
+	}
 	m.StoreRelease(j.at+sealLengthWord, uint64(s.length))
 	m.StoreRelease(j.at+sealSequenceWord, sequence)
 	return nil
@@ -120,6 +124,7 @@ func (s *Section) neededOnce(count int, part func(int) Part) mem.Addr {
 // Resume makes s the Section whose entries other code in this process has written.
 func (j *Journal) Resume(m *mem.Mem, s *Section, sequence uint64) {
 	s.Reset()
+	s.failedWrites = m.FailedWrites()
 	for _, at := range j.Pending(m, sequence) {
 		s.add(j.part(m, at))
 		s.sum = m.Load(j.log + s.length - 1)
@@ -140,5 +145,6 @@ func (j *Journal) Commit(m *mem.Mem, s *Section) {
 		return j.span(p)
 	})
 	m.Fence(mem.Record)
+	m.NoWriteFailedSince(s.failedWrites)
 	s.Reset()
 }
