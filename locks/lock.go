@@ -33,7 +33,7 @@ func (mu *Mutex) lock(ctx context.Context, mode wait.Mode, try bool) (Grant, err
 	if mode != wait.Shared && ctx.Err() == nil {
 		switch granted, err := mu.uncontended(mode); {
 		case granted:
-			return mu.hold(), nil
+			return mu.hold()
 		case err != nil:
 			return Grant{}, mu.fail(err)
 		}
@@ -102,24 +102,27 @@ func (mu *Mutex) endCall(refused, fatal error) (Grant, error) {
 		mu.turn.leave()
 		return Grant{}, mu.refusal(refused)
 	case mu.request.Mode() != wait.Shared:
-		return mu.hold(), nil
+		return mu.hold()
 	}
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
 	mu.enrolled.Store(true)
 	mu.trace(tracer.RLocked)
 	mu.turn.leave()
-	return grant, nil
+	return mu.unlessClosing(grant)
 }
 
 // hold ends a call that was granted the mutex exclusively.
-func (mu *Mutex) hold() Grant {
+func (mu *Mutex) hold() (Grant, error) {
 	raceAcquire(mu)
 	grant := Grant(mu.request.Grant)
 	mu.trace(tracer.Locked)
 	mu.section.begin()
+	if mu.me.life.Err() != nil {
+		return Grant{}, mu.refuseGrant(grant)
+	}
 	mu.turn.hold()
-	return grant
+	return grant, nil
 }
 
 // nudge makes a sleeper look at its contexts. Any goroutine may call it.

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"sync"
 	"sync/atomic"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/internal/tracer"
@@ -41,7 +41,7 @@ type Mutex struct {
 	// deadHolder says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	deadHolder atomic.Bool
-	nudging    sync.Mutex // one shut at a time, so that none is overtaken by the pool's Close
+	nudging    lockorder.Mutex[lockorder.Shutting] // one shut at a time, so that none is overtaken by the pool's Close
 
 	latest atomic.Pointer[interruption] // what readers were last told of an interrupted section
 

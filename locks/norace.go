@@ -8,8 +8,6 @@ import (
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
-const raceDetector = false
-
 func raceAcquire(*Mutex) {}
 func raceRelease(*Mutex) {}
 

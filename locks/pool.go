@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/internal/poolfile"
 	"github.com/pmlock/pmlock/locks/internal/state"
@@ -28,10 +29,10 @@ type Pool struct {
 
 	life    context.Context // ends when Close begins
 	end     context.CancelCauseFunc
-	mapped  sync.RWMutex // shared by calls that use the mapping outside a Mutex's turn
+	mapped  lockorder.RWMutex[lockorder.Mapping] // shared by calls that use the mapping outside a Mutex's turn
 	closing sync.Once
 
-	membersMu sync.Mutex
+	membersMu lockorder.Mutex[lockorder.Leaf]
 	members   map[*Participant]struct{}
 }
 

@@ -12,9 +12,5 @@ var raceWords [MaxMutexes]atomic.Uint32
 func raceAcquire(mu *Mutex) { raceWords[uint(mu.index)%MaxMutexes].Load() }
 func raceRelease(mu *Mutex) { raceWords[uint(mu.index)%MaxMutexes].Add(1) }
 
-// raceDetector says that a fault in an atomic operation may be fatal, since the detector
-// makes it on a stack of its own.
-const raceDetector = true
-
 // The detector does not know that a plain store is a release.
 func storeRelease(word *atomic.Uint32, v uint32) { word.Store(v) }

@@ -81,9 +81,10 @@ func (mu *Mutex) read() (grant Grant, ok bool, err error) {
 	}
 	if ok {
 		mu.trace(tracer.RLocked)
+		grant, err = mu.unlessClosing(grant)
 	}
 	raceAcquire(mu)
-	return grant, ok, err
+	return grant, ok && err == nil, err
 }
 
 // interruption is a reader's grant, and the record that it was read from.
@@ -112,7 +113,7 @@ func (mu *Mutex) mark() (grant Grant, marked, admitted bool, err error) {
 	if !mu.enrolled.Load() {
 		return Grant{}, false, false, nil
 	}
-	if p := mu.me.pool; raceDetector {
+	if p := mu.me.pool; faultsAreFatal {
 		p.mapped.RLock()
 		defer p.mapped.RUnlock()
 		if p.life.Err() != nil {
@@ -137,7 +138,7 @@ func (mu *Mutex) unmark() (held, wake bool, err error) {
 	if !mu.enrolled.Load() {
 		return false, false, nil
 	}
-	if p := mu.me.pool; raceDetector {
+	if p := mu.me.pool; faultsAreFatal {
 		p.mapped.RLock()
 		defer p.mapped.RUnlock()
 		if p.life.Err() != nil {

@@ -32,7 +32,7 @@ func (d disk) NextData(offset int) int {
 
 // nextData skips what has never been written.
 func (f *File) nextData(offset int) int {
-	data, err := unix.Seek(int(f.FD), int64(offset), unix.SEEK_DATA)
+	data, err := unix.Seek(f.FD.Number(), int64(offset), unix.SEEK_DATA)
 	switch {
 	case errors.Is(err, unix.ENXIO):
 		return max(offset, f.Header.Size)

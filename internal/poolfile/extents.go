@@ -43,7 +43,7 @@ func (f *File) extents(offset, size int) iter.Seq[extent] {
 	return func(yield func(extent) bool) {
 		for at, end := uint64(offset), uint64(offset+size); at < end; {
 			m := fiemap{start: at, length: end - at, capacity: 1}
-			_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(f.FD), fiemapRequest, uintptr(unsafe.Pointer(&m)))
+			_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(f.FD.Number()), fiemapRequest, uintptr(unsafe.Pointer(&m)))
 			if errno != 0 || m.mapped == 0 || !yield(m.extent) {
 				return
 			}

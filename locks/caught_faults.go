@@ -1,0 +1,5 @@
+//go:build !race && !clibrary
+
+package locks
+
+const faultsAreFatal = false
