@@ -27,7 +27,7 @@ test: test-go test-sim test-c
 
 test-go: go-packages
 	$(GO) test ./...
-	$(GO) test -race ./locks
+	$(GO) test -race ./locks ./internal/lockorder
 	$(GO) test -C $(FIGURES) ./...
 
 # With no package named, go test shows each search's bounds and outcome.
@@ -36,7 +36,7 @@ test-sim: go-packages
 	$(GO) test -C locks/internal/check/verify -tags sim -timeout 30m
 
 c: go-packages
-	@scripts/need cmake g++ pkg-config dpkg-dev file groff-base bash-completion musl-tools python3
+	@scripts/need cmake g++ pkg-config dpkg-dev file groff-base bash-completion musl-tools python3 valgrind
 	cmake -S . -B build
 	cmake --build build -j2
 
@@ -93,7 +93,7 @@ lint: go-packages $(LINT)
 	$(GO) build ./...
 	$(GO) build -tags sim ./...
 	$(LINT) run ./...
-	$(LINT) run --build-tags sim,race ./...
+	$(LINT) run --build-tags sim,race,lockorder,clibrary ./...
 	cd $(FIGURES) && $(abspath $(LINT)) run ./...
 
 clean:
