@@ -18,6 +18,7 @@ type audit struct {
 	ended    []*hold
 	debts    []*debt
 	findings []*finding
+	doubts   byteSet // bytes that were excused only by a section that did not finish
 }
 
 // hold is a section, or a read lock.
@@ -27,13 +28,13 @@ type hold struct {
 	shared      bool
 	began       call
 	protected   byteSet
+	over        bool
 }
 
 // debt is bytes that changed unprotected between two events.
 type debt struct {
 	bytes byteSet
-	holds []*hold // the sections that were open; or if there was none, the read locks
-	open  int     // how many of them still are
+	holds []*hold // all that were open, the read locks last
 	// seen is the next call by one of them. Until that comes it is whatever call showed the change.
 	seen   call
 	placed bool
@@ -70,13 +71,29 @@ func (a *audit) changed(bytes byteSet, seen call, point int) {
 			}
 		}
 	}
-	holds := slices.DeleteFunc(slices.Clone(a.open), func(h *hold) bool { return h.shared })
-	if len(holds) == 0 {
-		holds = slices.Clone(a.open)
+	if len(bytes) == 0 || len(a.open) == 0 {
+		return
 	}
-	if len(bytes) != 0 && len(holds) != 0 {
-		a.debts = append(a.debts, &debt{bytes: bytes, holds: holds, open: len(holds), seen: seen, point: point})
+	var holds []*hold
+	for _, shared := range []bool{false, true} {
+		holds = append(holds, slices.DeleteFunc(slices.Clone(a.open), func(h *hold) bool { return h.shared != shared })...)
 	}
+	// Every event looks at every debt, so a section of very many steps must not have one for each.
+	if n := len(a.debts); n >= manyDebts && slices.Equal(a.debts[n-1].holds, holds) {
+		a.debts[n-1].bytes.join(bytes)
+	} else {
+		a.debts = append(a.debts, &debt{bytes: bytes, holds: holds, seen: seen, point: point})
+	}
+}
+
+const manyDebts = 256
+
+// onlyReaders reports whether no section can have made the change.
+func (d *debt) onlyReaders() bool { return d.holds[0].shared }
+
+// due reports whether nobody is left who might pay the debt.
+func (d *debt) due() bool {
+	return !slices.ContainsFunc(d.holds, func(h *hold) bool { return !h.over && h.shared == d.onlyReaders() })
 }
 
 func (a *audit) event(c *client, e tracer.Event, at call) {
@@ -103,7 +120,7 @@ func (a *audit) event(c *client, e tracer.Event, at call) {
 		}
 	case tracer.Persist:
 		for _, d := range a.debts {
-			if !d.holds[0].shared {
+			if !d.onlyReaders() {
 				d.settle(e.Ranges)
 			}
 		}
@@ -167,22 +184,47 @@ func (a *audit) interrupt(dead func(*hold) bool) {
 	}
 }
 
-// close ends a hold. A section that does not finish owes nothing.
 func (a *audit) close(h *hold, finished bool) {
 	a.open = slices.DeleteFunc(a.open, func(other *hold) bool { return other == h })
 	a.ended = append(a.ended, h)
+	if !finished && !h.shared {
+		a.excuse(h)
+	}
+	h.over = true
 	for _, d := range a.debts {
-		if !slices.Contains(d.holds, h) {
+		if len(d.bytes) == 0 || !d.due() {
 			continue
 		}
-		switch d.open--; {
-		case !h.shared && !finished:
-			d.bytes = nil
-		case d.open == 0 && h.shared:
+		if d.onlyReaders() {
 			a.report(underReadLock, *d, call{})
-			d.bytes = nil
-		case d.open == 0:
+		} else {
 			a.report(uncovered, *d, call{})
+		}
+		d.bytes = nil
+	}
+}
+
+// excuse forgives what a section that does not finish may have changed: it had no chance to
+// persist it. But a mutex that is held for a process's life, as by a leader, must not excuse
+// everybody else. A section's last stores show within an event or two of its end, so one that
+// has outlived the other suspects of more debts than that is taken to have made none of them.
+func (a *audit) excuse(h *hold) {
+	const tooMany = 3
+	var outlived []*debt
+	for _, d := range a.debts {
+		switch {
+		case !slices.Contains(d.holds, h):
+		case slices.ContainsFunc(d.holds, func(other *hold) bool { return other.over }):
+			outlived = append(outlived, d)
+		default:
+			d.bytes = nil
+		}
+	}
+	for _, d := range outlived {
+		if len(outlived) >= tooMany {
+			d.holds = slices.DeleteFunc(d.holds, func(other *hold) bool { return other == h })
+		} else {
+			a.doubts.join(d.bytes)
 			d.bytes = nil
 		}
 	}
@@ -199,15 +241,9 @@ func (a *audit) report(m mistake, d debt, protect call) {
 	if n < 0 {
 		n, a.findings = len(a.findings), append(a.findings, &finding{mistake: m, first: d, bytes: byteSet{}, protect: protect})
 	}
-	f := a.findings[n]
-	f.times++
-	for line, mask := range d.bytes {
-		f.bytes[line] |= mask
-	}
+	a.findings[n].times++
+	a.findings[n].bytes.join(d.bytes)
 }
 
 // end follows the last event.
-func (a *audit) end() []*finding {
-	a.interrupt(func(*hold) bool { return true })
-	return a.findings
-}
+func (a *audit) end() { a.interrupt(func(*hold) bool { return true }) }

@@ -98,6 +98,10 @@ func Run(ctx context.Context, t Test) (*Result, error) {
 		medium: r.medium, seed: t.Seed, checked: t.Check != nil, notes: r.notes, data: r.data,
 		barriers: len(r.points) - 2, sections: len(r.returned), findings: r.findings,
 	}
+	if len(r.doubts) != 0 {
+		result.notes = append(result.notes, result.describe(r.doubts.ranges())+" changed and was neither protected nor persisted. "+
+			"That is a fault unless it was the work of a section that did not finish.")
+	}
 	if t.Check == nil && len(r.findings) == 0 {
 		return result, nil
 	}

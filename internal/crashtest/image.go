@@ -47,7 +47,7 @@ func newImage(t *Test, durable []byte, label tracer.Label) (_ *image, err error)
 	return m, nil
 }
 
-func (m *image) close() error { return errors.Join(m.server.stop(func() {}), m.poolCopy.close()) }
+func (m *image) close() error { return errors.Join(m.server.stop(), m.poolCopy.close()) }
 
 // persist puts changes on the medium.
 func (m *image) persist(changes []*change) {

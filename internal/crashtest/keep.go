@@ -36,6 +36,9 @@ func (s *search) keep(contents []byte, point int) {
 	l := s.image.label
 	pool, _ := filepath.Abs(s.test.Pool) // without it the check must use the copy's own path
 	text, err := json.Marshal(note{s.test.Name, pool, l.Session, l.Persistence, s.returnedAt(point)})
+	if err == nil && s.test.Keep != "" {
+		err = os.MkdirAll(s.test.Keep, 0o777)
+	}
 	var dir string
 	if err == nil {
 		dir, err = os.MkdirTemp(s.test.Keep, "pmlock-crashtest-")

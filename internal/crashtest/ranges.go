@@ -85,6 +85,12 @@ func (s byteSet) add(r mem.Range) {
 	}
 }
 
+func (s byteSet) join(other byteSet) {
+	for line, mask := range other {
+		s[line] |= mask
+	}
+}
+
 // take moves the bytes of r from s to another set.
 func (s byteSet) take(r mem.Range, to byteSet) {
 	for line := range linesIn(s, r) {

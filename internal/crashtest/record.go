@@ -26,6 +26,7 @@ type recording struct {
 	points   []point // the start, each barrier, and the end
 	returned []Section
 	findings []*finding
+	doubts   byteSet // see audit
 	notes    []string
 }
 
@@ -84,7 +85,7 @@ func record(ctx context.Context, t *Test) (_ *recording, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, work.close()) }()
-	r := &recorder{recording: &recording{points: []point{{}}}, test: t, pool: work.pool, seen: src.contents}
+	r := &recorder{recording: &recording{points: []point{{}}}, test: t, pool: work.pool, seen: src.contents, audit: audit{doubts: byteSet{}}}
 	if r.data, err = openOnce(work.path); err != nil {
 		return nil, fmt.Errorf("the copy of pool %q: %w", t.Pool, err)
 	}
@@ -146,26 +147,31 @@ func (m Medium) Persistence() locks.Persistence {
 }
 
 // watch runs the workload.
-func (r *recorder) watch(ctx context.Context, work *poolCopy) error {
+func (r *recorder) watch(ctx context.Context, work *poolCopy) (err error) {
 	s, err := serve(work, r.handle)
 	if err != nil {
 		return err
 	}
-	err = r.test.Workload(ctx, work.path)
-	stopErr := s.stop(func() {
-		r.audit.changed(r.suspects(r.look(ranges{{Size: len(r.pool)}})), call{}, len(r.points))
-		r.findings = r.audit.end()
-		r.addPoint(point{})
-		switch {
-		case err != nil:
-		case s.opens == 0:
-			err = fmt.Errorf("%w: the workload never opened the pool; have it open %q or $PMLOCK_POOL, with this release of the library",
-				locks.ErrInvalid, r.test.Pool)
-		case tracer.Lost(work.mapping):
-			err = errors.New("a process of the workload lost its connection to the test; it must not close descriptors that it did not open")
-		}
-	})
-	return errors.Join(err, stopErr)
+	defer func() { err = errors.Join(err, s.stop()) }() // the workload may panic, or end its test
+	if err := r.test.Workload(ctx, work.path); err != nil {
+		return err
+	}
+	lost := tracer.Lost(work.mapping) // which stopping makes true of those who go on
+	if err := s.stop(); err != nil {
+		return err
+	}
+	r.audit.changed(r.suspects(r.look(ranges{{Size: len(r.pool)}})), call{}, len(r.points))
+	r.audit.end()
+	r.findings, r.doubts = r.audit.findings, r.audit.doubts
+	r.addPoint(point{})
+	switch {
+	case s.opens == 0:
+		return fmt.Errorf("%w: the workload never opened the pool; have it open %q or $PMLOCK_POOL, with this release of the library",
+			locks.ErrInvalid, r.test.Pool)
+	case lost:
+		return errors.New("a process of the workload lost its connection to the test; it must not close descriptors that it did not open")
+	}
+	return nil
 }
 
 func (r *recorder) handle(c *client, e tracer.Event, touched ranges) {

@@ -198,11 +198,10 @@ func (s *server) awaitIdle(patience time.Duration, f func()) bool {
 	return len(s.clients) == 0
 }
 
-// stop calls last after the last event. Those who still have the copy open go on unheard.
-func (s *server) stop(last func()) error {
+// stop ends the events. Those who still have the copy open go on unheard.
+func (s *server) stop() error {
 	s.mu.Lock()
 	s.stopped = true
-	last()
 	for _, c := range slices.Clone(s.clients) {
 		s.remove(c)
 		_ = c.conn.CloseRead() // hear closes it

@@ -155,6 +155,34 @@ func TestWhatIsFoundWithNoCheck(t *testing.T) {
 	}
 }
 
+func TestAMutexThatIsHeldForGoodDoesNotExcuseOthers(t *testing.T) {
+	underLeader := func(times int, f func(u user)) lockstest.Test {
+		return lockstest.Test{Options: small, Workload: doing(func(u user) {
+			granted(other(u).Mutex(1).Lock(u.ctx))
+			for range times {
+				f(u)
+			}
+		})}
+	}
+	forget := func(u user) { u.lock(); u.data[0]++; u.unlock() }
+	assert.Contains(t, fails(t, underLeader(3, forget)), "data[0:1]"+uncovered)
+	assert.Contains(t, passes(t, underLeader(1, forget)), "data[0:1] changed and was neither protected nor persisted")
+	assert.Contains(t, fails(t, underLeader(3, func(u user) { granted(u.mu.RLock(u.ctx)); u.data[0]++; must(u.mu.RUnlock()) })), "data[0:1]"+reading)
+	assert.NotContains(t, passes(t, underLeader(3, func(u user) { u.addToBoth(0, 0, 8) })), "data[")
+}
+
+func TestASectionOfManyStepsIsJudgedWhole(t *testing.T) {
+	assert.Contains(t, fails(t, lockstest.Test{Options: small, Workload: doing(func(u user) {
+		u.lock()
+		for n := range 300 {
+			u.data[n] = 1
+			u.persist(4096, 4097)
+		}
+		u.persist(0, 299)
+		u.unlock()
+	})}), "data[299:300]"+uncovered)
+}
+
 func fill(part []byte, value byte) {
 	for n := range part {
 		part[n] = value

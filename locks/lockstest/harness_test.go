@@ -36,7 +36,7 @@ type outcome struct {
 	failed, fatal bool
 }
 
-func (o *outcome) Log(args ...any) { o.text.WriteString(fmt.Sprintln(args...)) }
+func (o *outcome) Log(args ...any) { fmt.Fprintln(&o.text, args...) }
 
 func (o *outcome) Errorf(format string, args ...any) {
 	o.mu.Lock()

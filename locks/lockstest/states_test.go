@@ -228,7 +228,7 @@ func TestEveryWayInWhichACheckFailsIsReportedWithItsState(t *testing.T) {
 	release := make(chan struct{})
 	t.Cleanup(func() { close(release) })
 	for want, fail := range map[string]func(o *outcome, u user){
-		"panic: runtime error: index out of range": func(_ *outcome, u user) { u.data[len(u.data)]++ },
+		"panic: runtime error: index out of range": func(_ *outcome, u user) { u.data[int(u.data[0])<<20]++ },
 		"Should be false":                          func(o *outcome, u user) { assert.False(o, u.data[0] == 1) },
 		"Should be zero":                           func(o *outcome, u user) { require.Zero(o, u.data[0]) },
 		"it has not returned":                      func(*outcome, user) { <-release },
