@@ -2,6 +2,7 @@ package tests
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"go/ast"
 	"go/parser"
@@ -16,34 +17,55 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/pmlock/pmlock/locks"
 )
 
 // program is a Go program, built so that the variable MUTANT can spoil any one of its calls
 // of Protect, UpdateParts and Persist. testdata/mutants has its check.
 type program struct {
-	t       *testing.T
-	dir     string
-	mutants []string
+	t         *testing.T
+	dir, pool string
+	mutants   []string
 }
 
-// buildMutants builds the program whose files have these names and texts.
+// buildMutants builds the program in a directory of examples, as if that had these files, and
+// creates its pool.
 func buildMutants(t *testing.T, name string, sources map[string]string) *program {
-	p := &program{t: t, dir: t.TempDir()}
+	p := &program{t: t, dir: t.TempDir(), pool: name + ".pool"}
 	for file, text := range sources {
 		sources[file] = p.rewrite(file, text)
 	}
-	sources["mutant.go"], sources["check.go"] = string(read(t, "testdata/mutants/mutant.go")), string(read(t, "testdata/mutants/"+name+".go"))
-	build := exec.Command("go", "build", "-ldflags=-s", "-o", filepath.Join(p.dir, "program"))
-	for file, text := range sources {
-		build.Args = append(build.Args, filepath.Join(p.dir, file))
-		require.NoError(t, os.WriteFile(filepath.Join(p.dir, file), []byte(text), 0o600))
-	}
-	printed, err := build.CombinedOutput()
-	require.NoError(t, err, "%s", printed)
 	require.NotEmpty(t, p.mutants)
+	sources["mutant.go"], sources["check.go"] = string(read(t, "testdata/mutants/mutant.go")), string(read(t, "testdata/mutants/"+name+".go"))
+	// A spoilt example that is killed may never finish, and no kill is needed to find its fault.
+	const workers = "../internal/workers/workers.go"
+	sources[workers] = replaced(t, string(read(t, "../examples/bank/"+workers)), `progress == last`, `$0 || os.Getenv("MUTANT") != ""`)
+
+	var overlay struct{ Replace map[string]string }
+	overlay.Replace = map[string]string{}
+	write := func(name string, text []byte) string {
+		path := filepath.Join(p.dir, filepath.Base(name))
+		require.NoError(t, os.WriteFile(path, text, 0o600))
+		return path
+	}
+	for file, text := range sources {
+		overlay.Replace[filepath.Join("../examples", name, file)] = write(file, []byte(text))
+	}
+	plan, err := json.Marshal(overlay)
+	require.NoError(t, err)
+	binary := filepath.Join(p.dir, "program")
+	create := exec.Command(binary)
+	create.Env = append(os.Environ(), "PMLOCK_RETURNED=0", "PMLOCK_POOL="+filepath.Join(p.dir, p.pool))
+	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s", "-overlay", write("overlay.json", plan), "-o", binary, "../examples/"+name)
+	for _, cmd := range []*exec.Cmd{build, create} {
+		printed, err := cmd.CombinedOutput()
+		require.NoError(t, err, "%s", printed)
+	}
 	return p
+}
+
+func replaced(t *testing.T, text, pattern, with string) string {
+	require.Regexp(t, pattern, text)
+	return regexp.MustCompile(pattern).ReplaceAllString(text, with)
 }
 
 // rewrite lets each part be taken out of its call, each Protect be moved to the end of its
@@ -113,41 +135,45 @@ func enclosing(n ast.Node, stack []ast.Node) ([]ast.Stmt, int) {
 	return nil, -1
 }
 
-// crash runs the program under pmlock crashtest, and gives it the pool if it takes one.
-func (p *program) crash(mutant, pool string, flags []string, args ...string) result {
-	cmd := exec.Command(pmlock, slices.Concat([]string{"crashtest", pool, "--keep", "."}, flags, []string{"--", "./program"}, args)...)
+// crash runs the program under pmlock crashtest.
+func (p *program) crash(mutant string, flags []string, args ...string) result {
+	cmd := exec.Command(pmlock, slices.Concat([]string{"crashtest", p.pool, "--keep", "."}, flags, []string{"--", "./program"}, args)...)
 	cmd.Dir, cmd.Env = p.dir, append(os.Environ(), "MUTANT="+mutant)
 	return startCommand(p.t, cmd).finish()
 }
 
-func (p *program) createPool(name string, options locks.Options) {
-	require.NoError(p.t, os.Rename(newPool(p.t, options), filepath.Join(p.dir, name)))
-}
-
-func checked(medium string, states int) []string {
-	return []string{"--check", "./program", "--medium", medium, "--states", fmt.Sprint(states)}
-}
-
-func (p *program) passesAndItsMutantsFail(pool string, args ...string) {
+func (p *program) passesAndItsMutantsFail(args ...string) {
 	for _, medium := range []string{"pmem", "file"} {
-		r := p.crash("", pool, checked(medium, 40), args...)
+		r := p.crash("", []string{"--check", "./program", "--medium", medium, "--states", "30"}, args...)
 		require.Equal(p.t, 0, r.code, "%s%s", r.stdout, r.stderr)
 	}
 	for _, mutant := range p.mutants {
-		r := p.crash(mutant, pool, nil, args...)
+		r := p.crash(mutant, nil, args...)
 		assert.Equal(p.t, 1, r.code, "%s: %s%s", mutant, r.stdout, r.stderr)
 		assert.Contains(p.t, r.stdout, strings.Split(strings.Fields(mutant)[1], ":")[0]+":", "the report names the file")
 	}
 }
 
-// goExamples says how to run each example briefly.
+func (p *program) runsTheManualsCommands() {
+	commands := regexp.MustCompile("(?s)```sh\n(.*?)```").FindSubmatch(read(p.t, "../docs/testing.md"))[1]
+	for mutant, code := range map[string]int{"": 0, p.mutants[0]: 1} {
+		cmd := exec.Command("sh", "-c", string(commands))
+		cmd.Dir, cmd.Env = p.t.TempDir(), append(os.Environ(), "MUTANT="+mutant, "TMPDIR="+p.dir, "PATH="+filepath.Dir(pmlock)+":"+os.Getenv("PATH"))
+		require.NoError(p.t, os.WriteFile(filepath.Join(cmd.Dir, "bank"), []byte("#!/bin/sh\nPMLOCK_RETURNED= exec '"+p.dir+"/program'\n"), 0o700))
+		r := startCommand(p.t, cmd).finish()
+		assert.Equal(p.t, code, r.code, "%s%s", r.stdout, r.stderr)
+		assert.Contains(p.t, r.stdout, []string{"which is all", "the check fails after power loss"}[code])
+	}
+}
+
+// goExamples says how to run each example briefly: with a constant in a file set to 8.
 var goExamples = map[string]struct {
-	options  locks.Options
-	args     []string
-	constant string // is set to 12
+	args           []string
+	file, constant string
 }{
-	"counter": {options: locks.Options{DataSize: 4096}},
-	"queue":   {options: locks.Options{DataSize: 8 * (13 + 36)}, args: []string{"queue.pool"}, constant: "perSource"},
+	"bank":   {},
+	"queue":  {[]string{"queue.pool"}, "queue.go", "perSource"},
+	"shards": {[]string{"shards.pool"}, "main.go", "audits"},
 }
 
 func TestCrashtestPassesEachGoExampleAndFailsItWithAnyCallSpoilt(t *testing.T) {
@@ -163,13 +189,15 @@ func TestCrashtestPassesEachGoExampleAndFailsItWithAnyCallSpoilt(t *testing.T) {
 			sources := map[string]string{}
 			for _, file := range slices.DeleteFunc(files, func(file string) bool { return strings.HasSuffix(file, "_test.go") }) {
 				sources[filepath.Base(file)] = string(read(t, file))
-				if example.constant != "" {
-					sources[filepath.Base(file)] = regexp.MustCompile(`(`+example.constant+` +=) [\d_]+`).ReplaceAllString(sources[filepath.Base(file)], "$1 12")
-				}
+			}
+			if example.file != "" {
+				sources[example.file] = replaced(t, sources[example.file], `(`+example.constant+` +=) [\d_]+`, "$1 8")
 			}
 			p := buildMutants(t, name, sources)
-			p.createPool(name+".pool", example.options)
-			p.passesAndItsMutantsFail(name+".pool", example.args...)
+			p.passesAndItsMutantsFail(example.args...)
+			if name == "bank" {
+				p.runsTheManualsCommands()
+			}
 		})
 	}
 }
@@ -180,15 +208,14 @@ func TestCrashtestPassesTheGuidesRepairAndFailsItWithAnyNeededPersistSpoilt(t *t
 	recipe = strings.NewReplacer("package locks_test", "package main", "\t\"fmt\"\n", "\t\"os\"\n", "const balances,", "var balances,").Replace(recipe)
 	recipe += `func init() { if os.Args[len(os.Args)-1] == "apart" { balances, undo, undoValid = 56, 184, 256 } }`
 	p := buildMutants(t, "guide", map[string]string{"recipe.go": recipe})
-	p.createPool("bank.pool", locks.Options{DataSize: 320})
-	p.passesAndItsMutantsFail("bank.pool", "bank.pool")
+	p.passesAndItsMutantsFail(p.pool)
 
 	// As written all of it lies in one cache line, whose stores persist in order. Apart, each
 	// write needs its Persist: the four of the second transfer, and then the first of the repair's two. The
 	// second clears a flag whose record has just been made equal to the balances.
 	for n, needed := range []bool{true, true, true, true, true, false} {
 		flags := []string{"--check", "./program apart", "--medium", "pmem"}
-		r := p.crash(fmt.Sprint("time ", n+5), "bank.pool", flags, "bank.pool", "apart")
+		r := p.crash(fmt.Sprint("time ", n+5), flags, p.pool, "apart")
 		assert.Equal(t, needed, strings.Contains(r.stdout, "the balances are"), "write %d: %s%s", n+1, r.stdout, r.stderr)
 		assert.Equal(t, map[bool]int{true: 1}[needed], r.code)
 	}

@@ -94,6 +94,9 @@ func Run(ctx context.Context, t Test) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.failed != nil {
+		t.Check, r.notes = nil, append(r.notes, fmt.Sprintf("Besides, %v.", r.failed))
+	}
 	result := &Result{
 		medium: r.medium, seed: t.Seed, checked: t.Check != nil, notes: r.notes, data: r.data,
 		barriers: len(r.points) - 2, sections: len(r.returned), findings: r.findings,

@@ -28,6 +28,7 @@ type recording struct {
 	findings []*finding
 	doubts   byteSet // see audit
 	notes    []string
+	failed   error // the workload's, which the findings may explain
 }
 
 // point is a moment at which power may fail: just before a flush takes effect. Whatever
@@ -153,9 +154,7 @@ func (r *recorder) watch(ctx context.Context, work *poolCopy) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.stop()) }() // the workload may panic, or end its test
-	if err := r.test.Workload(ctx, work.path); err != nil {
-		return err
-	}
+	r.failed = r.test.Workload(ctx, work.path)
 	lost := tracer.Lost(work.mapping) // which stopping makes true of those who go on
 	if err := s.stop(); err != nil {
 		return err
@@ -165,6 +164,8 @@ func (r *recorder) watch(ctx context.Context, work *poolCopy) (err error) {
 	r.findings, r.doubts = r.audit.findings, r.audit.doubts
 	r.addPoint(point{})
 	switch {
+	case r.failed != nil && (len(r.findings) == 0 || ctx.Err() != nil):
+		return r.failed
 	case s.opens == 0:
 		return fmt.Errorf("%w: the workload never opened the pool; have it open %q or $PMLOCK_POOL, with this release of the library",
 			locks.ErrInvalid, r.test.Pool)

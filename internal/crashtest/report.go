@@ -80,7 +80,7 @@ func (r *Result) summary() string {
 	text := fmt.Sprintf("%s: %s and %s, as on %s. ", outcome, count(r.sections, "section"), count(r.barriers, "barrier"), medium)
 	switch states := count(r.States, "state"); {
 	case !r.checked:
-		return text + "There is no check, so no state was tried."
+		return text + "No check was run, so no state was tried."
 	case r.failure != nil:
 		return text + fmt.Sprintf("Tried %s with seed %d, and stopped at the first that failed.", states, r.seed)
 	case r.sampled+r.skipped == 0:

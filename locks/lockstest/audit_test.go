@@ -171,6 +171,11 @@ func TestAMutexThatIsHeldForGoodDoesNotExcuseOthers(t *testing.T) {
 	assert.NotContains(t, passes(t, underLeader(3, func(u user) { u.addToBoth(0, 0, 8) })), "data[")
 }
 
+func TestFindingsAreReportedEvenIfTheWorkloadFails(t *testing.T) {
+	report := fails(t, lockstest.Test{Options: small, Workload: doing(func(u user) { u.lock(); u.data[0]++; u.unlock(); must(errChangedMind) })})
+	assert.Regexp(t, "(?s)"+uncovered+".*the workload failed: changed my mind", report)
+}
+
 func TestASectionOfManyStepsIsJudgedWhole(t *testing.T) {
 	assert.Contains(t, fails(t, lockstest.Test{Options: small, Workload: doing(func(u user) {
 		u.lock()

@@ -14,7 +14,7 @@ import (
 // This runs the guide's transferByHand.
 
 func open(path string) (*locks.Pool, *locks.Mutex) {
-	pool, err := locks.Open(path, locks.Options{})
+	pool, err := locks.Open(path, locks.Options{DataSize: 320})
 	if err != nil {
 		log.Fatal(err)
 	}

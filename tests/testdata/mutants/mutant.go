@@ -21,7 +21,7 @@ func unlessMutant[T ~[]E, E any](name string, part T) T {
 }
 
 // asCheck runs an example's check in place of the example, if that is asked for. It is
-// given the pool and how many sections of mutex 0 had returned.
+// given the pool and how many sections of mutex 0 had returned. It creates a missing pool.
 func asCheck(check func(path string, returned int) error) {
 	var returned int
 	if _, err := fmt.Sscan(os.Getenv("PMLOCK_RETURNED"), &returned); err != nil {

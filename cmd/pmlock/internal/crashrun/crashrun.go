@@ -30,7 +30,7 @@ func Workload(argv []string) func(context.Context, string) error {
 		case err == nil:
 			return nil
 		case cmd.ProcessState != nil:
-			return fmt.Errorf("the workload failed (%s), so nothing was tested", err.Error())
+			return fmt.Errorf("the workload failed (%s)", err.Error())
 		case errors.Is(err, exec.ErrNotFound), errors.Is(err, fs.ErrNotExist):
 			return fmt.Errorf("%w: %q; check its name and PATH", run.ErrNotFound, argv[0])
 		default:
