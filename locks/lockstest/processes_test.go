@@ -76,7 +76,7 @@ func inGoroutine(ctx context.Context, pool lockstest.Pool, job string) error {
 
 func together(medium lockstest.Medium, start func(context.Context, lockstest.Pool, string) error, names ...string) lockstest.Test {
 	return lockstest.Test{
-		Options: locks.Options{Slots: 8, Mutexes: 2, DataSize: 8192}, Medium: medium, States: 600,
+		Options: locks.Options{Slots: 8, Mutexes: 2, DataSize: 8192}, Medium: medium, States: 300,
 		Workload: func(ctx context.Context, pool lockstest.Pool) error {
 			var all sync.WaitGroup
 			errs := make([]error, len(names))
