@@ -40,6 +40,7 @@ func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 			return false, nil
 		}
 		h.mu.request.Begin(mode, try)
+		h.mu.request.SkipSpin()
 		return h.step()
 	})
 }

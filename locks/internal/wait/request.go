@@ -47,6 +47,7 @@ type call struct {
 	began, looked moment
 	woke          time.Duration
 	alarm         alarm
+	spun          bool
 }
 
 // moment is a time, and the mutex's sequence then.
@@ -109,6 +110,9 @@ func (r *Request) Begin(mode Mode, try bool) {
 	}
 }
 
+// SkipSpin follows Begin, for a caller that has spun by itself.
+func (r *Request) SkipSpin() { r.call.spun = true }
+
 // Mode returns that of the latest call.
 func (r *Request) Mode() Mode { return r.call.mode }
 
@@ -119,7 +123,7 @@ func (r *Request) Step() Outcome {
 	case trying:
 		return r.stepTry()
 	case arriving:
-		if r.ask() || !r.slot.queued() && r.fairness.maySpin() && r.spin() && r.ask() {
+		if r.arrive() {
 			return r.end(Granted)
 		}
 	default:
@@ -150,6 +154,15 @@ func (r *Request) Step() Outcome {
 		}
 		// It has stopped at another wait, for which it has not listened yet.
 	}
+}
+
+// arrive tries for the mutex before the lobby.
+func (r *Request) arrive() bool {
+	if r.ask() {
+		return true
+	}
+	maySpin := !r.call.spun && !r.slot.queued() && r.fairness.maySpin()
+	return maySpin && r.spinOnArrival(r.call.began.time) && r.ask()
 }
 
 // ask runs the request, if that may get it anywhere, and reports a grant.
