@@ -15,22 +15,25 @@ import (
 )
 
 const benchHelp = `Measure pmlock beside other locks, with real processes, and set the results
-against the project's targets. A full run takes about 3 minutes and needs a quiet
+against the project's targets. A full run takes about 4 minutes and needs a quiet
 machine. Persistent memory is emulated on DRAM. A missed target is not an error,
 nor is a measurement that is cut off at the time limit.
 
 Parts, for --only:
-  loads          processes that pause between turns: light, busy, server,
-                 compute, io, sparse
-  crowds         looping-20, looping-1000, idle-1000, stopped-waiter, deadline
+  loads          processes that pause between sections: light, busy, server,
+                 swarm, compute, io, sparse
+  crowds         looping-20, looping-1000, idle-1000, idle-conditions,
+                 stopped-waiter, deadline
   commands       pmlock run beside flock(1): run-once, run-200, run-one-name
-  journal        failure-atomic sections: transfer, protect
+  journal        failure-atomic sections: transfer, transfer-parts, protect
   shared         readers and conditions: read-1, read-2, mixed-2, mixed-8,
-                 mixed-32, round-trip
+                 mixed-32, round-trip, slots
+  disk           on an ordinary file: disk-lock, disk-update, disk-parts, disk-group
   tight          loops with no pause, for each of --processes and --sections
   probes         allocations, the CPU of a blocked waiter, re-entry after a crash,
-                 and the delay from a dead waiter. Their ordinary file is made in
-                 $TMPDIR, or else /var/tmp.
+                 and the delay from a dead waiter.
+
+Ordinary files are made in $TMPDIR, or else /var/tmp.
 
 A load of your own is PROCESSES,SECTION,PAUSE. Both times are spent computing, or
 asleep if they begin with "sleep:". The pause is the mean of random ones.
@@ -42,6 +45,7 @@ Locks:
                  pmlock with that persistence
   ...-fifo       the same with StrictFIFO (tight: 2 processes or more)
   ...-640        the same with 640 slots (tight: 1 process, empty section)
+  none-1024      the same with 1,024 slots (slots)
   holder-only-c, none-c
                  through libpmlock.so, if found (tight: 1 process, empty section)
   run            pmlock run (commands)
@@ -51,7 +55,9 @@ Locks:
   pmemmutex      PMEMmutex, if libpmemobj is found (1 process)
   barrier        no lock: one store, flushed and fenced (1 process)
   pmemobj-tx     a libpmemobj transaction with a PMEMmutex, if found (journal)
-  rwlock, cond   a process-shared pthread_rwlock or pthread_cond (shared)`
+  rwlock, cond   a process-shared pthread_rwlock or pthread_cond (shared)
+  rwlock-writers the pthread_rwlock that prefers writers (shared)
+  msync          no lock: one store and one msync (disk)`
 
 func benchCommand() *cobra.Command {
 	config, asJSON, asWorker := bench.Default(), false, false

@@ -58,9 +58,13 @@ func (r *run) round(ctx context.Context, round int) error {
 			continue
 		}
 		announce(s.name)
+		dir := r.MemoryDir
+		if s.suite == suiteDisk {
+			dir = r.DiskDir
+		}
 		for _, lock := range rotated(s.locks, round) {
 			err := r.measure(lock, s.name, func(into samples) error {
-				return r.withCrew(ctx, r.MemoryDir, 2*r.BlockedFor+10*r.Duration, func(c *crew) error { return s.measure(c, lock, into) })
+				return r.withCrew(ctx, dir, 2*r.BlockedFor+10*r.Duration, func(c *crew) error { return s.measure(c, lock, into) })
 			})
 			if err != nil {
 				return err

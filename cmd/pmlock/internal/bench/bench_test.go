@@ -125,11 +125,12 @@ func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
 
 func TestEachCaseGivesItsFigures(t *testing.T) {
 	for lock, names := range map[string][]string{
-		nameMutexHolder: {caseSparse, caseIdle, caseStopped, caseDeadline},
-		nameHolderOnly:  {caseStopped, caseDeadline, caseTransfer, caseProtect},
-		nameNone:        {caseRead1, caseMixed2, caseRoundTrip},
-		nameRWLock:      {caseRead1, caseMixed2},
-		nameCond:        {caseRoundTrip},
+		nameMutexHolder:   {caseSparse, caseIdle, caseStopped, caseDeadline},
+		nameHolderOnly:    {caseStopped, caseIdleConditions, caseDeadline, caseTransfer, caseTransferParts, caseProtect},
+		nameNone:          {caseRead1, caseMixed2, caseRoundTrip, caseSlots},
+		nameRWLock:        {caseRead1, caseMixed2},
+		nameRWLockWriters: {caseMixed2},
+		nameCond:          {caseRoundTrip},
 	} {
 		c := brief(t, lock)
 		c.Only, c.Duration = names, 20*time.Millisecond
@@ -144,13 +145,28 @@ func TestEachCaseGivesItsFigures(t *testing.T) {
 	}
 }
 
+func TestTheDiskCasesCountMsyncs(t *testing.T) {
+	c := brief(t, nameHolderOnly, nameMsync)
+	c.Only = []string{suiteDisk}
+	report, err := Run(t.Context(), c)
+	require.NoError(t, err)
+	if reason := report.Skipped[measurement(nameMsync, caseDiskLock)]; reason != "" {
+		t.Skip(reason)
+	}
+	msyncs := func(lock, name string) float64 { return report.read(lock, name, diskMsyncs(1)).value }
+	assert.Equal(t, 1.0, msyncs(nameMsync, caseDiskLock))
+	assert.GreaterOrEqual(t, msyncs(nameHolderOnly, caseDiskLock), 2.0)
+	assert.Greater(t, msyncs(nameHolderOnly, caseDiskUpdate), msyncs(nameHolderOnly, caseDiskParts))
+	assert.Positive(t, report.read(nameHolderOnly, caseDiskGroup, diskTime(8)).value)
+}
+
 func TestAPassThatIsTooShortForAPassageIsMadeLonger(t *testing.T) {
 	c := brief(t)
-	c.Duration = time.Microsecond
 	require.NoError(t, c.withCrew(t.Context(), c.MemoryDir, 0, func(crew *crew) error {
-		rate, err := crew.rate(order{Name: nameMutex}, 1, loop.Pass{Section: loop.SpellOf(20*time.Millisecond, true)})
-		assert.Positive(t, rate)
-		return err
+		o, err := crew.passWith(order{Name: nameMutex}, 1, loop.Pass{Section: loop.SpellOf(20*time.Millisecond, true)}, time.Microsecond)
+		require.NoError(t, err)
+		assert.Positive(t, o.rate())
+		return nil
 	}))
 }
 

@@ -26,6 +26,7 @@ type place struct {
 	path     string // of the lock's file
 	use      use
 	dataSize int
+	onDisk   bool        // the pool is an ordinary file, and not emulated
 	slots    int         // that a pool needs at least
 	pool     *locks.Pool // which the worker's participants share, once one has opened it
 }
@@ -42,19 +43,22 @@ type contender struct {
 
 // The names that loads, cases and targets refer to.
 const (
-	nameEveryStep   = "every-step"
-	nameHolderOnly  = "holder-only"
-	nameNone        = "none"
-	nameMutex       = "mutex"
-	nameMutexHolder = "mutex-holder"
-	nameFlock       = "flock"
-	nameTx          = "pmemobj-tx"
-	nameRWLock      = "rwlock"
-	nameCond        = "cond"
-	nameRun         = "run" // the command, which is no contender
-	suffixFIFO      = "-fifo"
-	suffixWide      = "-640"
-	suffixC         = "-c"
+	nameEveryStep     = "every-step"
+	nameHolderOnly    = "holder-only"
+	nameNone          = "none"
+	nameMutex         = "mutex"
+	nameMutexHolder   = "mutex-holder"
+	nameFlock         = "flock"
+	nameTx            = "pmemobj-tx"
+	nameRWLock        = "rwlock"
+	nameRWLockWriters = "rwlock-writers"
+	nameMsync         = "msync"
+	nameCond          = "cond"
+	nameRun           = "run" // the command, which is no contender
+	suffixFIFO        = "-fifo"
+	suffixWide        = "-640"
+	suffixLargest     = "-1024" // only in the case slots
+	suffixC           = "-c"
 )
 
 const (
@@ -81,6 +85,8 @@ var contenders = func() (all []contender) {
 		contender{"barrier", alone, peer(loop.Barrier)},
 		contender{nameTx, casesOnly, peer(loop.PmemobjTx)},
 		contender{nameRWLock, casesOnly, peer(loop.RWLock)},
+		contender{nameRWLockWriters, casesOnly, peer(loop.WritersRWLock)},
+		contender{nameMsync, casesOnly, func(at *place, index int) (loop.Handle, error) { return loop.Msync(at.arena, at.path, index) }},
 		contender{nameCond, casesOnly, peer(loop.Cond)})
 }()
 
@@ -125,7 +131,10 @@ func emulated(setting locks.Persistence, slots int, fifo bool) locks.Options {
 
 func (at *place) openPool(options locks.Options) (*locks.Pool, error) {
 	options.Slots = max(options.Slots, at.slots)
-	options.DataSize = at.dataSize
+	options.DataSize, options.EmulatePmem = at.dataSize, !at.onDisk
+	if at.use == changing {
+		options.Mutexes = 2 // for a group
+	}
 	if at.dataSize > loop.TransferSize {
 		options.JournalSize = at.dataSize
 	}
@@ -145,7 +154,7 @@ func fromGo(options locks.Options) opener {
 		}
 		switch mu := me.Mutex(0); at.use {
 		case changing:
-			return loop.Changer(at.arena, mu, at.pool.Data()), nil
+			return loop.Changer(at.arena, me, at.pool.Data()), nil
 		case sharing:
 			return loop.Sharer(at.arena, mu), nil
 		case signalling:

@@ -1,15 +1,18 @@
 package bench
 
 import (
+	"context"
 	"errors"
+	"log"
 	"slices"
 	"syscall"
 	"time"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/locks"
 )
 
-const crowdProcesses, crowdEach = 20, 50
+const crowdProcesses, crowdEach, idleMutexes = 20, 50, 400
 
 // queueUp has the first member take the lock. Each loop that starts afterwards waits,
 // and ends with its first passage.
@@ -56,9 +59,38 @@ func idleCrowd(c *crew, lock string, into samples) error {
 		if err := holder.letGoFor(waiters, into); err != nil {
 			return err
 		}
-		_, _, err = waiters.collect()
+		_, err = waiters.collect()
 		return err
 	})
+}
+
+// idleConditions has one process wait on the conditions of many mutexes.
+func idleConditions(c *crew, _ string, into samples) error {
+	p, _, err := c.startAndAsk(order{Verb: awaitSignals, Options: locks.Options{EmulatePmem: true, Slots: 2, Mutexes: idleMutexes}})
+	if err != nil {
+		return err
+	}
+	return c.noteIdleCPU([]int{p.pid}, into)
+}
+
+func (w *worker) awaitSignals(o order) (err error) {
+	if w.held, err = locks.Open(string(o.LockPath), o.Options); err != nil {
+		return err
+	}
+	me, err := w.held.Attach("")
+	for index := 0; index < o.Options.Mutexes && err == nil; index++ {
+		mu := me.Mutex(index)
+		if _, err = mu.Lock(context.Background()); err == nil {
+			go func() {
+				var err error
+				for err == nil {
+					_, err = mu.Wait(context.Background())
+				}
+				log.Fatal(err) // which ends the benchmark
+			}()
+		}
+	}
+	return err
 }
 
 func stoppedWaiter(c *crew, lock string, into samples) error {
@@ -88,7 +120,7 @@ func stoppedWaiter(c *crew, lock string, into samples) error {
 			return err
 		}
 		into.note(figureResumed, float64(took))
-		_, _, err = waiters.collect()
+		_, err = waiters.collect()
 		return err
 	})
 }

@@ -27,6 +27,7 @@ var loads = []Load{
 	{Name: "light", Processes: 8, Section: 5 * µs, Pause: 300 * µs, PauseSleeps: true},
 	{Name: "busy", Processes: 8, Section: 20 * µs, Pause: 200 * µs, PauseSleeps: true},
 	{Name: "server", Processes: 32, Section: 10 * µs, Pause: time.Millisecond, PauseSleeps: true},
+	{Name: "swarm", Processes: 64, Section: 5 * µs, Pause: time.Millisecond, PauseSleeps: true},
 	{Name: "compute", Processes: 4, Section: 2 * µs, Pause: 10 * µs},
 	{Name: "io", Processes: 8, Section: 200 * µs, SectionSleeps: true, Pause: 3 * time.Millisecond, PauseSleeps: true},
 }

@@ -12,13 +12,14 @@ const (
 	suiteCommands = "commands"
 	suiteJournal  = "journal"
 	suiteShared   = "shared"
+	suiteDisk     = "disk"
 	SuiteTight    = "tight"
 	SuiteProbes   = "probes"
 )
 
 // Parts returns what Config.Only can name: the suites, and the loads and cases in them.
 func Parts() []string {
-	names := []string{suiteLoads, suiteCrowds, suiteCommands, suiteJournal, suiteShared, SuiteTight, SuiteProbes}
+	names := []string{suiteLoads, suiteCrowds, suiteCommands, suiteJournal, suiteShared, suiteDisk, SuiteTight, SuiteProbes}
 	for _, l := range loads {
 		names = append(names, l.Name)
 	}

@@ -27,8 +27,6 @@ const (
 // deathsPerRound is how often a round repeats the probes that kill a process.
 const deathsPerRound = 3
 
-var errNotADisk = errors.New("the temporary directory is not on an ordinary disk; set TMPDIR to one that is")
-
 // defaultEmulated is the default pool, on emulated persistent memory.
 var defaultEmulated = locks.Options{EmulatePmem: true}
 
@@ -65,7 +63,7 @@ func (r *run) probe(ctx context.Context, round int) error {
 				return err
 			})
 			switch {
-			case errors.Is(err, errNotADisk):
+			case errors.Is(err, errLacking):
 				r.skipped[probe.name] = err.Error()
 			case errors.Is(err, errCutOff):
 				r.cutOff[probe.name] = true
@@ -95,15 +93,15 @@ func mostAllocations(c *crew) (most float64, err error) {
 
 // recovery kills a holder, and returns how long a new process takes to re-enter.
 func recovery(c *crew, options locks.Options) (float64, error) {
+	if !options.EmulatePmem {
+		if err := c.needDisk(); err != nil {
+			return 0, err
+		}
+	}
 	enter := order{Verb: acquire, Options: options, Name: "holder"}
 	holder, _, err := c.startAndAsk(enter)
 	if err != nil {
 		return 0, err
-	}
-	if status, err := locks.Inspect(c.lockPath()); err != nil {
-		return 0, err
-	} else if !options.EmulatePmem && status.Medium != locks.MediumFile {
-		return 0, errNotADisk
 	}
 	holder.kill()
 	_, r, err := c.startAndAsk(enter)

@@ -92,9 +92,9 @@ func (r *Report) loadTargets() (targets []target) {
 		}
 	}
 	for _, goal := range []struct {
-		lock      string
-		rate, p99 float64
-	}{{nameHolderOnly, 0.9, 2}, {nameHolderOnly + suffixC, 0.85, 3}} {
+		lock string
+		rate float64
+	}{{nameHolderOnly, 0.9}, {nameHolderOnly + suffixC, 0.95}} {
 		for _, l := range all {
 			what := func(figure string) string {
 				return fmt.Sprintf("%s, %s: %s / %s", l.Name, figure, goal.lock, nameMutexHolder)
@@ -106,10 +106,8 @@ func (r *Report) loadTargets() (targets []target) {
 			}
 			targets = append(targets,
 				target{what("rate"), r.ratio(goal.lock, nameMutexHolder, l.conditions(), figureRate), atLeast, goal.rate, times},
-				target{what("p99 wait"), waits(figureP99), atMost, goal.p99, times})
-			if goal.lock == nameHolderOnly {
-				targets = append(targets, target{what("p99.9 wait"), waits(figureP999), atMost, 2, times})
-			}
+				target{what("p99 wait"), waits(figureP99), atMost, 2, times},
+				target{what("p99.9 wait"), waits(figureP999), atMost, 2, times})
 		}
 	}
 	fromC := nameHolderOnly + suffixC
@@ -129,6 +127,7 @@ func (r *Report) crowdTargets() (targets []target) {
 	kept := r.read(nameHolderOnly, loopingCrowd.conditions(), figureRate).over(r.read(nameHolderOnly, loopingFew.conditions(), figureRate))
 	return append(targets,
 		target{fmt.Sprintf("%s / %s, rate: %s", loopingCrowd.Name, loopingFew.Name, nameHolderOnly), kept, atLeast, 0.5, times},
+		target{caseIdleConditions + ", CPU: " + nameHolderOnly, r.read(nameHolderOnly, caseIdleConditions, figureCores), atMost, 0.05, percent},
 		target{caseDeadline + ", granted: " + nameHolderOnly, r.read(nameHolderOnly, caseDeadline, figureGranted), atLeast, 0.95, percent})
 }
 
@@ -152,6 +151,8 @@ func (r *Report) journalTargets() []target {
 	return []target{
 		r.against(caseTransfer, "time", figureTime, nameHolderOnly, nameTx, atMost, 0.9),
 		r.against(caseTransfer, "time", figureTime, nameHolderOnly+suffixC, nameTx, atMost, 0.9),
+		r.against(caseTransferParts, "time", figureTime, nameHolderOnly, nameTx, atMost, 0.6),
+		r.against(caseTransferParts, "time", figureTime, nameHolderOnly+suffixC, nameTx, atMost, 0.6),
 		{caseProtect + ", time per byte: 64 MiB / 64 KiB, " + nameHolderOnly, growth, atMost, 2, times},
 	}
 }
@@ -159,12 +160,18 @@ func (r *Report) journalTargets() []target {
 func (r *Report) sharedTargets() (targets []target) {
 	for _, lock := range []string{nameNone, nameNone + suffixC} {
 		targets = append(targets, r.against(caseRead1, "time", figureTime, lock, nameRWLock, atMost, 2))
-		for _, name := range []string{caseRead2, caseMixed2, caseMixed8, caseMixed32} {
-			targets = append(targets, r.against(name, "rate", figureRate, lock, nameRWLock, atLeast, 1))
+		targets = append(targets, r.against(caseRead2, "rate", figureRate, lock, nameRWLock, atLeast, 1))
+		for _, name := range []string{caseMixed2, caseMixed8, caseMixed32} {
+			targets = append(targets,
+				r.against(name, "rate", figureRate, lock, nameRWLock, atLeast, 0.7), r.against(name, "rate", figureRate, lock, nameRWLockWriters, atLeast, 1))
 		}
 		targets = append(targets, r.against(caseRoundTrip, "time", figureTime, lock, nameCond, atMost, 2))
 	}
-	return targets
+	largest := nameNone + suffixLargest
+	for _, c := range slotsColumns[:3] {
+		targets = append(targets, r.against(caseSlots, c.title, c.figure, largest, nameNone, atMost, 2))
+	}
+	return append(targets, target{caseSlots + ", TryLock beside 1,023 readers", r.read(largest, caseSlots, figureFullRefusal), below, ms, nanoseconds})
 }
 
 func (r *Report) uncontendedTargets() []target {

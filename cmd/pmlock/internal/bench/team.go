@@ -82,20 +82,19 @@ func (t team) await() (time.Duration, error) {
 	return time.Since(start), err
 }
 
-// collect adds up the tallies of loops that have stopped, and checks them against the
-// counter. least is the fewest passages of any participant in phase Measure.
-func (t team) collect() (total *loop.Tally, least uint64, err error) {
+// collect adds up the tallies of loops that have stopped, and checks them against the counter.
+func (t team) collect() (o outcome, err error) {
 	replies, err := t.ask(order{Verb: sendTally})
 	if err != nil {
-		return nil, 0, err
+		return o, err
 	}
-	total, least = &loop.Tally{}, replies[0].Least
+	o.total, o.least = &loop.Tally{}, replies[0].Least
 	for _, r := range replies {
-		total.Add(r.Tally)
-		least = min(least, r.Least)
+		o.total.Add(r.Tally)
+		o.least, o.msyncs = min(o.least, r.Least), o.msyncs+r.Msyncs
 	}
-	if count, passages := t.arena.TakeCount(), sum(total.Passages[:]); count != passages {
-		return nil, 0, fmt.Errorf("%w: the counter is at %d after %d passages", errNoExclusion, count, passages)
+	if count, passages := t.arena.TakeCount(), sum(o.total.Passages[:]); count != passages {
+		return o, fmt.Errorf("%w: the counter is at %d after %d passages", errNoExclusion, count, passages)
 	}
-	return total, least, nil
+	return o, nil
 }

@@ -70,7 +70,8 @@ func (s samples) noteWaits(waits *loop.Waits, nsPerTick float64) {
 // outcome is what all participants saw in one pass.
 type outcome struct {
 	total   *loop.Tally
-	least   uint64 // the fewest passages of any
+	least   uint64 // the fewest passages of any, in phase Measure
+	msyncs  uint64 // in all phases
 	elapsed time.Duration
 }
 
@@ -92,13 +93,14 @@ func (t team) pass(pass loop.Pass, length time.Duration, into samples) (o outcom
 	}
 	passages := t.arena.Count() - before
 	t.arena.Enter(loop.Stop)
-	o.elapsed = time.Since(start)
-	into.note(figureRate, float64(passages)/o.elapsed.Seconds())
+	elapsed := time.Since(start)
+	into.note(figureRate, float64(passages)/elapsed.Seconds())
 	into.note(figureCores, cores)
 	// Nobody reports until all have stopped, or that work would lengthen the last waits.
 	if _, err := t.await(); err != nil {
 		return o, err
 	}
-	o.total, o.least, err = t.collect()
+	o, err = t.collect()
+	o.elapsed = elapsed
 	return o, err
 }

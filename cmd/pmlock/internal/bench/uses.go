@@ -36,32 +36,33 @@ func sizeColumns() (columns []column) {
 	return columns
 }
 
-// rate makes a pass with new processes, and returns its passages and reads per second.
-// On a busy machine a pass may see none. Longer ones follow, until the time limit.
-func (c *crew) rate(open order, processes int, pass loop.Pass) (rate float64, err error) {
+// passWith makes a pass with new processes. On a busy machine it may see no passage.
+// Longer ones follow, until the time limit.
+func (c *crew) passWith(open order, processes int, pass loop.Pass, length time.Duration) (o outcome, err error) {
+	if open.Use == changing {
+		open.DataSize = loop.TransferSize
+	}
 	err = c.withTeam(open, slices.Repeat([]int{1}, processes), func(t team) error {
-		for length := c.config.Duration; rate == 0; length *= 2 {
-			o, err := t.pass(pass, length, samples{})
-			if err != nil {
+		for ; ; length *= 2 {
+			if o, err = t.pass(pass, length, samples{}); err != nil || o.rate() > 0 {
 				return err
 			}
-			rate = float64(o.total.Passages[loop.Measure]+o.total.Reads[loop.Measure]) / o.elapsed.Seconds()
 		}
-		return nil
 	})
-	return rate, err
+	return o, err
 }
 
-// timeOf returns a case's measure that notes the time of that many passages.
-func timeOf(passages float64, u use, processes int) func(*crew, string, samples) error {
+// rate returns the passages and reads per second.
+func (o outcome) rate() float64 {
+	return float64(o.total.Passages[loop.Measure]+o.total.Reads[loop.Measure]) / o.elapsed.Seconds()
+}
+
+// timeOf returns a case's measure that notes the time in which each process makes a passage.
+func timeOf(u use, processes int, pass loop.Pass) func(*crew, string, samples) error {
 	return func(c *crew, lock string, into samples) error {
-		open := order{Name: lock, Use: u}
-		if u == changing {
-			open.DataSize = loop.TransferSize
-		}
-		rate, err := c.rate(open, processes, loop.Pass{})
+		o, err := c.passWith(order{Name: lock, Use: u}, processes, pass, c.config.Duration)
 		if err == nil {
-			into.note(figureTime, passages*float64(time.Second)/rate)
+			into.note(figureTime, float64(processes)*float64(time.Second)/o.rate())
 		}
 		return err
 	}
@@ -70,9 +71,9 @@ func timeOf(passages float64, u use, processes int) func(*crew, string, samples)
 // readRate returns a case's measure in which one passage in writeEvery writes, or none.
 func readRate(processes, writeEvery int) func(*crew, string, samples) error {
 	return func(c *crew, lock string, into samples) error {
-		rate, err := c.rate(order{Name: lock, Use: sharing}, processes, loop.Pass{WriteEvery: writeEvery})
+		o, err := c.passWith(order{Name: lock, Use: sharing}, processes, loop.Pass{WriteEvery: writeEvery}, c.config.Duration)
 		if err == nil {
-			into.note(figureRate, rate)
+			into.note(figureRate, o.rate())
 		}
 		return err
 	}

@@ -14,21 +14,24 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/loop"
+	"github.com/pmlock/pmlock/internal/msync"
 	"github.com/pmlock/pmlock/locks"
 )
 
 type verb int
 
 const (
-	openLock    verb = iota + 1 // ready Count participants of contender Name, numbered from Index
-	runPass                     // reply at once, and again when the loops have stopped
-	sendTally                   // of the last pass
-	hold                        // take the open lock
-	letGo                       // release it
-	tryFor                      // ask for the open lock Count times, each with Timeout
-	repeat                      // time passes, which end at once in phase Stop, for Timeout
-	acquire                     // Open with Options, Attach as Name, Lock, and keep the lock
-	countAllocs                 // Open with Options, and lock and unlock many times
+	openLock     verb = iota + 1 // ready Count participants of contender Name, numbered from Index
+	runPass                      // reply at once, and again when the loops have stopped
+	sendTally                    // of the last pass
+	hold                         // take the open lock
+	letGo                        // release it
+	tryFor                       // ask for the open lock Count times, each with Timeout
+	repeat                       // time passes, which end at once in phase Stop, for Timeout
+	acquire                      // Open with Options, Attach as Name, Lock, and keep the lock
+	countAllocs                  // Open with Options, and lock and unlock many times
+	awaitSignals                 // Open with Options, and wait on the condition of each mutex for ever
+	timeCalls                    // Open with Options, and time the calls of the case slots, each for Timeout
 )
 
 // order is a message to a worker. Messages are JSON, since gob would slow the start of
@@ -40,6 +43,7 @@ type order struct {
 	Index, Count, Slots int
 	Use                 use
 	DataSize            int
+	OnDisk              bool
 	Timeout             time.Duration
 	Pass                loop.Pass
 	Options             locks.Options
@@ -47,9 +51,11 @@ type order struct {
 
 // reply is a message from a worker.
 type reply struct {
-	Missing        string      // the text that follows loop.ErrMissing
-	Tally          *loop.Tally // of all participants
-	Least          uint64      // the fewest passages of any, in phase Measure
+	Missing        string                   // the text that follows loop.ErrMissing
+	Tally          *loop.Tally              // of all participants
+	Least          uint64                   // the fewest passages of any, in phase Measure
+	Msyncs         uint64                   // in the last pass
+	Times          map[string]time.Duration // by figure
 	Each           time.Duration
 	Grants         int
 	Began, Granted time.Duration // on CLOCK_MONOTONIC
@@ -62,6 +68,7 @@ type worker struct {
 	place   place
 	handles []loop.Handle
 	tallies []loop.Tally
+	msyncs  uint64
 	held    *locks.Pool // kept from the garbage collector
 }
 
@@ -95,6 +102,10 @@ func (w *worker) obey(o order) (reply, error) {
 		return w.acquire(o)
 	case countAllocs:
 		return allocations(o)
+	case awaitSignals:
+		return reply{}, w.awaitSignals(o)
+	case timeCalls:
+		return timesOfCalls(o)
 	default:
 		if len(w.handles) == 0 {
 			return reply{}, fmt.Errorf("order %d, with no lock open", o.Verb)
@@ -133,7 +144,7 @@ func (w *worker) open(o order) error {
 	if err != nil {
 		return err
 	}
-	w.place = place{arena: arena, path: string(o.LockPath), slots: o.Slots, use: o.Use, dataSize: o.DataSize}
+	w.place = place{arena: arena, path: string(o.LockPath), slots: o.Slots, use: o.Use, dataSize: o.DataSize, onDisk: o.OnDisk}
 	for i := range o.Count {
 		handle, err := lock.open(&w.place, o.Index+i)
 		if err != nil {
@@ -150,6 +161,7 @@ func (w *worker) run(pass loop.Pass) error {
 	if err := w.replies.Encode(reply{}); err != nil {
 		return err
 	}
+	defer func(before uint64) { w.msyncs = msync.Calls() - before }(msync.Calls())
 	results := make(chan error, len(w.handles))
 	for i, handle := range w.handles {
 		pass := pass
@@ -165,7 +177,7 @@ func (w *worker) run(pass loop.Pass) error {
 }
 
 func (w *worker) tally() reply {
-	r := reply{Tally: &loop.Tally{}, Least: math.MaxUint64}
+	r := reply{Tally: &loop.Tally{}, Least: math.MaxUint64, Msyncs: w.msyncs}
 	for i := range w.tallies {
 		r.Tally.Add(&w.tallies[i])
 		r.Least = min(r.Least, w.tallies[i].Passages[loop.Measure])

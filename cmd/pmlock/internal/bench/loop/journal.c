@@ -19,10 +19,10 @@ changes(loop_peer *p, loop_pass pass, loop_tally *tally,
 			--*from, ++*to;
 		for (size_t i = 0; i < pass.bytes; i += LOOP_LINE)
 			p->data[i]++;
+		*counter += 1;
 		if ((err = commit(p)) != 0)
 			return err;
 		uint32_t phase = __atomic_load_n(&p->arena->phase, __ATOMIC_ACQUIRE);
-		*counter += 1;
 		tally->passages[phase]++;
 		if (phase == LOOP_STOP)
 			return 0;

@@ -14,48 +14,67 @@ import (
 // TransferSize is the data that a transfer needs.
 const TransferSize = 2 * C.LOOP_APART
 
+// Change is the way in which a Changer makes its sections.
+type Change int
+
+// The ways.
+const (
+	Protecting Change = iota // Update, and Protect inside
+	PartsFirst               // UpdateParts
+	Grouped                  // as Protecting, under a group of two mutexes
+)
+
 type changer struct {
 	inGo
-	data []byte
+	group *locks.Group
+	data  []byte
 }
 
 // Changer returns a handle whose passages are failure-atomic. Each moves one unit between
 // two words of data in different cache lines, or rewrites the first Pass.Bytes of it.
-func Changer(arena *Arena, mu *locks.Mutex, data []byte) Handle {
-	return changer{inGo{arena, mu}, data}
+func Changer(arena *Arena, me *locks.Participant, data []byte) Handle {
+	return changer{inGo{arena, me.Mutex(0)}, me.Group(0, 1), data}
 }
 
 // Run has its twin in journal.c.
-func (h changer) Run(pass Pass, tally *Tally) error {
+func (h changer) Run(pass Pass, tally *Tally) (err error) {
 	ctx, current, counter := context.Background(), h.arena.phase(), h.arena.counter()
 	from, to, word := h.data[:8], h.data[C.LOOP_APART:][:8], binary.NativeEndian
-	change := func(locks.Grant) error {
-		if err := h.Protect(from, to); err != nil {
-			return err
-		}
-		word.PutUint64(from, word.Uint64(from)-1)
-		word.PutUint64(to, word.Uint64(to)+1)
-		return nil
+	parts := [][]byte{from, to}
+	if pass.Bytes > 0 {
+		parts = [][]byte{h.data[:pass.Bytes]}
 	}
-	if part := h.data[:pass.Bytes]; len(part) > 0 {
-		change = func(locks.Grant) error {
-			if err := h.Protect(part); err != nil {
-				return err
-			}
-			for i := 0; i < len(part); i += C.LOOP_LINE {
-				part[i]++
-			}
-			return nil
+	change := func(locks.Grant) (err error) {
+		switch pass.Change {
+		case Protecting:
+			err = h.Protect(parts...)
+		case Grouped:
+			err = h.group.Protect(parts...)
+		case PartsFirst:
 		}
+		if pass.Bytes == 0 {
+			word.PutUint64(from, word.Uint64(from)-1)
+			word.PutUint64(to, word.Uint64(to)+1)
+		}
+		for i := 0; i < pass.Bytes; i += C.LOOP_LINE {
+			h.data[i]++
+		}
+		*counter++
+		return err
 	}
 	for {
-		if err := h.Update(ctx, change); err != nil {
-			return err
+		switch pass.Change {
+		case Protecting:
+			err = h.Update(ctx, change)
+		case PartsFirst:
+			err = h.UpdateParts(ctx, change, parts...)
+		case Grouped:
+			err = h.group.Update(ctx, change)
 		}
 		phase := Phase(atomic.LoadUint32(current))
-		*counter++
-		if tally.Passages[phase]++; phase == Stop {
-			return nil
+		tally.Passages[phase]++
+		if err != nil || phase == Stop {
+			return err
 		}
 	}
 }

@@ -25,8 +25,9 @@ type Pass struct {
 	Seed    uint64 // of the pauses
 	Timed   bool   // whether to read the clock around each request
 
-	Bytes      int // for a Changer
-	WriteEvery int // for a Sharer; 0 is never
+	Bytes      int    // for a Changer
+	Change     Change // the same
+	WriteEvery int    // for a Sharer; 0 is never
 }
 
 // Handle is one participant's way to a lock. Unlock belongs to the goroutine that

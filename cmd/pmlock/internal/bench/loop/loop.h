@@ -17,6 +17,7 @@ typedef struct {
 	_Alignas(128) uint64_t holder;
 	_Alignas(128) pthread_mutex_t mutex;
 	_Alignas(128) pthread_rwlock_t rwlock;
+	_Alignas(128) pthread_rwlock_t writers_rwlock; // of the kind that prefers writers
 	_Alignas(128) pthread_cond_t cond;
 } loop_arena;
 
@@ -89,6 +90,7 @@ int loop_open_libpmlock(loop_peer *, const char *path);
 int loop_open_pmemobj_tx(loop_peer *, const char *path);
 int loop_open_libpmlock_journal(loop_peer *, const char *path);
 int loop_open_rwlock(loop_peer *, const char *path);
+int loop_open_writers_rwlock(loop_peer *, const char *path);
 int loop_open_libpmlock_shared(loop_peer *, const char *path);
 int loop_open_cond(loop_peer *, const char *path);
 int loop_open_libpmlock_cond(loop_peer *, const char *path);

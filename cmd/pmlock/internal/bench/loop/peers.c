@@ -23,6 +23,9 @@ int loop_init(loop_arena *arena) {
 	int err = pthread_mutex_init(&arena->mutex, &mutex);
 	if (err == 0)
 		err = pthread_rwlock_init(&arena->rwlock, &rwlock);
+	pthread_rwlockattr_setkind_np(&rwlock, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+	if (err == 0)
+		err = pthread_rwlock_init(&arena->writers_rwlock, &rwlock);
 	return err != 0 ? err : pthread_cond_init(&arena->cond, &cond);
 }
 

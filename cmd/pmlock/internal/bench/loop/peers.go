@@ -45,6 +45,7 @@ var (
 	PmemobjTx        = Peer{C.loop_open_pmemobj_tx}
 	LibpmlockJournal = Peer{C.loop_open_libpmlock_journal}
 	RWLock           = Peer{C.loop_open_rwlock}
+	WritersRWLock    = Peer{C.loop_open_writers_rwlock}
 	LibpmlockShared  = Peer{C.loop_open_libpmlock_shared}
 	Cond             = Peer{C.loop_open_cond}
 	LibpmlockCond    = Peer{C.loop_open_libpmlock_cond}

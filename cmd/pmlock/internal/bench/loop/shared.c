@@ -52,11 +52,11 @@ turns(loop_peer *p, loop_tally *tally, step *wait, step *signal) {
 	}
 }
 
-// A process-shared pthread_rwlock, of the default kind, which prefers readers.
+// A process-shared pthread_rwlock, of the default kind, which prefers readers, or of the other.
 
-static int rw_write(loop_peer *p) { return pthread_rwlock_wrlock(&p->arena->rwlock); }
-static int rw_read(loop_peer *p) { return pthread_rwlock_rdlock(&p->arena->rwlock); }
-static int rw_unlock(loop_peer *p) { return pthread_rwlock_unlock(&p->arena->rwlock); }
+static int rw_write(loop_peer *p) { return pthread_rwlock_wrlock(p->handle); }
+static int rw_read(loop_peer *p) { return pthread_rwlock_rdlock(p->handle); }
+static int rw_unlock(loop_peer *p) { return pthread_rwlock_unlock(p->handle); }
 
 static int rw_run(loop_peer *p, loop_pass pass, loop_tally *t) {
 	return reads(p, pass, t, rw_write, rw_unlock, rw_read, rw_unlock);
@@ -64,6 +64,13 @@ static int rw_run(loop_peer *p, loop_pass pass, loop_tally *t) {
 
 int loop_open_rwlock(loop_peer *p, const char *path) {
 	p->run = rw_run;
+	p->handle = &p->arena->rwlock;
+	return 0;
+}
+
+int loop_open_writers_rwlock(loop_peer *p, const char *path) {
+	p->run = rw_run;
+	p->handle = &p->arena->writers_rwlock;
 	return 0;
 }
 
