@@ -192,6 +192,9 @@ func (r *Request) prepare() (now time.Duration, due, brisk bool) {
 	if due {
 		s.tick = max(s.tick, c.alarm.period)
 	}
+	if r.phase == arriving && r.policy.Prompt {
+		s.checkHead(now)
+	}
 	if due && r.phase == waiting {
 		// If it is the head's move, look again soon, until the head has shown that it is there.
 		vouched := s.checkHead(now) && s.wary

@@ -36,7 +36,7 @@ type Policy struct {
 	Spins         int    // see the constant
 	Glance        uint64 // see the constant
 	Tag           readers.Tag
-	Prompt        bool       // the head looks for deaths before its first sleep too
+	Prompt        bool       // a call looks for deaths before its first sleep too
 	OnMove        func(Move) // for the simulator
 }
 
