@@ -1,9 +1,12 @@
 /* The twin of package readers, for those who meet no writer and no sleeper. */
 #include "passage.h"
+#include "spin.h"
 
 /* The summary. */
 #define DRAINING (UINT64_C(1) << 63)
 enum { GROUP_BITS = 5 };
+
+#define RECORD_HELD UINT64_C(0x800)
 
 /* A mark. */
 #define TAG UINT64_C(0xffffffff00000000)
@@ -12,20 +15,24 @@ enum { GROUP_BITS = 5 };
 /* Set.Open. The order of its loads matters. */
 static inline bool is_open(const uint64_t *shared)
 {
-	return load_word(shared + WANT_LEFT) == 0 && load_word(shared + WANT_RIGHT) == 0 && load_word(shared + TAIL) == 0 &&
-	       load_word(shared + RECORD) == 0 && load_word(shared + UNSETTLED) == 0;
+	uint64_t any = load_word(shared + WANT_LEFT);
+	any |= load_word(shared + WANT_RIGHT);
+	any |= load_word(shared + TAIL);
+	any |= load_word(shared + RECORD) & RECORD_HELD;
+	return (any | load_word(shared + UNSETTLED)) == 0;
 }
 
 /* Set.Unmark and Set.WakeWriter */
 static inline bool unmark(const struct loan *loan)
 {
-	uint64_t word;
+	uint64_t *const shared = loan->shared, *const mark = loan->mark, word;
+	const uint64_t tag = loan->tag;
 	do {
-		word = load_word(loan->mark);
-		if (unlikely((word & TAG) != loan->tag || (word & COUNT) == 0))
+		word = load_word(mark);
+		if (unlikely((word & TAG) != tag || (word & COUNT) == 0))
 			return false;
-	} while (unlikely(!cas(loan->mark, word, word - 1)));
-	uint64_t left = load_word(loan->shared + WANT_LEFT), right = load_word(loan->shared + WANT_RIGHT);
+	} while (unlikely(!cas(mark, word, word - 1)));
+	const uint64_t left = load_word(shared + WANT_LEFT), right = load_word(shared + WANT_RIGHT);
 	if (unlikely(left | right)) {
 		nudge_slot(loan, left);
 		nudge_slot(loan, right);
@@ -50,22 +57,41 @@ static inline void announce(const struct loan *loan)
 }
 
 /* Set.Mark and Set.Confirm. A participant's first read is Go's, which gives its mark the tag. */
-static inline bool mark(const struct loan *loan)
+static inline enum attempt { ADMITTED, SHUT_OUT, UNTAGGED } mark(const struct loan *loan)
 {
 	uint64_t word = load_word(loan->mark);
 	if (unlikely(word - loan->tag >= COUNT || !cas(loan->mark, word, word + 1)))
-		return false;
+		return UNTAGGED;
 	announce(loan);
 	if (likely(is_open(loan->shared)))
-		return true;
+		return ADMITTED;
 	unmark(loan);
-	return false;
+	return SHUT_OUT;
+}
+
+/* wait.Request.arrive, for a reader that has met a writer. */
+__attribute__((noinline)) static bool mark_after_writer(const struct loan *loan)
+{
+	enum { TRIES = 3 };
+	enum attempt attempt = SHUT_OUT;
+	for (int try = 0; try < TRIES && attempt == SHUT_OUT; try++) {
+		note_collision();
+		if (!is_open(loan->shared) && !(spin(loan) && is_open(loan->shared)))
+			return false;
+		attempt = mark(loan);
+	}
+	return attempt == ADMITTED;
 }
 
 static inline bool begin_reading(const struct loan *loan, bool patient, pmlock_grant *grant)
 {
-	if (unlikely(!mark(loan)) && !(patient && !is_open(loan->shared) && spin(loan) && is_open(loan->shared) && mark(loan)))
+	const enum attempt attempt = mark(loan);
+	if (unlikely(attempt != ADMITTED) && !(attempt == SHUT_OUT && patient && mark_after_writer(loan)))
 		return false;
+	if (unlikely(load_word(loan->shared + RECORD) != 0)) { /* only Go can tell of an interrupted section */
+		unmark(loan);
+		return false;
+	}
 	grant_plainly(grant, load_word(loan->shared + SEQUENCE));
 	return true;
 }

@@ -3,18 +3,31 @@
 #include <time.h>
 
 #include "passage.h"
+#include "spin.h"
 
 #define DOOR_CLAIMED UINT64_C(0x800)
 
 enum { MOST_YIELDS = 4, PATIENCE_NS = 500000, SLOW_YIELD_NS = 1000000, YIELD_PENALTY = 256 };
+enum { COLLISION_GAP_NS = 3000, BACK_OFF_NS = 30000 };
 
 static _Atomic int yield_debt;
+static _Thread_local int64_t last_collision INITIAL_EXEC;
 
 static int64_t now(void)
 {
 	struct timespec t;
 	clock_gettime(CLOCK_MONOTONIC, &t);
 	return t.tv_sec * INT64_C(1000000000) + t.tv_nsec;
+}
+
+void note_collision(void)
+{
+	int64_t time = now();
+	if (time - last_collision < COLLISION_GAP_NS) {
+		for (const int64_t end = time + BACK_OFF_NS; time < end; time = now())
+			relax();
+	}
+	last_collision = time;
 }
 
 static enum spin_result { STILL_HELD, RELEASED, RETAKEN } run_of_polls(const uint64_t *shared)

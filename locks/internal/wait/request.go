@@ -37,6 +37,8 @@ type Request struct {
 	sleeper  sleeper
 	watch    watch
 
+	collisions collisions
+
 	phase phase
 	call  call
 }
@@ -158,6 +160,9 @@ func (r *Request) Step() Outcome {
 
 // arrive tries for the mutex before the lobby.
 func (r *Request) arrive() bool {
+	if r.call.mode == Shared && !r.call.spun {
+		r.collisions.note(&r.site, r.call.began.time)
+	}
 	if r.ask() {
 		return true
 	}

@@ -40,10 +40,6 @@ func Around(x *mutex.Mutex) Room {
 	}
 }
 
-// ConditionPlaces returns each slot's place among the condition's waiters. While all
-// are 0, Signal and Broadcast do nothing.
-func (room *Room) ConditionPlaces() mem.Array { return room.condition.places }
-
 // Marks returns each slot's count of readers.
 func (room *Room) Marks() mem.Array { return room.x.Queue.Spare.Field(markWord) }
 

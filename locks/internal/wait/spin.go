@@ -32,6 +32,27 @@ const (
 // yieldDebt is shared by the process, since it describes the machine.
 var yieldDebt atomic.Int32
 
+// A reader that meets a writer again within collisionGap is passing cache lines to and fro
+// with it, and both run at a quarter of their speed. So it stands back for backOff. The case
+// mixed-2 of pmlock bench shows the gain.
+const (
+	collisionGap = 3 * time.Microsecond
+	backOff      = 30 * time.Microsecond
+)
+
+// collisions is a slot's memory of the writers that its readers have met.
+type collisions struct{ last time.Duration }
+
+// note is for a reader that has met a writer now.
+func (c *collisions) note(s *site, now time.Duration) {
+	if s.policy.Spins != 0 && now-c.last < collisionGap {
+		for end := now + backOff; now < end; now = s.system.Now() {
+			mem.Pause()
+		}
+	}
+	c.last = now
+}
+
 // spinResult is how a run of polls ended.
 type spinResult uint8
 
