@@ -33,8 +33,8 @@ func TestFillsThePerformancePage(t *testing.T) {
 	page := read(t, dir, "performance.md")
 	for _, want := range []string{
 		"an abacus", "| busy | mutex-holder | 12.3 k | 500 ns | 250 µs | 2 ms | 1.50 |", "| flock | 2 µs |", "(img/loads.svg)",
-		"met 1 of the 2 targets", "| too slow | **3 ×** | ≤ 2 × |", "Cut off at the time limit: something.", "`pmemobj-tx` 1.1 µs",
-		"| pmemobj-tx | - | 9 µs | - | - |",
+		"Cut off at the time limit: something.", "`Protect` | - | - | - | 1.1 µs |", "of its own | 0.0 % | - | - |",
+		"| msync | 1.0 | 90 µs | - | - |", "one blocked waiter | 0.6 % |",
 	} {
 		assert.Contains(t, page, want)
 	}

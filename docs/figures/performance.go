@@ -18,7 +18,7 @@ type benchReport struct {
 	Rounds         int
 	Loads, Results []result
 	Cases          []benchCase
-	Targets        []target
+	Probes         map[string]spread
 	Skipped        map[string]string
 	CutOff         []string `json:"cut_off"`
 }
@@ -43,11 +43,6 @@ type benchCase struct {
 
 type spread struct{ Median float64 }
 
-type target struct {
-	Part, What, Measured, Goal string
-	Met                        bool
-}
-
 const performancePage = "performance.md"
 
 func (r *benchReport) render(o *output) error {
@@ -56,13 +51,13 @@ func (r *benchReport) render(o *output) error {
 	}
 	o.put(readmePage, "speed", r.headlines())
 	o.put(performancePage, "setup", r.setup())
-	o.put(performancePage, "score", r.score())
 	o.put(performancePage, "loads", o.plot("loads", "Rate, waits and CPU under each load", r.loadsFigure())+r.loadsTable())
-	o.put(performancePage, "sizes", r.sizes())
+	o.put(performancePage, "disk", r.diskTable())
+	o.put(performancePage, "probes", r.probesTable())
 	o.put(performancePage, "uncontended", r.uncontended())
 	o.put(performancePage, "tight", o.plot("tight", "Rate and worst wait against the number of processes", r.tightFigure()))
-	for _, part := range []string{"crowds", "commands", "journal", "shared", "probes"} {
-		o.put(performancePage, part, r.times(part)+targetTable(r.targets(func(t target) bool { return t.Part == part })))
+	for marker, table := range caseTables {
+		o.put(performancePage, marker, r.caseTable(table))
 	}
 	return nil
 }
@@ -76,33 +71,6 @@ func (r *benchReport) setup() string {
 		text += fmt.Sprintf("\nCut off at the time limit: %s.\n", name)
 	}
 	return text
-}
-
-func (r *benchReport) targets(keep func(target) bool) []target {
-	return slices.DeleteFunc(slices.Clone(r.Targets), func(t target) bool { return !keep(t) })
-}
-
-func (r *benchReport) score() string {
-	missed := r.targets(func(t target) bool { return !t.Met })
-	if len(missed) == 0 {
-		return fmt.Sprintf("This run met all %d targets that it measured.", len(r.Targets))
-	}
-	return fmt.Sprintf("This run met %d of the %d targets that it measured. It missed these:\n\n%s",
-		len(r.Targets)-len(missed), len(r.Targets), targetTable(missed))
-}
-
-func targetTable(targets []target) string {
-	if len(targets) == 0 {
-		return "Not measured."
-	}
-	t := markdown.Table{{"what", "measured", "target"}}
-	for _, target := range targets {
-		if !target.Met {
-			target.Measured = "**" + target.Measured + "**"
-		}
-		t.Add(target.What, target.Measured, target.Goal)
-	}
-	return t.Render(1)
 }
 
 // paused returns the results of the loads that pause.
@@ -136,35 +104,9 @@ func (r *benchReport) uncontended() string {
 	return t.Render(1)
 }
 
-// times gives the figures behind some of a part's ratios.
-func (r *benchReport) times(part string) (text string) {
-	for _, name := range map[string][]string{"commands": {"run-once"}, "journal": {"transfer"}, "shared": {"read-1", "round-trip"}}[part] {
-		var each []string
-		for _, c := range r.Cases {
-			if c.Case == name {
-				each = append(each, fmt.Sprintf("`%s` %s", c.Lock, duration(c.Figures["time_ns"].Median)))
-			}
-		}
-		if each != nil {
-			text += fmt.Sprintf("Times in `%s`: %s.\n\n", name, strings.Join(each, ", "))
-		}
-	}
-	return text
-}
+func rate(r result) string { return count(r.Rate.Median) }
 
-// sizes is the time of a section against the bytes that it protects.
-func (r *benchReport) sizes() string {
-	t := markdown.Table{{"lock", "4 KiB", "64 KiB", "1 MiB", "64 MiB"}}
-	for _, c := range r.Cases {
-		if c.Case == "protect" {
-			at := func(bytes int) string { return duration(c.Figures[fmt.Sprintf("time_%d_bytes_ns", bytes)].Median) }
-			t.Add(c.Lock, at(4<<10), at(64<<10), at(1<<20), at(64<<20))
-		}
-	}
-	return t.Render(1)
-}
-
-func rate(r result) string { return figure(r.Rate.Median, "", " k", " M") }
+func count(v float64) string { return figure(v, "", " k", " M") }
 
 func passageTime(r result) string {
 	if r.Rate.Median == 0 {
