@@ -32,6 +32,23 @@ func unflushedCommit(s *sim.Scenario) *sim.Scenario {
 	return s
 }
 
+// lateReader: process 1 has read once. Process 2 has then found no reader, and is about to
+// clear the summary. Process 1 has just announced itself again.
+func lateReader(s *sim.Scenario) *sim.Scenario {
+	s.Name += "-late-reader"
+	s.Setup = func(w *sim.World) {
+		announces := func(op mem.Op, _ string) bool { return op.Kind == mem.OpCAS && op.New == 1 }
+		reach(w, 1, announces)
+		first, _ := w.Next(1)
+		reach(w, 1, func(op mem.Op, _ string) bool { return op.Kind == mem.OpCAS && op.New == op.Old-1 }) // it leaves
+		w.Step(1)
+		reach(w, 2, func(op mem.Op, _ string) bool { return op.Addr == first.Addr && op.Kind != mem.OpLoad && op.New == 0 })
+		reach(w, 1, announces)
+		w.Step(1)
+	}
+	return s
+}
+
 // everyOf is the mask of so many users.
 func everyOf(users int) uint64 { return 1<<users - 1 }
 
@@ -97,9 +114,9 @@ func (c *catalog) mixes() {
 }
 
 func (c *catalog) sharing() {
-	c.mixes()
 	calm := storm(0, 0)
 	c.search(among("read", 2, 1, budget(0, 0, 1, 2), crowd{readers: 0b01}))
+	c.search(lateReader(among("read", 2, 2, budget(0, 0, 0, 2), crowd{readers: 0b01})))
 	c.deep(among("read", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b011}))
 	c.search(among("read-writers", 3, 1, budget(0, 0, 0, 1), crowd{readers: 0b001, impatient: 0b010}))
 	c.deep(among("read-writers", 3, 1, budget(0, 0, 0, 2), crowd{readers: 0b001}))
@@ -112,6 +129,7 @@ func (c *catalog) sharing() {
 	c.sample(400, among("read-everything", 5, 4, storm(10, 2), everything))
 	everything.persistence = format.EveryStep
 	c.sample(300, among("read-everything-in-place", 5, 4, storm(10, 2), everything))
+	c.mixes()
 	committing := crowd{readers: 0b01, protects: true, persistence: format.HolderOnly, anonymous: 0b11}
 	c.sample(1000, among("read-commit", 2, 4, storm(0, 4), committing))
 	c.sample(500, commitInFlight(among("read-commit", 2, 1, storm(0, 1), committing)))

@@ -56,7 +56,7 @@ var waitingFaults = []logicFault{
 	{
 		"sleep with the right to drive", "wait/request.go",
 		"r.slot.park()", "if !FAULT { TEXT }",
-		"deadlock|livelock|starvation",
+		"sleeps with the right to drive",
 	},
 	{
 		"trust a silent head", "wait/sleeper.go",

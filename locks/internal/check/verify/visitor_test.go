@@ -234,6 +234,15 @@ func (v *visitor) nap(nap mem.Nap, try bool, naps int) {
 			v.p.Failf("fairness: the head is overdue, and claims nothing")
 		}
 	}
+	v.p.Note("must have parked its request", func(w *sim.World) uint64 {
+		for n := range v.crowd.mutexes {
+			x := v.state.Mutex(n)
+			if w.Get(v.of(v.driver, n, me)) == uint64(me) && x.Queue.Pending(w.View(), me) && x.Record(w.View()).Holder() != me {
+				w.Failf("p%d sleeps with the right to drive a request", me)
+			}
+		}
+		return 0
+	})
 	v.mayScramble()
 	v.mayPause()
 	if v.mixed {
