@@ -66,7 +66,7 @@ bench-docs: build c
 	LD_LIBRARY_PATH=build bin/pmlock bench --rounds 4 --json >build/bench.json
 	$(GO) run -C $(FIGURES) . performance ../../build/bench.json ..
 	{ printf '# Performance: all tables\n\n[Performance](performance.md) has the findings and the method.\n\n'; \
-		bin/pmlock bench --show build/bench.json; } >docs/performance-tables.md
+		bin/pmlock bench --show build/bench.json | sed '/^### Targets/,$$d'; } >docs/performance-tables.md
 
 test-nvdimm:
 	tests/nvdimm/run
