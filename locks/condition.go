@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/pmlock/pmlock/internal/mem"
@@ -41,7 +42,10 @@ func (mu *Mutex) Wait(ctx context.Context) (Grant, error) {
 }
 
 func (mu *Mutex) mayWait() error {
-	if mu.section.outside.has() || !mu.turn.resume() {
+	if mu.section.outside.has() {
+		return mu.refuseOutsider()
+	}
+	if !mu.turn.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	grouped := mu.section.group != nil
@@ -60,7 +64,7 @@ func (mu *Mutex) wait(ctx context.Context) (Grant, error) {
 		return Grant{}, errors.Join(err, mu.Unlock())
 	}
 	var grant Grant
-	update := mu.section.update.owner
+	update, parts := mu.section.update.owner, slices.Clone(mu.section.update.parts)
 	if err = mu.Unlock(); err == nil {
 		err = mu.awaitSignal(ctx, r)
 	}
@@ -68,7 +72,10 @@ func (mu *Mutex) wait(ctx context.Context) (Grant, error) {
 		grant, err = mu.Lock(ctx)
 	}
 	if mu.leaveCondition(r.id, err == nil); err == nil && update != 0 {
-		mu.giveToUpdate(update, grant)
+		mu.giveToUpdate(update, grant, parts)
+		if err = mu.Protect(parts...); err != nil {
+			return Grant{}, join(err, mu.Rollback())
+		}
 	}
 	return grant, err
 }

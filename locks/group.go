@@ -44,9 +44,9 @@ func (g *Group) leader() *Mutex { return g.members[len(g.members)-1] }
 // takes them in rising order. If it cannot have them all it keeps none, and leaves every
 // interruption as it was.
 //
-// The grant is Interrupted or RolledBack if that of any of them is, and Previous is that of
-// the first. Sequence becomes the latest token of each. f may call Signal and Broadcast on
-// the mutexes. Wait, Unlock and their like return ErrInvalid.
+// The grant is Interrupted if that of any of them is, with the first such Previous, and
+// RolledBack if all of those are. Sequence becomes the latest token of each. f may call Signal
+// and Broadcast on the mutexes. Wait, Unlock and their like return ErrInvalid.
 func (g *Group) Update(ctx context.Context, f func(Grant) error) (err error) {
 	switch {
 	case g.err != nil:
@@ -101,9 +101,9 @@ func (g *Group) isHeld() bool {
 func (g *Group) add(n int, all, grant Grant) Grant {
 	g.members[n].keepName(grant)
 	if !all.Interrupted {
-		all.Interrupted, all.Previous = grant.Interrupted, grant.Previous
+		return grant
 	}
-	all.RolledBack = all.RolledBack || grant.RolledBack
+	all.RolledBack = all.RolledBack && (grant.RolledBack || !grant.Interrupted)
 	return all
 }
 

@@ -202,3 +202,37 @@ func TestGroupsInAnyOrderBesideWritersAndReaders(t *testing.T) {
 		assert.Equal(t, [3]int64{200, 200, 200}, *cells)
 	})
 }
+
+func TestAGroupIsRolledBackOnlyIfAllItsInterruptionsAre(t *testing.T) {
+	p := newPool(t, Options{Mutexes: 3, DataSize: 1})
+	me := attach(t, p, "me")
+	lock(t, me.Mutex(1))
+	lock(t, me.Mutex(2))
+	scribble(t, me.Mutex(1), p.Data())
+	require.NoError(t, errors.Join(me.Mutex(1).Abandon(), me.Mutex(2).Abandon()))
+	for want, g := range map[bool]*Group{true: me.Group(0, 1), false: me.Group(1, 2)} {
+		assert.Equal(t, errRefused, g.Update(t.Context(), func(grant Grant) error {
+			assert.Equal(t, Grant{Interrupted: true, RolledBack: want, Previous: "me", Sequence: grant.Sequence}, grant)
+			return errRefused
+		}))
+	}
+}
+
+func TestHelpersOnDifferentMutexesOfOneDeadHolderAllSucceed(t *testing.T) {
+	p := diskPool(t, Options{Mutexes: 8, DataSize: 1})
+	tries := []*Participant{attach(t, p, ""), attach(t, p, ""), attach(t, p, ""), attach(t, p, "")}
+	for range 5 {
+		dieHolding(t, p, "", 0, 1, 2, 3, 4, 5, 6, 7)
+		var helpers sync.WaitGroup
+		for index := range 8 {
+			helpers.Go(func() {
+				if index%2 == 0 {
+					assert.NoError(t, p.Release(index))
+				} else if mu := tries[index/2].Mutex(index); assert.NoError(t, second(mu.TryLock())) {
+					assert.NoError(t, mu.Unlock())
+				}
+			})
+		}
+		helpers.Wait()
+	}
+}

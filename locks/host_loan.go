@@ -59,17 +59,15 @@ func (h hostMutex) Lend() (host.Offer, bool) {
 	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.section.group != nil || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
-	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready() && mu.atFloor()}
+	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready() && mu.pastFirstGrant()}
 	// Such a section's Unlock has more to do than the passage.
 	return offer, !offer.Held || offer.MayWrite && mu.section.broken == nil
 }
 
-// atFloor reports whether the next token is the last one plus 1, as a borrower assumes.
-func (mu *Mutex) atFloor() (at bool) {
-	if at = mu.shared.Floor == 0; !at {
-		_ = mu.me.pool.use(func() { at = mu.shared.Sequence(mu.mem) >= mu.shared.Floor }) // the next call reports an error
-	}
-	return at
+// pastFirstGrant reports whether the next grant only adds 1 to the token, as a borrower assumes.
+func (mu *Mutex) pastFirstGrant() (past bool) {
+	_ = mu.me.pool.use(func() { past = !mu.shared.First(mu.shared.Sequence(mu.mem) + 1) }) // the next call reports an error
+	return past
 }
 
 func (h hostMutex) Reclaim(standing host.Standing) {

@@ -53,3 +53,23 @@ func TestACopyTakenWhileSectionsCommitIsDamaged(t *testing.T) {
 	grant := acceptDamage(t, fileWith(t, append(copied, contents(t, p.path)[len(copied):]...)))
 	assert.True(t, grant.Interrupted && !grant.RolledBack && grant.Sequence > 2, "%+v", grant)
 }
+
+func TestAMutexThatNeverProtectedIsVouchedForToo(t *testing.T) {
+	for _, use := range []func(*Participant){
+		func(me *Participant) { pass(t, me.Mutex(0)) },
+		func(me *Participant) { require.NoError(t, me.Group(0, 1).Update(t.Context(), nothing)) },
+		func(me *Participant) { // a rollback leaves no entries
+			assert.Equal(t, errRefused, me.Mutex(0).UpdateParts(t.Context(), func(Grant) error { return errRefused }, me.pool.Data()))
+			clear(me.pool.file.Bytes[me.pool.state.DataOffset()+4096+64:][:64])
+		},
+	} {
+		p := diskPool(t, Options{Mutexes: 2, DataSize: 8})
+		me := attach(t, p, "me")
+		use(me)
+		sector := me.Mutex(0).shared.HolderWord().Bytes() &^ 511
+		require.NoError(t, p.Close())
+		raw := contents(t, p.path)
+		clear(raw[sector:][:512])
+		assert.True(t, acceptDamage(t, fileWith(t, raw)).Interrupted)
+	}
+}

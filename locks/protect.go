@@ -24,7 +24,10 @@ import (
 //
 // While a [Group] holds the mutex, this is that group's Protect.
 func (mu *Mutex) Protect(parts ...[]byte) error {
-	if mu.section.outside.has() || !mu.turn.resume() && !mu.resumeInLine() {
+	if mu.section.outside.has() {
+		return mu.refuseOutsider()
+	}
+	if !mu.turn.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
 	if g := mu.section.group; g != nil && g.leader() != mu {

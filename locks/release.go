@@ -2,6 +2,7 @@ package locks
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -33,12 +34,19 @@ func (p *Pool) Release(index int) error {
 		fd, err := p.file.Reopen()
 		must(err)
 		defer func() { _ = fd.Close() }() // nothing was written through it
-		switch x := p.state.Mutex(index); {
-		case x.TakeOver(p.mem, 0, operator{&helper{pool: p, fd: fd}, index}):
-		case x.Record(p.mem).Holder() == 0:
-			fault.Raise(fmt.Errorf("mutex %d: %w; there is nothing to release", index, ErrNotHeld))
-		default:
-			fault.Raise(fmt.Errorf("mutex %d: %w; %s; only a dead holder can be released", index, ErrBusy, p.describeHolder(index)))
+		x, rights := p.state.Mutex(index), operator{&helper{pool: p, fd: fd}, index}
+		for began := time.Now(); ; time.Sleep(time.Millisecond) {
+			switch forfeits, taken := x.TakeOver(p.mem, 0, rights); {
+			case taken:
+				return
+			case x.Record(p.mem).Holder() == 0:
+				fault.Raise(fmt.Errorf("mutex %d: %w; there is nothing to release", index, ErrNotHeld))
+			case !forfeits:
+				fault.Raise(fmt.Errorf("mutex %d: %w; %s; only a dead holder can be released", index, ErrBusy, p.describeHolder(index)))
+			case time.Since(began) > mutex.TakeOverPatience:
+				fault.Raise(fmt.Errorf("mutex %d: %w; another process is rolling its dead holder back; "+
+					"try again, and if that lasts look for one that is stopped", index, ErrBusy))
+			}
 		}
 	})
 }

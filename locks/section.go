@@ -1,6 +1,7 @@
 package locks
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -37,6 +38,13 @@ type outside struct {
 	ids   map[goroutine.Key]goroutine.ID
 }
 
+func (mu *Mutex) refuseOutsider() error {
+	if mu.me.life.Err() != nil {
+		return mu.refusal(nil)
+	}
+	return mu.wrap(fmt.Errorf("%w by this goroutine, whose last Wait failed and released it; lock it again", ErrNotHeld))
+}
+
 func (o *outside) add() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -48,20 +56,29 @@ func (o *outside) add() {
 }
 
 // has reports whether the caller is one of them.
-func (o *outside) has() bool { return o.count.Load() != 0 && o.find(false) }
+func (o *outside) has() bool { return o.count.Load() != 0 && o.find() }
 
-// remove is has, after which the caller is not.
-func (o *outside) remove() bool { return o.count.Load() != 0 && o.find(true) }
+// remove takes the caller out.
+func (o *outside) remove() {
+	if o.count.Load() != 0 {
+		o.delete()
+	}
+}
 
-func (o *outside) find(remove bool) bool {
+func (o *outside) find() bool {
+	o.mu.Lock()
+	id, known := o.ids[goroutine.CurrentKey()]
+	o.mu.Unlock()
+	if known && id != goroutine.CurrentID() { // that goroutine has ended
+		o.delete()
+		return false
+	}
+	return known
+}
+
+func (o *outside) delete() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	key := goroutine.CurrentKey()
-	id, known := o.ids[key]
-	found := known && id == goroutine.CurrentID()
-	if remove || !found {
-		delete(o.ids, key)
-		o.count.Store(int32(len(o.ids)))
-	}
-	return found
+	delete(o.ids, goroutine.CurrentKey())
+	o.count.Store(int32(len(o.ids)))
 }

@@ -29,8 +29,10 @@ var (
 // mutex. It does not wait for other participants.
 //
 // If it runs because of a panic or runtime.Goexit, as a deferred call or inside one, it
-// acts as Abandon and returns ErrNotCommitted. After an error from the medium,
-// ErrNotCommitted and ErrNotDurable tell whether the section counts.
+// acts as Abandon and returns ErrNotCommitted. It cannot see a panic that an earlier deferred
+// call has recovered, since Go keeps no trace of that; [Mutex.Update] has no such gap.
+//
+// After an error from the medium, ErrNotCommitted and ErrNotDurable tell whether the section counts.
 func (mu *Mutex) Unlock() error { return mu.end(commit) }
 
 // Downgrade is Unlock and RLock, with no writer in between. RUnlock must follow. After
@@ -49,7 +51,13 @@ func (mu *Mutex) Rollback() error { return mu.end(undo) }
 // end is for the user's calls.
 func (mu *Mutex) end(how outcome) error {
 	s := &mu.section
-	if s.outside.remove() || !mu.turn.resume() {
+	if s.outside.has() {
+		if how <= downgrade { // a deferred Unlock may follow the others
+			s.outside.remove()
+		}
+		return mu.refuseOutsider()
+	}
+	if !mu.turn.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	switch {

@@ -77,7 +77,8 @@ func TestAGoroutineWhoseWaitFailedEndsNoOthersSection(t *testing.T) {
 	elsewhere(func() { lock(t, mu) })
 	assert.ErrorIs(t, mu.Protect(p.Data()), ErrNotHeld)
 	assert.ErrorIs(t, second(mu.Wait(t.Context())), ErrNotHeld)
-	assert.ErrorIs(t, mu.Unlock(), ErrNotHeld)
+	assert.ErrorIs(t, mu.Rollback(), ErrNotHeld)
+	assert.ErrorContains(t, mu.Unlock(), "not held by this goroutine")
 	assert.ErrorIs(t, second(rival.TryLock()), ErrBusy)
 	assert.NoError(t, mu.Unlock(), "the next one is on purpose")
 
@@ -164,4 +165,20 @@ func TestUpdatePartsProtectsBeforeItsFunction(t *testing.T) {
 	pass(t, mu)
 	assert.ErrorIs(t, withBadDisk(t, func() error { return mu.UpdateParts(t.Context(), never, p.Data()) }), unix.EIO)
 	pass(t, attach(t, p, "next").Mutex(0))
+}
+
+func TestUpdatePartsProtectsAgainAfterAWait(t *testing.T) {
+	p := newPool(t, Options{DataSize: 1})
+	mu := attach(t, p, "me").Mutex(0)
+	waiting := blockIn(t, func(ctx context.Context) (Grant, error) {
+		return Grant{}, mu.UpdateParts(ctx, func(Grant) error {
+			p.Data()[0] = 1
+			_, err := mu.Wait(ctx)
+			p.Data()[0] = 2
+			return errors.Join(err, errRefused)
+		}, p.Data())
+	})
+	require.NoError(t, mu.UpdateParts(t.Context(), func(Grant) error { return mu.Signal() }))
+	assert.ErrorIs(t, waiting.failure(t), errRefused)
+	assert.EqualValues(t, 1, p.Data()[0])
 }

@@ -28,11 +28,12 @@ func (mu *Mutex) Update(ctx context.Context, f func(Grant) error) error {
 	if err != nil {
 		return err
 	}
-	return mu.run(grant, f)
+	return mu.run(grant, f, nil)
 }
 
 // UpdateParts is Update for a section that knows beforehand what it will change. The parts
-// are protected before f runs, which saves a barrier. f may protect more.
+// are protected before f runs, which saves a barrier. f may protect more. If it calls
+// [Mutex.Wait], they are protected again before that returns.
 //
 // If the parts do not fit in the journal, f is not run and the error is ErrJournalFull.
 func (mu *Mutex) UpdateParts(ctx context.Context, f func(Grant) error, parts ...[]byte) error {
@@ -52,7 +53,7 @@ func (mu *Mutex) UpdateParts(ctx context.Context, f func(Grant) error, parts ...
 	if err != nil {
 		return err
 	}
-	return mu.run(grant, f)
+	return mu.run(grant, f, parts)
 }
 
 // confirmWith completes a grant that was Unconfirmed. After an error the mutex is not held.
@@ -71,8 +72,8 @@ func (mu *Mutex) confirmWith(parts [][]byte) error {
 }
 
 // run is the rest of Update.
-func (mu *Mutex) run(grant Grant, f func(Grant) error) (err error) {
-	mu.giveToUpdate(grant.Sequence, grant)
+func (mu *Mutex) run(grant Grant, f func(Grant) error, parts [][]byte) (err error) {
+	mu.giveToUpdate(grant.Sequence, grant, parts)
 	end, losses := undo, mu.section.update.losses.Load()
 	defer func() {
 		var endErr error
@@ -106,7 +107,8 @@ func join(first, second error) error {
 
 // giveToUpdate makes the section just granted that of the Update which began with
 // the grant of sequence.
-func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant) {
+func (mu *Mutex) giveToUpdate(sequence uint64, grant Grant, parts [][]byte) {
+	mu.section.update.parts = append(mu.section.update.parts[:0], parts...)
 	if mu.section.update.owner = sequence; grant.Sequence != sequence {
 		mu.section.update.regained.Store(sequence)
 	}
@@ -126,6 +128,7 @@ func (mu *Mutex) keepName(grant Grant) {
 // its first grant's Sequence. One that ends its own section pays no locked instruction.
 type ownership struct {
 	owner    uint64        // of the current section, or 0; for the holder alone
+	parts    [][]byte      // that the owner gave to UpdateParts; for the holder alone
 	losses   atomic.Uint64 // how many sections have ended without their Update
 	regained atomic.Uint64 // the owner, if it has lost a section before this one
 }

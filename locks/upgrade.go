@@ -2,7 +2,9 @@ package locks
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/poolfile"
@@ -28,7 +30,9 @@ func Upgrade(path string, options UpgradeOptions) error {
 	if err := o.validate(); err != nil {
 		return about(path, err)
 	}
-	f, err := poolfile.Open(context.Background(), path, poolfile.Request{Accept: o.accept, Start: o.upgrade})
+	f, err := poolfile.Open(context.Background(), path, poolfile.Request{Accept: o.accept, Start: func(f *poolfile.File, alone bool) error {
+		return o.upgrade(f, alone, f.Upgrade)
+	}})
 	if err == nil {
 		err = f.Close()
 	}
@@ -42,8 +46,8 @@ func (o *Options) migrated(h format.Header) format.Header {
 	return h
 }
 
-// upgrade gives the file the newest format. Its mapping does not grow.
-func (o *Options) upgrade(f *poolfile.File, alone bool) error {
+// upgrade gives the file the newest format, by one of its methods.
+func (o *Options) upgrade(f *poolfile.File, alone bool, rewrite func(format.Header) error) error {
 	if f.Header.Version == format.Version {
 		return nil
 	}
@@ -54,17 +58,19 @@ func (o *Options) upgrade(f *poolfile.File, alone bool) error {
 	if f.Medium == pmdk.DeviceDAX {
 		h = o.fit(h, len(f.Bytes))
 	}
-	return f.Upgrade(h)
+	return rewrite(h)
 }
 
 // migrate is upgrade for whoever goes on to write to the pool.
 func (o *Options) migrate(f *poolfile.File, alone bool) error {
 	version := f.Header.Version
-	switch err := o.upgrade(f, alone); {
-	case version == format.Version || !alone:
+	err := o.upgrade(f, alone, f.Migrate)
+	if err == nil || errors.Is(err, poolfile.ErrOlderUsers) {
 		return err
-	case err != nil:
-		return fmt.Errorf("%w, %d, and cannot be migrated: %w; pmlock upgrade --journal-size asks for less room", ErrOldFormat, version, err)
 	}
-	return f.Remap()
+	// The cause is no reason to think that the file is not a pool.
+	if errors.Is(err, ErrNotPool) {
+		err = errors.New(strings.TrimPrefix(err.Error(), ErrNotPool.Error()+": "))
+	}
+	return fmt.Errorf("%w, %d, and cannot be migrated: %w; if room is short, run pmlock upgrade with a small --journal-size", ErrOldFormat, version, err)
 }

@@ -3,6 +3,9 @@ package locks
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"os"
+	"os/exec"
 	"slices"
 	"sync"
 	"testing"
@@ -13,6 +16,7 @@ import (
 
 	"github.com/pmlock/pmlock/internal/fault/faulttest"
 	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/pmdk"
 )
 
 func TestAnUpgradeMovesNothing(t *testing.T) {
@@ -101,10 +105,32 @@ func TestARefusedMigrationChangesNothing(t *testing.T) {
 	refused(path, func() error { return second(Open(path, Options{Slots: 9})) }, ErrMismatch)
 	refused(path, full(upgrade), unix.ENOSPC)
 	refused(path, full(func() error { return second(Open(path, Options{})) }), ErrOldFormat, unix.ENOSPC)
-	refused(longer, func() error { return Repair(longer, RepairOptions{}) }, ErrOldFormat, ErrNotPool)
+	refused(longer, func() error { return Repair(longer, RepairOptions{}) }, ErrOldFormat)
 
 	open(t, path, Options{})
 	refused(path, upgrade, nil)
 	refused(path, func() error { return Upgrade(path, UpgradeOptions{JournalSize: 1}) }, ErrMismatch)
 	assert.ErrorIs(t, Upgrade(newPath(t), UpgradeOptions{}), unix.ENOENT)
+}
+
+func TestAMigrationThatCannotBeMappedChangesNothing(t *testing.T) {
+	const journals = 2 * MaxJournalSize
+	if os.Getenv("PMLOCK_TEST_POOL") == "" {
+		old := unpack(t, storedPath(1, HolderOnly, scenes[1]))
+		path := pathOn(t, pmdk.File)
+		require.NoError(t, os.WriteFile(path, old, 0o600))
+		cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+		cmd.Env = append(os.Environ(), "PMLOCK_TEST_POOL="+path)
+		out, err := cmd.CombinedOutput()
+		require.NoError(t, err, "%s", out)
+		assert.True(t, bytes.Equal(old, contents(t, path)))
+		return
+	}
+	var pages uint64
+	require.NoError(t, second(fmt.Sscan(string(contents(t, "/proc/self/statm")), &pages)))
+	limit := pages*uint64(os.Getpagesize()) + journals/2
+	require.NoError(t, unix.Setrlimit(unix.RLIMIT_AS, &unix.Rlimit{Cur: limit, Max: limit}))
+	err := second(Open(os.Getenv("PMLOCK_TEST_POOL"), Options{JournalSize: MaxJournalSize}))
+	assert.ErrorIs(t, err, ErrOldFormat)
+	assert.ErrorContains(t, err, "address space")
 }

@@ -32,6 +32,6 @@ func (m *Mem) flushSpans(count int, span func(n int) Span) {
 		return s.First.Bytes(), (s.End - s.First).Bytes()
 	})
 	if err != nil {
-		fault.Raise(fmt.Errorf("cannot make protected data durable: %w; check the disk, then attach again", err))
+		fault.Raise(fmt.Errorf("cannot make the section durable: %w; check the disk, then attach again", err))
 	}
 }

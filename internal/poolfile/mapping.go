@@ -57,7 +57,7 @@ func (f *File) mapWritable() (err error) {
 	return f.obeyLabel()
 }
 
-// Remap follows an Upgrade, for a Start that goes on to use the pool.
+// Remap maps a file that has grown.
 func (f *File) Remap() error {
 	if err := f.unmap(); err != nil {
 		return err

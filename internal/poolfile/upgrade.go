@@ -13,9 +13,25 @@ import (
 )
 
 // Upgrade gives the pool another header, and the room that it calls for. It is
-// for a Request's Start, when alone. The mapping does not grow, so Remap or Close must follow.
+// for a Request's Start, when alone. The mapping does not grow, so Close must follow.
 func (f *File) Upgrade(to format.Header) error {
 	if err := f.Extend(to); err != nil {
+		return err
+	}
+	format.Upgrade(f.Mem(), to)
+	return nil
+}
+
+// Migrate is Upgrade for a Start that goes on to use the pool. The header changes only once
+// the new size has been mapped.
+func (f *File) Migrate(to format.Header) error {
+	if err := f.Extend(to); err != nil {
+		return err
+	}
+	if err := f.Remap(); err != nil {
+		if f.Medium != pmdk.DeviceDAX {
+			err = errors.Join(err, os.NewSyscallError("ftruncate", unix.Ftruncate(int(f.FD), f.size)))
+		}
 		return err
 	}
 	format.Upgrade(f.Mem(), to)

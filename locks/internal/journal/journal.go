@@ -130,18 +130,27 @@ func (j *Journal) Begun(m *mem.Mem, sequence uint64) bool {
 }
 
 // Witness returns a sequence number that the holder record has reached durably, since
-// a seal is stored after that. So are entries, in a mutex's first section.
-func (j *Journal) Witness(m *mem.Mem) (sequence uint64) {
+// a seal is stored after that. So are entries, in a mutex's first section. Unless empty is
+// set it ignores a seal of no entries.
+func (j *Journal) Witness(m *mem.Mem, empty bool) (sequence uint64) {
 	if j.room == 0 {
 		return 0
 	}
 	if m.Load(j.log+sizeWord) != 0 {
 		sequence = 1
 	}
-	if m.Load(j.at+sealLengthWord) != 0 {
+	if empty || m.Load(j.at+sealLengthWord) != 0 {
 		sequence = max(sequence, m.Load(j.at+sealSequenceWord))
 	}
 	return sequence
+}
+
+// Seal says that the section with that sequence number is durable, and has no entries yet.
+func (j *Journal) Seal(m *mem.Mem, sequence uint64) {
+	if j.room != 0 {
+		m.StoreRelease(j.at+sealLengthWord, 0)
+		m.StoreRelease(j.at+sealSequenceWord, sequence)
+	}
 }
 
 // Parts returns those of a section's entries that are valid now.

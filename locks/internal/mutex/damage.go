@@ -10,9 +10,9 @@ import (
 )
 
 // A sector that reads as zeros looks like a mutex that was never used, or like a section
-// that protected nothing. So the record and the journal vouch for each other: a journal
-// shows that its record has been further, and an epoch is never 0 once the pool has been
-// opened. A copy that was taken while sections committed has a journal that is ahead too.
+// that protected nothing. So the record and the journal vouch for each other: a journal is
+// sealed at its mutex's first grant and at every Protect, and an epoch is never 0 once the
+// pool has been opened. In a copy that was taken while sections committed, a seal is ahead too.
 
 func (x *Mutex) epochLost(m *mem.Mem) bool {
 	return m.Load(format.EpochsWord) != 0 && x.journal.Blank(m)
@@ -24,10 +24,19 @@ func (x *Mutex) checkEpoch(m *mem.Mem) {
 	}
 }
 
+// witness is journal.Witness. Until a pool's first Prepare, an empty seal may be from before
+// its sequence was set back.
+func (x *Mutex) witness(m *mem.Mem) uint64 {
+	return x.journal.Witness(m, m.Load(format.EpochsWord) != 0)
+}
+
+// Behind reports whether the record has lost sections. Those may have torn data under any mutex.
+func (x *Mutex) Behind(m *mem.Mem) bool { return x.witness(m) > x.Sequence(m) }
+
 // CheckJournal raises an error if the data may be torn with nothing to roll it back. It
 // only reads, and the mutex may be in use.
 func (x *Mutex) CheckJournal(m *mem.Mem) {
-	if witness := x.journal.Witness(m); witness > x.Sequence(m) {
+	if x.Behind(m) {
 		fault.Damaged("a journal is ahead of its holder record, as after a lost sector or a copy of a pool in use", uint64(x.index))
 	}
 	if sequence := x.Sequence(m); x.Record(m) != clean {
@@ -40,7 +49,7 @@ func (x *Mutex) CheckJournal(m *mem.Mem) {
 // a rollback would pass for a whole one.
 func (x *Mutex) mendJournal(m *mem.Mem) {
 	var keep journal.Pending
-	switch r, sequence, witness := x.Record(m), x.Sequence(m), x.journal.Witness(m); {
+	switch r, sequence, witness := x.Record(m), x.Sequence(m), x.witness(m); {
 	case witness > sequence:
 		// Whether that section finished is not known, so its entries are not used.
 		m.Store(x.at+holderWord, uint64(cmp.Or(r&^rolledBack, abandoned)))
@@ -60,11 +69,15 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 	}
 }
 
-// Prepare is the first opener's part in a pool with journals, after CheckJournal or Mend. moved says that power may
-// have failed since the last open. If it returns a span, a barrier must cover that.
+// Prepare is the first opener's part in a pool with journals, after CheckJournal or Mend.
+// moved says that power may have failed since the last open. If it returns a span, a
+// barrier must cover that.
 func (x *Mutex) Prepare(m *mem.Mem, moved bool) mem.Span {
 	at, _ := x.journal.Place()
 	r, sequence, blank := x.Record(m), x.Sequence(m), x.journal.Blank(m)
+	if x.journal.Witness(m, true) > sequence {
+		x.journal.Seal(m, sequence)
+	}
 	switch used := moved && sequence != 0; {
 	case r != clean && blank, r.Abandoned() && x.journal.Begun(m, sequence):
 		x.RollBack(m) // which a repair or a migration has left to do

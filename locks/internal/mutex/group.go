@@ -24,6 +24,9 @@ func (g Group) Begin(m *mem.Mem, i mem.ID) (sequence uint64) {
 		}
 	}
 	g.Confirm(m, i)
+	for _, x := range g {
+		x.journal.Seal(m, sequence) // or nothing would vouch for a mutex that never leads
+	}
 	return sequence
 }
 

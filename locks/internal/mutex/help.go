@@ -1,6 +1,10 @@
 package mutex
 
-import "github.com/pmlock/pmlock/internal/mem"
+import (
+	"time"
+
+	"github.com/pmlock/pmlock/internal/mem"
+)
 
 // Rights is a helper's standing with the slots of one mutex.
 type Rights interface {
@@ -37,13 +41,18 @@ func (x *Mutex) Help(m *mem.Mem, self mem.ID, rights Rights) {
 	}
 }
 
-// TakeOver takes the mutex from a holder that forfeits, and reports whether it did.
-func (x *Mutex) TakeOver(m *mem.Mem, self mem.ID, rights Rights) (taken bool) {
+// TakeOverPatience is how long a caller that does not wait for holders should try again
+// while another helper is in the way of a takeover. That one has a few barriers to make.
+const TakeOverPatience = time.Second
+
+// TakeOver takes the mutex from a holder that forfeits. It reports whether there was one,
+// and whether it did.
+func (x *Mutex) TakeOver(m *mem.Mem, self mem.ID, rights Rights) (forfeits, taken bool) {
 	sequence := x.Sequence(m)
 	r, name := x.Named(m)
 	i := r.Holder()
 	if i == 0 || i == self || !rights.Forfeits(r.Entry(), name, sequence) {
-		return false
+		return false, false
 	}
 	rights.Drive(i, func() {
 		// The verdict was on that grant. The slot may have come back since.
@@ -53,5 +62,5 @@ func (x *Mutex) TakeOver(m *mem.Mem, self mem.ID, rights Rights) (taken bool) {
 			x.Abandon(m, i)
 		}
 	})
-	return taken
+	return true, taken
 }

@@ -35,7 +35,7 @@ func (x *Mutex) ConfirmWith(m *mem.Mem, i mem.ID, s *journal.Section, count int,
 	// The entries overwrite the last section's, so its end must be durable already. And
 	// Prepare passes over a mutex that seems never to have been granted.
 	sequence := x.Sequence(m)
-	if x.Unsettled(m) || x.Record(m) != held|Record(i) || sequence <= max(x.Floor, 1) {
+	if x.Unsettled(m) || x.Record(m) != held|Record(i) || x.First(sequence) {
 		x.Confirm(m, i)
 		return x.Protect(m, s, count, part)
 	}

@@ -93,13 +93,20 @@ func (x *Mutex) Take(m *mem.Mem, i mem.ID) Grant {
 
 // Confirm makes what Take has stored durable.
 func (x *Mutex) Confirm(m *mem.Mem, i mem.ID) {
+	sequence := x.Sequence(m)
 	// Without this, power loss in the critical section would count as an unsafe
 	// failure: the filter would forget that we had passed it.
 	m.Flush(mem.Step, x.Queue.Homes.At(i))
 	// Without these, it would let another in first, and not tell them.
 	m.Flush(mem.Record, x.at)
 	m.Fence(mem.Record)
+	if x.First(sequence) {
+		x.journal.Seal(m, sequence)
+	}
 }
+
+// First reports whether a grant with that token may be the mutex's first.
+func (x *Mutex) First(sequence uint64) bool { return sequence <= max(x.Floor, 1) }
 
 // Latest describes the last section, to a reader.
 func (x *Mutex) Latest(m *mem.Mem) Grant {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/locks/internal/mutex"
 )
 
 // handOver is how long a try waits for a mutex that has no holder, and tryPoll how often it looks.
@@ -19,9 +20,7 @@ func (r *Request) stepTry() Outcome {
 	}
 	now := r.system.Now()
 	// Only a mutex that is changing hands is worth a search of all slots.
-	if r.heldByAnother() {
-		r.watch.takeOver()
-	}
+	heldUp := r.heldByAnother() && r.watch.takeOverIsHeldUp()
 	if !r.heldByAnother() && (r.slot.queued() || !r.free(r.m)) {
 		r.watch.oversee(now, true)
 	}
@@ -29,10 +28,12 @@ func (r *Request) stepTry() Outcome {
 		return r.end(Granted)
 	}
 	limit := handOver
-	if r.watch.unanswered != 0 {
+	if heldUp {
+		limit = mutex.TakeOverPatience
+	} else if r.watch.unanswered != 0 {
 		limit += 2 * grace
 	}
-	taken := r.heldByAnother() || r.watch.ping.answered || r.readersRefuse()
+	taken := r.heldByAnother() && !heldUp || r.watch.ping.answered || r.readersRefuse()
 	if taken || r.x.Sequence(r.m) != r.call.began.sequence || now-r.call.began.time > limit {
 		if r.slot.queued() {
 			r.slot.withdraw()

@@ -98,7 +98,14 @@ func (w *watch) help() { w.x.Help(w.m, w.me, helper{w, true}) }
 
 func (w *watch) takeOver() bool {
 	w.takeOverIn = 0
-	return w.x.TakeOver(w.m, w.me, helper{w, true})
+	_, taken := w.x.TakeOver(w.m, w.me, helper{w, true})
+	return taken
+}
+
+// takeOverIsHeldUp is takeOver that reports whether another helper was in the way.
+func (w *watch) takeOverIsHeldUp() bool {
+	forfeits, taken := w.x.TakeOver(w.m, w.me, helper{w, true})
+	return forfeits && !taken
 }
 
 // pingUnanswered calls the sleeper for whom the queue waits, then everybody, and in
