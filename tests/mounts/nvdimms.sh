@@ -31,6 +31,7 @@ unsafe_shutdown() {
 	on_an_nvdimm pmlock run disk/closed -- true
 	refused "unsafe shutdowns went from 0 to 1" on_an_nvdimm pmlock run disk/pool -- true
 	refused "unsafe shutdowns" on_an_nvdimm pmlock check disk/pool
+	refused "unsafe shutdowns" on_an_nvdimm pmlock backup disk/pool disk/copy
 	on_an_nvdimm pmlock status disk/pool
 	on_an_nvdimm pmlock repair disk/pool | grep "lost: .*unsafe shutdown"
 	status_is disk/pool '[.mutexes[].interrupted] == [true, true]'

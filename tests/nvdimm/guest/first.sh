@@ -40,6 +40,7 @@ check "file: status reports file, holder-only, survives power loss" reports "$fi
 . /tests/creation.sh
 . /tests/huge.sh
 . /tests/upgrade.sh
+. /tests/backup.sh
 
 # hold_with_waiters MEDIUM POOL
 hold_with_waiters() {
