@@ -21,9 +21,9 @@ typedef struct {
 
 /* An exported Go function can spell const only through a typedef. */
 typedef const char const_char;
+typedef const unsigned const_unsigned;
 typedef const pmlock_options const_options;
 typedef const pmlock_range const_range;
-typedef const struct timespec const_timespec;
 
 /* Go's processors at first. front/thread.c adds more. */
 #define FIRST_PROCESSORS 2
@@ -47,6 +47,6 @@ struct wait {
 enum request { LOCK, TRY_LOCK, READ, TRY_READ, AWAIT_SIGNAL };
 
 /* What it can tell one. */
-enum order { UNLOCK, ABANDON, ROLL_BACK, READ_UNLOCK, SIGNAL, BROADCAST };
+enum order { UNLOCK, ABANDON, ROLL_BACK, DOWNGRADE, READ_UNLOCK, SIGNAL, BROADCAST };
 
 #endif

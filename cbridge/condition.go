@@ -32,10 +32,7 @@ func beginConditionWait(msg *message, w *wait, r request) code {
 		return result(msg, err)
 	}
 	c := &conditionWait{request: r, round: round}
-	if rc := c.resume(msg, w, nil); rc != mustSleep {
-		return rc
-	}
-	return keep(w, c)
+	return begin(msg, w, c)
 }
 
 func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {

@@ -10,7 +10,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/locks"
 )
@@ -28,8 +27,11 @@ func mutexOf(h cHandle, index C.uint) *mutex {
 //	outside --the front is not in a passage--> entered --its turn--> begun
 type request struct {
 	*mutex
-	shared, try    bool
-	grant          *C.pmlock_grant
+	shared, try bool
+	grant       *C.pmlock_grant
+	// confirm, if set, follows a grant, which then comes without its barrier. After an error nothing is held.
+	confirm func(locks.Grant) error
+
 	entered, begun bool
 	recalls        int   // that found a thread in a passage
 	late           error // the deadline's, while it has its last try
@@ -84,6 +86,9 @@ func (r *request) advance(w *wait, giveUp error) (p progress) {
 	if p.Nap.Word != nil {
 		return p
 	}
+	if p.Err == nil && r.confirm != nil {
+		p.Err = r.confirm(p.Grant)
+	}
 	if r.entered {
 		if p.Err != nil || r.shared {
 			r.quitLine(bellOf(w))
@@ -117,7 +122,7 @@ func (r *request) begin(w *wait) (p progress) {
 		if !r.lineUp(bell, join) {
 			break
 		}
-		if p = r.host.Begin(r.shared, r.try); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
+		if p = r.beginInTurn(); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
 			r.tookTurn(bell, !r.shared)
 			r.begun = true
 			return p
@@ -130,6 +135,13 @@ func (r *request) begin(w *wait) (p progress) {
 		return progress{Nap: host.Nap{Word: bell, For: recallPause}}
 	}
 	return progress{Nap: host.Nap{Word: bell, For: turnSleep}}
+}
+
+func (r *request) beginInTurn() progress {
+	if r.confirm != nil {
+		return r.host.BeginUnconfirmed(r.try)
+	}
+	return r.host.Begin(r.shared, r.try)
 }
 
 // giveUp ends the wait. At a deadline one try follows, since pthreads take a free mutex.
@@ -170,57 +182,3 @@ func granted(msg *message, out *C.pmlock_grant, grant locks.Grant, err error) co
 	}
 	return report(msg, syscall.EOWNERDEAD, "the mutex is granted, but "+whose+" did not finish its critical section; "+advice)
 }
-
-//export goTell
-func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
-	defer guard(msg, &rc)
-	s := mutexOf(h, index)
-	if s == nil {
-		return staleParticipant(msg)
-	}
-	switch order { // these have no use for what is lent
-	case C.SIGNAL:
-		return result(msg, s.mu.Signal())
-	case C.BROADCAST:
-		return result(msg, s.mu.Broadcast())
-	case C.READ_UNLOCK:
-		return result(msg, s.mu.RUnlock())
-	}
-	s.enter()
-	defer s.leave()
-	defer s.passTurn()
-	switch order {
-	case C.ABANDON:
-		return result(msg, s.mu.Abandon())
-	case C.ROLL_BACK:
-		return result(msg, s.host.RollBack())
-	}
-	return result(msg, s.mu.Unlock())
-}
-
-//export goReportFailure
-func goReportFailure(msg *message, h cHandle, index C.uint, address C.uintptr_t) (rc code) {
-	defer guard(msg, &rc)
-	s := mutexOf(h, index) // a handle does not end while one of its loans has FAILED
-	s.Lock()
-	cause := s.loan.writeOff(s.host)
-	s.calls++
-	s.Unlock()
-	defer s.leave()
-	defer s.passTurn()
-	switch cause {
-	case C.VANISHED_INSIDE:
-		return result(msg, s.host.Break(fault.Caught(faultAt(address))))
-	case C.VANISHED:
-		return result(msg, s.host.Fail(fault.Caught(faultAt(address))))
-	}
-	return result(msg, s.host.Fail(errStrayWord))
-}
-
-// faultAt and errStrayWord are what Go would have met where the front failed.
-type faultAt uintptr
-
-func (f faultAt) Addr() uintptr { return uintptr(f) }
-
-var errStrayWord = fmt.Errorf("%w: a word names a slot or node that does not exist; "+
-	"stop the pool's users and run pmlock repair", locks.ErrDamaged)

@@ -24,11 +24,14 @@ func goCheck(msg *message, path *C.const_char) (rc code) {
 //export goBeginRepair
 func goBeginRepair(msg *message, w *wait, path *C.const_char, flags C.uint) (rc code) {
 	defer guard(msg, &rc)
-	if flags&^C.PMLOCK_REPAIR_ADOPT_DEVICE != 0 {
-		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ADOPT_DEVICE", flags))
+	if flags&^(C.PMLOCK_REPAIR_ADOPT_DEVICE|C.PMLOCK_REPAIR_ACCEPT_LOSS) != 0 {
+		return invalid(msg, fmt.Sprintf("repair flags %#x; pass 0 or PMLOCK_REPAIR_ flags", flags))
 	}
 	return beginOfflineCall(msg, w, path, func() code {
-		return result(msg, locks.Repair(goString(path), locks.RepairOptions{AdoptDevice: flags != 0}))
+		return result(msg, locks.Repair(goString(path), locks.RepairOptions{
+			AdoptDevice: flags&C.PMLOCK_REPAIR_ADOPT_DEVICE != 0,
+			AcceptLoss:  flags&C.PMLOCK_REPAIR_ACCEPT_LOSS != 0,
+		}))
 	})
 }
 
@@ -43,20 +46,28 @@ func goBeginUpgrade(msg *message, w *wait, path *C.const_char, journalSize C.siz
 	})
 }
 
-// offlineCall is a repair or an upgrade. Those would wait for the gate in Go, where signals
+//export goBeginResize
+func goBeginResize(msg *message, w *wait, path *C.const_char, dataSize, journalSize C.size_t) (rc code) {
+	defer guard(msg, &rc)
+	if problem := checkOptions(&C.pmlock_options{data_size: dataSize, journal_size: journalSize}); problem != "" {
+		return invalid(msg, problem)
+	}
+	return beginOfflineCall(msg, w, path, func() code {
+		return result(msg, locks.Resize(goString(path), locks.ResizeOptions{DataSize: int(dataSize), JournalSize: int(journalSize)}))
+	})
+}
+
+// offlineCall is a repair, an upgrade or a resize. Those would wait for the gate in Go, where signals
 // are blocked, so it first sleeps until the gate is free.
 type offlineCall struct {
 	path     string
-	mend     func() code
+	run      func() code
 	patience poolfile.Patience
 }
 
-func beginOfflineCall(msg *message, w *wait, path *C.const_char, mend func() code) code {
-	m := &offlineCall{path: goString(path), mend: mend}
-	if rc := m.resume(msg, w, nil); rc != mustSleep {
-		return rc
-	}
-	return keep(w, m)
+func beginOfflineCall(msg *message, w *wait, path *C.const_char, run func() code) code {
+	m := &offlineCall{path: goString(path), run: run}
+	return begin(msg, w, m)
 }
 
 // resume is never told to give up: these calls have no deadline, and no pool's flags.
@@ -64,7 +75,7 @@ func (m *offlineCall) resume(msg *message, w *wait, _ error) code {
 	refuse := func(format.Header, pmdk.Medium) error { return errors.ErrUnsupported } // before anything is written
 	_, err := poolfile.Open(ended{context.Canceled}, m.path, poolfile.Request{Accept: refuse})
 	if !errors.Is(err, poolfile.ErrStuck) {
-		return m.mend()
+		return m.run()
 	}
 	pause, stuck := m.patience.Refused(time.Now())
 	if stuck != nil {

@@ -42,10 +42,7 @@ func goBeginOpen(msg *message, w *wait, path *C.const_char, given *C.const_optio
 		o.options, o.interruptible = goOptions(given), given.flags&C.PMLOCK_INTERRUPTIBLE != 0
 	}
 	o.waits, w.interruptible = waits != 0, cBool(o.interruptible)
-	if rc = o.resume(msg, w, nil); rc != mustSleep {
-		return rc
-	}
-	return keep(w, o)
+	return begin(msg, w, o)
 }
 
 func (o *opening) resume(msg *message, w *wait, giveUp error) code {

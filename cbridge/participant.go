@@ -91,10 +91,7 @@ func beginAttach(msg *message, w *wait, h cHandle, name *C.const_char, waits boo
 	}
 	w.interruptible = cBool(p.interruptible)
 	a.Arrival, a.pool = begun, p
-	if rc = a.resume(msg, w, nil); rc != mustSleep {
-		return rc
-	}
-	return keep(w, a)
+	return begin(msg, w, a)
 }
 
 func (a *arrival) resume(msg *message, w *wait, giveUp error) code {

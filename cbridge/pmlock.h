@@ -290,11 +290,20 @@ int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id,
  * Ends the critical section, commits what it protected, and releases the mutex,
  * from any thread. After EOWNERDEAD it also declares the repair done.
  *
- *   EPERM  This participant does not hold the mutex.
+ *   EPERM        This participant does not hold the mutex, or this thread's latest
+ *                wait on its condition failed. Nothing is released.
+ *   EINPROGRESS  The section HAS COMMITTED, and the call then failed. Do not make the
+ *                change again. Power loss can undo it until the mutex's next grant.
+ *
+ * After any other error the section has not committed, unless pmlock_errormsg says
+ * that the pool cannot tell.
  */
 int pmlock_unlock(pmlock_participant *me, unsigned mutex);
 
-/* pmlock_unlock that leaves the section interrupted, for the next holder to repair. */
+/*
+ * Puts back what the section protected, releases the mutex, and leaves the section
+ * interrupted, for the next holder to repair the rest.
+ */
 int pmlock_abandon(pmlock_participant *me, unsigned mutex);
 
 /* ---- Changing data as a whole or not at all ---- */
@@ -328,6 +337,23 @@ typedef struct pmlock_range {
 int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count);
 
 /*
+ * pmlock_lock and pmlock_protectv in one call, which saves a barrier. The section may
+ * protect more. Errors are those of both, and after any but EOWNERDEAD the mutex is
+ * not held.
+ */
+int pmlock_lock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges,
+                        size_t count, pmlock_grant *grant);
+
+/* pmlock_lock_protect with a deadline, as pmlock_timedlock. */
+int pmlock_timedlock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges,
+                             size_t count, const struct timespec *deadline, pmlock_grant *grant);
+
+/* pmlock_timedlock_protect on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_clocklock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges,
+                             size_t count, int clock_id, const struct timespec *deadline,
+                             pmlock_grant *grant);
+
+/*
  * Puts back what this section protected, and RELEASES the mutex: call it in place of
  * pmlock_unlock. The next grant is EOWNERDEAD only if this one was. It signals the
  * condition, since what this holder was woken for may be back.
@@ -335,6 +361,42 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
  *   EPERM   This participant does not hold the mutex.
  */
 int pmlock_rollback(pmlock_participant *me, unsigned mutex);
+
+/* ---- Several mutexes at once ---- */
+
+/*
+ * Begins one section, with one commit, under several mutexes. Their numbers may repeat
+ * and come in any order, and are taken in rising order. Groups may overlap, and their
+ * mutexes may be used singly too. After any error but EOWNERDEAD none is held, and every
+ * interruption is as it was.
+ *
+ * The grant is interrupted or rolled back if that of any of them is, previous is that of
+ * the first, and sequence becomes the latest token of each. In the section, call
+ * pmlock_protect with any of the numbers: all parts share one journal. Signals and
+ * broadcasts work. pmlock_unlock, pmlock_cond_wait and their like are EINVAL.
+ */
+int pmlock_group_lock(pmlock_participant *me, const unsigned *mutexes, size_t count, pmlock_grant *grant);
+
+/* pmlock_group_lock with a deadline, as pmlock_timedlock. */
+int pmlock_group_timedlock(pmlock_participant *me, const unsigned *mutexes, size_t count,
+                           const struct timespec *deadline, pmlock_grant *grant);
+
+/* pmlock_group_timedlock on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_group_clocklock(pmlock_participant *me, const unsigned *mutexes, size_t count,
+                           int clock_id, const struct timespec *deadline, pmlock_grant *grant);
+
+/*
+ * pmlock_unlock for the section that pmlock_group_lock began.
+ *
+ *   EPERM  This participant has no section under exactly these mutexes.
+ */
+int pmlock_group_unlock(pmlock_participant *me, const unsigned *mutexes, size_t count);
+
+/* pmlock_group_unlock that puts back what the section protected, and interrupts nothing. */
+int pmlock_group_rollback(pmlock_participant *me, const unsigned *mutexes, size_t count);
+
+/* pmlock_group_unlock that puts that back, and leaves every mutex interrupted. */
+int pmlock_group_abandon(pmlock_participant *me, const unsigned *mutexes, size_t count);
 
 /* ---- Shared mode ---- */
 
@@ -370,6 +432,12 @@ int pmlock_clockrdlock(pmlock_participant *me, unsigned mutex, int clock_id,
  */
 int pmlock_rdunlock(pmlock_participant *me, unsigned mutex);
 
+/*
+ * pmlock_unlock and pmlock_rdlock, with no writer in between. pmlock_rdunlock must
+ * follow. After an error the mutex is not held in either mode.
+ */
+int pmlock_downgrade(pmlock_participant *me, unsigned mutex);
+
 /* ---- Conditions ---- */
 
 /*
@@ -378,7 +446,9 @@ int pmlock_rdunlock(pmlock_participant *me, unsigned mutex);
  * no reason, so make it in a loop. An interrupted section wakes all waiters, since its
  * holder may have owed them a signal.
  *
- * Unlike in pthreads, after any error but EOWNERDEAD the mutex is NOT HELD.
+ * Unlike in pthreads, after any error but EOWNERDEAD the mutex is NOT HELD. Should
+ * the thread go on as if it were, its pmlock_protect is EPERM, and so is its next unlock,
+ * which releases nothing.
  *
  *   EOWNERDEAD  GRANTED, as by pmlock_lock.
  *   EPERM       This participant did not hold the mutex as a writer.
@@ -421,12 +491,14 @@ typedef struct pmlock_participant_status {
 	int alive;
 	const char *path; /* of its request: "fast", "slow", "core", or "" for none */
 	unsigned level;   /* of its request, from 1; 0 for none */
-	/* The rest are hints for finding the process; 0 for the dead. */
+	/* The next five are hints for finding the process; 0 for the dead. */
 	int pid;                /* of the process that attached, as it knows itself */
 	int command_pid;        /* of the command for which a pmlock run holds the mutex */
 	uint64_t pid_namespace; /* 0 for the caller's; else its inode number, as lsns shows */
 	int64_t attached_at_ns; /* on CLOCK_REALTIME */
 	int64_t held_since_ns;  /* only for a holder that is a pmlock run */
+	/* When anybody who wanted the mutex first saw this named holder dead; else 0. */
+	int64_t dead_since_ns;
 } pmlock_participant_status;
 
 typedef struct pmlock_mutex_status {
@@ -440,6 +512,11 @@ typedef struct pmlock_mutex_status {
 	unsigned deepest_level; /* of any request since the queues were built */
 	size_t reader_count;
 	const pmlock_participant_status *const *readers; /* the live ones, by slot */
+	/* The rest count from the pool's creation. Power loss may set them back. */
+	uint64_t interruptions; /* sections that ended unfinished */
+	uint64_t takeovers;     /* times that it was taken from a dead holder */
+	uint64_t waits;         /* calls that slept for it */
+	uint64_t wait_ns;       /* the sum of their times */
 } pmlock_mutex_status;
 
 typedef struct pmlock_attaching_status {
@@ -502,6 +579,12 @@ int pmlock_release(pmlock_pool *pool, unsigned mutex);
 #define PMLOCK_REPAIR_ADOPT_DEVICE 0x1u
 
 /*
+ * A flag for pmlock_repair: replace each page that cannot be read by zeros, and mark
+ * every mutex interrupted. Without it a bad block is EIO.
+ */
+#define PMLOCK_REPAIR_ACCEPT_LOSS 0x2u
+
+/*
  * Rebuilds the lock state of a pool that nobody has open. It keeps data, names,
  * holders and sequence numbers, and drops waiters. Errors are pmlock_open's, and:
  *
@@ -518,6 +601,41 @@ int pmlock_repair(const char *path, unsigned flags);
  *   EBUSY  An older release has the pool open.
  */
 int pmlock_upgrade(const char *path, size_t journal_size);
+
+/*
+ * Enlarges the data and the journals of a pool that nobody has open, in place. Zero keeps
+ * a size, and a smaller one is EINVAL. The new data is zeros. A kill or power loss leaves
+ * the old pool or the new one. Errors are pmlock_open's, and:
+ *
+ *   EBUSY  A process has the pool open.
+ */
+int pmlock_resize(const char *path, size_t data_size, size_t journal_size);
+
+/*
+ * Copies the pool at path, in use or not, to a new file or a blank Device DAX. It leaves a
+ * whole, durable pool there, or none. The copy has the data of one moment at which no live
+ * writer was in a section, and nothing in it is held. The call may have to wait for every
+ * mutex, so the caller must hold none.
+ *
+ * options may be NULL. Its four sizes make the copy larger, mode replaces the original's,
+ * and PMLOCK_INTERRUPTIBLE lets a signal end the call. All else must be zero. Errors are
+ * pmlock_open's, and:
+ *
+ *   EEXIST  Something is at to.
+ */
+int pmlock_backup(const char *path, const char *to, const pmlock_options *options);
+
+/*
+ * pmlock_backup with an absolute deadline on CLOCK_REALTIME.
+ *
+ *   ETIMEDOUT  There is no copy.
+ */
+int pmlock_timedbackup(const char *path, const char *to, const pmlock_options *options,
+                       const struct timespec *deadline);
+
+/* pmlock_timedbackup on clock_id, which must be CLOCK_MONOTONIC or CLOCK_REALTIME. */
+int pmlock_clockbackup(const char *path, const char *to, const pmlock_options *options, int clock_id,
+                       const struct timespec *deadline);
 
 /* ---- Text. These never start the Go runtime. ---- */
 

@@ -23,12 +23,14 @@ type (
 	cHandle = C.uintptr_t // a pmlock_pool * or pmlock_participant *
 )
 
-// errnos is in order of precedence. ErrClosed leads because it wraps the error
-// that closed the participant, which was already returned.
+// errnos is in order of precedence. A caller must know first of all that its section has
+// committed. ErrClosed wraps the error that closed the participant, which was already
+// returned. ErrNotCommitted has the errno of its cause.
 var errnos = []struct {
 	kind  error
 	errno syscall.Errno
 }{
+	{locks.ErrNotDurable, syscall.EINPROGRESS},
 	{locks.ErrClosed, syscall.ECANCELED},
 	{context.DeadlineExceeded, syscall.ETIMEDOUT},
 	{errInterrupted, syscall.EINTR},
@@ -57,8 +59,8 @@ func errnoOf(err error) syscall.Errno {
 			return e.errno
 		}
 	}
-	// From us EOWNERDEAD means granted, whatever a filesystem may mean by it.
-	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno != 0 && errno != syscall.EOWNERDEAD {
+	// From us these two mean granted and committed, whatever a filesystem may mean by them.
+	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno != 0 && errno != syscall.EOWNERDEAD && errno != syscall.EINPROGRESS {
 		return errno
 	}
 	switch {
@@ -100,8 +102,12 @@ func report(msg *message, errno syscall.Errno, text string) code {
 // guard keeps a panic from unwinding into C. Every export defers it.
 func guard(msg *message, rc *code) {
 	if r := recover(); r != nil {
-		*rc = report(msg, syscall.ENOTRECOVERABLE, fmt.Sprintf("a bug in pmlock: %v; end this process, and report it", r))
+		*rc = result(msg, bug(r))
 	}
+}
+
+func bug(recovered any) error {
+	return fmt.Errorf("%w: a bug in pmlock: %v; end this process, and report it", syscall.ENOTRECOVERABLE, recovered)
 }
 
 // goString copies a C string; NULL is "". C.GoString reads past the end, which valgrind reports.

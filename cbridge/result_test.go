@@ -72,7 +72,7 @@ func TestEveryErrorOfTheGoAPIHasAnErrno(t *testing.T) {
 			return true
 		})
 	}
-	assert.Len(t, errnos, len(names)+3, "one for a deadline, a signal and a cancellation, and one for each of %v", names)
+	assert.Len(t, errnos, len(names)+2, "one for a deadline, a signal and a cancellation, and one for each of %v but ErrNotCommitted", names)
 }
 
 func TestErrnoOf(t *testing.T) {

@@ -118,6 +118,8 @@ func (a *arena) mutex(s *locks.MutexStatus) *C.pmlock_mutex_status {
 	c.waiters, c.waiter_count = list(a, s.Waiters, a.participant)
 	c.readers, c.reader_count = list(a, s.Readers, a.participant)
 	c.deepest_level = C.uint(s.DeepestLevel)
+	c.interruptions, c.takeovers = C.uint64_t(s.Interruptions), C.uint64_t(s.Takeovers)
+	c.waits, c.wait_ns = C.uint64_t(s.Waits), C.uint64_t(s.WaitSeconds*float64(time.Second))
 	return c
 }
 
@@ -130,6 +132,7 @@ func (a *arena) participant(s *locks.ParticipantStatus) *C.pmlock_participant_st
 	c.level = C.uint(s.Level)
 	c.pid, c.command_pid, c.pid_namespace = C.int(s.PID), C.int(s.CommandPID), C.uint64_t(s.PIDNamespace)
 	c.attached_at_ns, c.held_since_ns = nanoseconds(s.AttachedAt), nanoseconds(s.HeldSince)
+	c.dead_since_ns = nanoseconds(s.DeadSince)
 	return c
 }
 

@@ -37,6 +37,14 @@ func keep(w *wait, c call) code {
 	return mustSleep
 }
 
+// begin takes a call's first step, and keeps the call if it must sleep.
+func begin(msg *message, w *wait, c call) code {
+	if rc := c.resume(msg, w, nil); rc != mustSleep {
+		return rc
+	}
+	return keep(w, c)
+}
+
 //export goResume
 func goResume(msg *message, w *wait, giveUp C.int) (rc code) {
 	defer guard(msg, &rc)

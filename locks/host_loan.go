@@ -89,6 +89,8 @@ func (h hostMutex) Reclaim(standing host.Standing) {
 
 func (h hostMutex) Fail(cause error) error { return h.mu.fail(cause) }
 
+func (h hostMutex) FailUnlock(cause error) error { return h.mu.fail(h.mu.judge(commit, cause)) }
+
 func (h hostMutex) Break(cause error) error {
 	mu := h.mu
 	mu.section.broken = cause
@@ -97,5 +99,3 @@ func (h hostMutex) Break(cause error) error {
 	mu.me.shutMutexes(true)
 	return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, cause))
 }
-
-func (h hostMutex) RollBack() error { return h.mu.Rollback() }

@@ -33,6 +33,7 @@ static void at_thread_exit(void *caller)
 {
 	self.caller = NULL;
 	self.text = NULL;
+	self.failed_waits = 0;
 	release(caller);
 }
 
@@ -84,5 +85,6 @@ void callers_after_fork(void)
 		caller->taken = caller == self.caller;
 	}
 	self.guard = NULL;
+	self.failed_waits = 0;
 	self.inside = false; /* if a handler forked, it may go on to call */
 }

@@ -39,6 +39,11 @@ struct caller {
 	_Atomic bool taken;
 	_Atomic uint64_t request;    /* see cancel.c */
 	uint32_t *_Atomic sleeps_on; /* a futex, or NULL */
+	struct failed_wait {
+		uintptr_t me;
+		unsigned mutex;
+	} *failed_waits; /* see failed_waits.c */
+	unsigned failed_wait_room;
 	message message;
 };
 
@@ -48,6 +53,7 @@ extern _Thread_local struct thread {
 	volatile bool inside;  /* a call is under way; see CALL */
 	volatile bool in_go;   /* it is running Go code; see RUN_GO */
 	bool takes_faults;     /* SIGBUS has been unblocked */
+	unsigned failed_waits; /* how many its caller has */
 	uintptr_t fault;       /* the address of the latest in GUARD */
 	const char *text;      /* for pmlock_errormsg */
 	struct caller *caller; /* NULL until it is needed */
@@ -220,10 +226,33 @@ void requests_cancel(uintptr_t me);
 void requests_finish(uintptr_t me);
 int refuse_detached(void);
 
+static inline bool is_grant(int result)
+{
+	return result == 0 || result == EOWNERDEAD;
+}
+
 /* The last step of a call that asks for a mutex. Once a detach has begun, no grant may reach the caller. */
 static inline int unless_detached(uintptr_t me, int result)
 {
-	return (result == 0 || result == EOWNERDEAD) && unlikely(!attached(me)) ? refuse_detached() : result;
+	return is_grant(result) && unlikely(!attached(me)) ? refuse_detached() : result;
+}
+
+/* failed_waits.c */
+
+void failed_wait_add(uintptr_t me, unsigned mutex);
+bool failed_wait_find(uintptr_t me, unsigned mutex, bool forget);
+int refuse_after_failed_wait(unsigned mutex);
+
+/* Whether this thread's latest wait on that condition failed, and it has not locked or unlocked since. */
+static inline bool had_failed_wait(uintptr_t me, unsigned mutex)
+{
+	return unlikely(self.failed_waits != 0) && failed_wait_find(me, mutex, false);
+}
+
+/* had_failed_wait, after which it has not. */
+static inline bool forget_failed_wait(uintptr_t me, unsigned mutex)
+{
+	return unlikely(self.failed_waits != 0) && failed_wait_find(me, mutex, true);
 }
 
 /* waiting.c */
@@ -264,6 +293,7 @@ int start_once(void);
 enum passage { DONE, FOR_GO, FAILED_HERE };
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
+enum passage passage_lock_protect(uintptr_t me, unsigned mutex, const pmlock_range *, size_t count, pmlock_grant *);
 enum passage passage_unlock(uintptr_t me, unsigned mutex);
 enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *, size_t count);
 enum passage passage_signal(uintptr_t me, unsigned mutex);

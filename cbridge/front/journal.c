@@ -36,9 +36,10 @@ static bool covered(const struct part *parts, size_t count, struct part p)
 	return false;
 }
 
-/* Lists the new parts after the section's, and returns the new count; or more than FEW. */
-static size_t plan(struct journal *j, const pmlock_range *ranges, size_t range_count)
+size_t journal_plan(struct journal *j, const pmlock_range *ranges, size_t range_count)
 {
+	if (j->line == NULL || range_count == 0)
+		return FEW + 1;
 	size_t count = j->count, length = j->length;
 	for (const pmlock_range *r = ranges; r < ranges + range_count; r++) {
 		struct part p = {(uintptr_t)r->start - (uintptr_t)j->data, r->size};
@@ -69,24 +70,21 @@ static uint64_t *write_entry(struct journal *j, uint64_t *at, struct part p)
 	return at;
 }
 
-bool journal_protect(struct loan *loan, const pmlock_range *ranges, size_t range_count)
+void journal_write(struct loan *loan, size_t count, bool with_record)
 {
 	struct journal *j = &loan->journal;
-	size_t count = j->line != NULL && range_count > 0 ? plan(j, ranges, range_count) : FEW + 1;
-	if (count > FEW || count == j->count)
-		return count <= FEW;
-
 	uint64_t sequence = load_word(loan->shared + SEQUENCE), *start = j->line + LOG + j->length, *end = start;
 	if (j->length == 0)
 		j->sum = mix(mix(0, sequence), load_word(j->line + EPOCH));
 	while (j->count < count)
 		end = write_entry(j, end, j->parts[j->count++]);
 	j->length += (size_t)(end - start);
+	if (with_record)
+		flush(loan->record, loan->shared, 1);
 	flush(loan->record, start, (size_t)(end - start) * WORD);
 	fence(loan->record);
 	store_release(j->line + SEAL_LENGTH, j->length);
 	store_release(j->line + SEAL_SEQUENCE, sequence);
-	return true;
 }
 
 void journal_commit(struct loan *loan)

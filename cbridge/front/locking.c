@@ -19,44 +19,56 @@ static int give_back(uintptr_t me, unsigned mutex, enum request request, int res
 	return refuse_detached();
 }
 
+/* What a lock protects along with its grant. */
+struct parts {
+	const pmlock_range *ranges;
+	size_t count;
+};
+
 __attribute__((noinline)) static int ask_go(enum passage passage, uintptr_t me, unsigned mutex, enum request request,
-                                            const struct deadline *deadline, pmlock_grant *grant)
+                                            const struct parts *parts, const struct deadline *deadline, pmlock_grant *grant)
 {
 	if (passage == FAILED_HERE)
-		return IN_GO(me, goReportFailure, me, mutex, self.fault);
+		return IN_GO(me, goReportFailure, me, mutex, self.fault, false);
 	TRY(request_begin(me));
-	int result = WAIT_IN_GO(me, deadline, goAsk, me, mutex, request, grant);
+	int result = parts != NULL ? WAIT_IN_GO(me, deadline, goLockProtect, me, mutex, parts->ranges, parts->count, grant)
+	                           : WAIT_IN_GO(me, deadline, goAsk, me, mutex, request, grant);
 	if (unlikely(!attached(me)))
 		result = give_back(me, mutex, request, result);
 	request_end();
 	return result;
 }
 
-static inline int ask_inside(uintptr_t me, unsigned mutex, enum request request, const struct deadline *deadline,
-                             pmlock_grant *grant)
+static inline int ask_inside(uintptr_t me, unsigned mutex, enum request request, const struct parts *parts,
+                             const struct deadline *deadline, pmlock_grant *grant)
 {
 	if (unlikely(!attached(me)))
 		return refuse_participant(me);
-	enum passage passage = FOR_GO;
-	if (request == AWAIT_SIGNAL)
-		race_release(mutex, WRITER);
-	else if (role_of(request) == WRITER)
-		passage = passage_lock(me, mutex, request == LOCK, grant);
-	else
-		passage = passage_rdlock(me, mutex, request == READ, grant);
-	return race_acquire(mutex, role_of(request), passage == DONE ? 0 : ask_go(passage, me, mutex, request, deadline, grant));
+	enum passage passage = parts != NULL ? passage_lock_protect(me, mutex, parts->ranges, parts->count, grant)
+		: role_of(request) == READER ? passage_rdlock(me, mutex, request == READ, grant)
+		: request != AWAIT_SIGNAL ? passage_lock(me, mutex, request == LOCK, grant) : FOR_GO;
+	int result = passage == DONE ? 0 : ask_go(passage, me, mutex, request, parts, deadline, grant);
+	if (role_of(request) == WRITER && is_grant(result))
+		forget_failed_wait(me, mutex);
+	return race_acquire(mutex, role_of(request), result);
+}
+
+static inline int ask_with(pmlock_participant *me, unsigned mutex, enum request request, const struct parts *parts,
+                           const struct deadline *deadline, pmlock_grant *grant)
+{
+	return unless_detached((uintptr_t)me, CALL(ask_inside((uintptr_t)me, mutex, request, parts, deadline, grant)));
 }
 
 static inline int ask(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
                       pmlock_grant *grant)
 {
-	return unless_detached((uintptr_t)me, CALL(ask_inside((uintptr_t)me, mutex, request, deadline, grant)));
+	return ask_with(me, mutex, request, NULL, deadline, grant);
 }
 
 __attribute__((noinline)) static int tell_go(enum passage passage, uintptr_t me, unsigned mutex, enum order order)
 {
 	if (passage == FAILED_HERE)
-		return IN_GO(me, goReportFailure, me, mutex, self.fault);
+		return IN_GO(me, goReportFailure, me, mutex, self.fault, order == UNLOCK);
 	return IN_GO(me, goTell, me, mutex, order);
 }
 
@@ -68,6 +80,8 @@ static inline int tell_inside(uintptr_t me, unsigned mutex, enum order order)
 	} else if (order == READ_UNLOCK) {
 		race_release(mutex, READER);
 		passage = passage_rdunlock(me, mutex);
+	} else if (forget_failed_wait(me, mutex)) {
+		return refuse_after_failed_wait(mutex);
 	} else {
 		race_release(mutex, WRITER);
 		if (order == UNLOCK)
@@ -119,11 +133,47 @@ int pmlock_rollback(pmlock_participant *me, unsigned mutex)
 	return tell(me, mutex, ROLL_BACK);
 }
 
+int pmlock_downgrade(pmlock_participant *me, unsigned mutex)
+{
+	return tell(me, mutex, DOWNGRADE);
+}
+
+static int check_ranges(const pmlock_range *ranges, size_t count)
+{
+	if ((count > 0 && ranges == NULL) || count > PTRDIFF_MAX / sizeof *ranges)
+		return fail(EINVAL, "invalid argument: %zu ranges at %p; pass an array and its length", count, (void *)ranges);
+	return 0;
+}
+
+int pmlock_lock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count,
+                        pmlock_grant *grant)
+{
+	TRY(check_ranges(ranges, count));
+	return ask_with(me, mutex, LOCK, &(struct parts){ranges, count}, NULL, grant);
+}
+
+int pmlock_timedlock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count,
+                             const struct timespec *deadline, pmlock_grant *grant)
+{
+	return pmlock_clocklock_protect(me, mutex, ranges, count, CLOCK_REALTIME, deadline, grant);
+}
+
+int pmlock_clocklock_protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count,
+                             int clock_id, const struct timespec *deadline, pmlock_grant *grant)
+{
+	struct deadline until;
+	TRY(check_ranges(ranges, count));
+	TRY(deadline_set(&until, clock_id, deadline));
+	return ask_with(me, mutex, LOCK, &(struct parts){ranges, count}, &until, grant);
+}
+
 static int protect(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
 {
+	if (had_failed_wait((uintptr_t)me, mutex))
+		return refuse_after_failed_wait(mutex);
 	enum passage passage = passage_protect((uintptr_t)me, mutex, ranges, count);
 	if (passage == FAILED_HERE)
-		return IN_GO(me, goReportFailure, (uintptr_t)me, mutex, self.fault);
+		return IN_GO(me, goReportFailure, (uintptr_t)me, mutex, self.fault, false);
 	return passage == DONE ? 0 : IN_GO(me, goProtect, (uintptr_t)me, mutex, ranges, count);
 }
 
@@ -135,10 +185,7 @@ int pmlock_protect(pmlock_participant *me, unsigned mutex, const void *start, si
 
 int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *ranges, size_t count)
 {
-	if (count > 0)
-		REQUIRE(ranges);
-	if (count > PTRDIFF_MAX / sizeof *ranges)
-		return fail(EINVAL, "invalid argument: %zu ranges; pass the length of the array", count);
+	TRY(check_ranges(ranges, count));
 	return CALL(protect(me, mutex, ranges, count));
 }
 
@@ -170,9 +217,28 @@ int pmlock_rdunlock(pmlock_participant *me, unsigned mutex)
 	return tell(me, mutex, READ_UNLOCK);
 }
 
+/* refusal is that of a bad deadline, after which the mutex is not held either. */
+static int await_inside(uintptr_t me, unsigned mutex, int refusal, const struct deadline *deadline, pmlock_grant *grant)
+{
+	if (had_failed_wait(me, mutex))
+		return refuse_after_failed_wait(mutex);
+	race_release(mutex, WRITER);
+	int result = refusal != 0 ? tell_inside(me, mutex, UNLOCK) : ask_inside(me, mutex, AWAIT_SIGNAL, NULL, deadline, grant);
+	if (result == EPERM || result == EINVAL || (is_grant(result) && refusal == 0)) /* it has released nothing, or has it back */
+		return result;
+	failed_wait_add(me, mutex);
+	return result != 0 ? result : refusal;
+}
+
+static int await_signal(pmlock_participant *me, unsigned mutex, int refusal, const struct deadline *deadline,
+                        pmlock_grant *grant)
+{
+	return unless_detached((uintptr_t)me, CALL(await_inside((uintptr_t)me, mutex, refusal, deadline, grant)));
+}
+
 int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
-	return ask(me, mutex, AWAIT_SIGNAL, NULL, grant);
+	return await_signal(me, mutex, 0, NULL, grant);
 }
 
 int pmlock_cond_timedwait(pmlock_participant *me, unsigned mutex, const struct timespec *deadline, pmlock_grant *grant)
@@ -184,11 +250,7 @@ int pmlock_cond_clockwait(pmlock_participant *me, unsigned mutex, int clock_id, 
                           pmlock_grant *grant)
 {
 	struct deadline until;
-	int refusal = deadline_set(&until, clock_id, deadline);
-	if (refusal == 0)
-		return ask(me, mutex, AWAIT_SIGNAL, &until, grant);
-	TRY(pmlock_unlock(me, mutex)); /* after any error the mutex is not held */
-	return refusal;
+	return await_signal(me, mutex, deadline_set(&until, clock_id, deadline), &until, grant);
 }
 
 int pmlock_cond_signal(pmlock_participant *me, unsigned mutex)

@@ -32,7 +32,20 @@ static inline void barrier(const struct loan *loan)
 	fence(loan->record);
 }
 
-static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
+/* mutex.Confirm, or with parts mutex.ConfirmWith */
+static inline void confirm(struct loan *loan, size_t parts, uint64_t sequence)
+{
+	const bool together = parts != 0 && load_word(loan->shared + UNSETTLED) == 0 && sequence > 1;
+	if (together)
+		flush(loan->step, loan->own, 1);
+	else
+		barrier(loan);
+	if (parts != 0)
+		journal_write(loan, parts, together);
+}
+
+/* parts is how many journal_plan has listed, to be protected with the grant. */
+__attribute__((always_inline)) static inline int enter(struct loan *loan, bool patient, size_t parts, uint64_t *sequence)
 {
 	uint64_t *const shared = loan->shared, *const own = loan->own;
 	const uint64_t me = loan->slot;
@@ -79,7 +92,7 @@ static inline int enter(struct loan *loan, bool patient, uint64_t *sequence)
 		return STOPPED;
 	store_release(shared + SEQUENCE, *sequence = load_word(shared + SEQUENCE) + 1);
 	store_release(shared + RECORD, RECORD_HELD | me);
-	barrier(loan);
+	confirm(loan, parts, *sequence);
 	return HELD;
 }
 
@@ -151,6 +164,16 @@ __attribute__((noinline, cold)) static enum passage give_back(struct loan *loan,
 	return put_down(loan, me, state, false);
 }
 
+/* Ends a passage that has asked for the mutex. */
+static inline enum passage end_lock(struct loan *loan, uintptr_t me, int state, uint64_t sequence, pmlock_grant *grant)
+{
+	if (state == HELD && unlikely(!attached(me))) /* a detach has begun, and waits for this loan */
+		return give_back(loan, me);
+	if (state == HELD)
+		grant_plainly(grant, sequence);
+	return put_down(loan, me, state, state == HELD);
+}
+
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
 {
 	struct loan *loan = borrow(me, mutex, IDLE);
@@ -158,12 +181,23 @@ enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_gra
 		return FOR_GO;
 	uint64_t sequence = 0;
 	int state;
-	GUARD(state = enter(loan, patient, &sequence), return put_down(loan, me, failed(loan, VANISHED), false));
-	if (state == HELD && unlikely(!attached(me))) /* a detach has begun, and waits for this loan */
-		return give_back(loan, me);
-	if (state == HELD)
-		grant_plainly(grant, sequence);
-	return put_down(loan, me, state, state == HELD);
+	GUARD(state = enter(loan, patient, 0, &sequence), return put_down(loan, me, failed(loan, VANISHED), false));
+	return end_lock(loan, me, state, sequence, grant);
+}
+
+enum passage passage_lock_protect(uintptr_t me, unsigned mutex, const pmlock_range *ranges, size_t count,
+                                  pmlock_grant *grant)
+{
+	struct loan *loan = borrow(me, mutex, IDLE);
+	if (loan == NULL)
+		return FOR_GO;
+	const size_t parts = journal_plan(&loan->journal, ranges, count);
+	if (parts > FEW)
+		return put_down(loan, me, IDLE, false);
+	uint64_t sequence = 0;
+	int state;
+	GUARD(state = enter(loan, true, parts, &sequence), return put_down(loan, me, failed(loan, VANISHED), false));
+	return end_lock(loan, me, state, sequence, grant);
 }
 
 enum passage passage_unlock(uintptr_t me, unsigned mutex)
@@ -181,9 +215,10 @@ enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *r
 	struct loan *loan = borrow(me, mutex, HELD);
 	if (loan == NULL)
 		return FOR_GO;
-	bool done;
-	GUARD(done = journal_protect(loan, ranges, count), return put_down(loan, me, failed(loan, VANISHED_INSIDE), false));
-	return put_down(loan, me, HELD, done);
+	const size_t parts = journal_plan(&loan->journal, ranges, count);
+	if (parts <= FEW && parts != loan->journal.count)
+		GUARD(journal_write(loan, parts, false), return put_down(loan, me, failed(loan, VANISHED_INSIDE), false));
+	return put_down(loan, me, HELD, parts <= FEW);
 }
 
 static bool nobody_awaits_a_signal(const struct loan *loan)

@@ -114,8 +114,10 @@ bool readers_drain(const struct loan *);
 
 /* journal.c */
 
-/* Returns false, having stored nothing, if Go must do it. */
-bool journal_protect(struct loan *, const pmlock_range *, size_t count);
+/* Lists the new parts after the section's, and returns the new count; or more than FEW if Go must do it. */
+size_t journal_plan(struct journal *, const pmlock_range *, size_t count);
+/* Writes their entries. With with_record, their barrier covers the holder record too. */
+void journal_write(struct loan *, size_t count, bool with_record);
 void journal_commit(struct loan *);
 
 #pragma GCC visibility pop

@@ -89,3 +89,34 @@ int pmlock_upgrade(const char *path, size_t journal_size)
 	START(path);
 	return WAIT(0, NULL, goBeginUpgrade, path, journal_size);
 }
+
+int pmlock_resize(const char *path, size_t data_size, size_t journal_size)
+{
+	START(path);
+	return WAIT(0, NULL, goBeginResize, path, data_size, journal_size);
+}
+
+static int back_up(const char *path, const char *to, const pmlock_options *options, const struct deadline *deadline)
+{
+	REQUIRE(to);
+	START(path);
+	return WAIT(0, deadline, goBeginBackup, path, to, options);
+}
+
+int pmlock_backup(const char *path, const char *to, const pmlock_options *options)
+{
+	return back_up(path, to, options, NULL);
+}
+
+int pmlock_timedbackup(const char *path, const char *to, const pmlock_options *options, const struct timespec *deadline)
+{
+	return pmlock_clockbackup(path, to, options, CLOCK_REALTIME, deadline);
+}
+
+int pmlock_clockbackup(const char *path, const char *to, const pmlock_options *options, int clock_id,
+                       const struct timespec *deadline)
+{
+	struct deadline until;
+	TRY(deadline_set(&until, clock_id, deadline));
+	return back_up(path, to, options, &until);
+}

@@ -22,7 +22,7 @@ extern uint64_t race_clocks[2 * PMLOCK_MAX_MUTEXES + 1] __attribute__((visibilit
 /* Follows a call that asked for a mutex, and returns its result. */
 static inline int race_acquire(unsigned mutex, enum role role, int result)
 {
-	if (unlikely(__tsan_acquire != NULL) && (result == 0 || result == EOWNERDEAD)) {
+	if (unlikely(__tsan_acquire != NULL) && is_grant(result)) {
 		__tsan_acquire(RACE_CLOCK(mutex, WRITER));
 		if (role == WRITER)
 			__tsan_acquire(RACE_CLOCK(mutex, READER));

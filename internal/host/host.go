@@ -30,6 +30,8 @@ type Participant interface {
 	// Holds tells Status since when the participant has held a mutex, and the PID of
 	// the command that it holds it for. That stands until Close.
 	Holds(mutex int, since time.Time, command int)
+	// Group is that of the participant, or what every call on that would return.
+	Group(indices []int) (Group, error)
 	// BeforeEnd has f called whenever the participant is about to close or fail.
 	// The caller holds no lock that has a rank.
 	BeforeEnd(f func())

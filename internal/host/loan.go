@@ -14,6 +14,8 @@ type Lender interface {
 	Reclaim(Standing)
 	// Fail follows Reclaim(Failed), and returns the error of the call that failed.
 	Fail(cause error) error
+	// FailUnlock is Fail for an unlock. Its error says whether the section has committed.
+	FailUnlock(cause error) error
 	// Break is Fail for a Protect. The mutex stays held.
 	Break(cause error) error
 }

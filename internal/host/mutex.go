@@ -10,6 +10,11 @@ import (
 type Mutex[G any] interface {
 	// Begin starts a call. It fails with ErrTurnTaken while another is under way, or holds.
 	Begin(shared, try bool) Progress[G]
+	// BeginUnconfirmed is an exclusive Begin whose grant lacks its barrier. ConfirmWith or a
+	// Group's must follow, before the Mutex is lent.
+	BeginUnconfirmed(try bool) Progress[G]
+	// ConfirmWith protects parts of the data. After an error the mutex is not held.
+	ConfirmWith(parts [][]byte) error
 	// Read is the part of a shared Begin that needs no turn. Unless over is set, it has done nothing.
 	Read() (p Progress[G], over bool)
 	// Resume follows a nap, however that ended.
@@ -18,8 +23,6 @@ type Mutex[G any] interface {
 	GiveUp(reason error) error
 	// Refusal is the error of a call that gave up, for that reason, before it could Begin.
 	Refusal(reason error) error
-	// RollBack ends the section as an Update does whose function fails.
-	RollBack() error
 
 	// JoinCondition begins a Wait. If held is set the caller must then unlock. Unless it
 	// fails, LeaveCondition must follow.

@@ -11,6 +11,7 @@ endfunction()
 
 program(counter pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
+program(shards pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/shards.c")
 program(traced pmlock::pmlock traced.c)
 
 # Tests gain nothing from optimising, and compile sooner without.
@@ -29,10 +30,10 @@ program(counter_asan pmlock_asan "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
 
 add_library(harness OBJECT harness.c fixtures.c)
 set(call_tests pool_test.c attach_test.c lock_test.c journal_test.c sharing_test.c handle_test.c thread_test.c
-  medley_test.c ending_test.c)
+  medley_test.c ending_test.c group_test.c backup_test.c)
 add_library(calls OBJECT ${call_tests})
 add_library(process OBJECT signal_test.c fork_test.c limit_test.c clock_test.c loan_test.c
-  sigbus_test.c reentry_test.c closefrom_test.c)
+  sigbus_test.c reentry_test.c closefrom_test.c commit_test.c)
 foreach(objects harness calls process)
   target_include_directories(${objects} PUBLIC "${PROJECT_BINARY_DIR}/include")
 endforeach()
@@ -54,11 +55,15 @@ suite(kill_asan pmlock_asan kill_test.c)
 add_dependencies(test_kill pmlock_gopeer)
 add_dependencies(test_kill_asan pmlock_gopeer)
 
+# script(NAME [ARGUMENT...]) runs NAME.sh, or the file in script_NAME.
 function(script name)
+  if(NOT script_${name})
+    set(script_${name} "${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh")
+  endif()
   add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E env
     "SOURCE=${PROJECT_SOURCE_DIR}" "BUILD=${PROJECT_BINARY_DIR}" "VERSION=${PROJECT_VERSION}"
     "CC=${CMAKE_C_COMPILER}" "GO=${GO_EXECUTABLE}" "CMAKE=${CMAKE_COMMAND}" "CPACK=${CMAKE_CPACK_COMMAND}"
-    sh "${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh" ${ARGN})
+    sh "${script_${name}}" ${ARGN})
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
 endfunction()
 
@@ -71,7 +76,10 @@ script(crashtest)
 script(installed)
 script(twins $<TARGET_FILE:traced>)
 script(package)
+script(shards $<TARGET_FILE:shards>)
 script(plugins)
 script(tsan)
 script(valgrind)
 script(untested_go)
+set(script_service "${PROJECT_SOURCE_DIR}/tests/service/library.sh")
+script(service)

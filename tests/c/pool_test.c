@@ -175,7 +175,7 @@ TEST(repair_mends_what_check_finds)
 	overwrite((off_t)before_journals / 2, 0xee, before_journals / 4);
 	pmlock_status_free(s);
 	EXPECT(EUCLEAN, pmlock_check(POOL));
-	EXPECT(EINVAL, pmlock_repair(POOL, 2));
+	EXPECT(EINVAL, pmlock_repair(POOL, 4));
 	OK(pmlock_repair(POOL, PMLOCK_REPAIR_ADOPT_DEVICE));
 	OK(pmlock_check(POOL));
 }
