@@ -150,15 +150,15 @@ private:
 class participant {
 public:
 	// As pmlock_attach. With no name it is anonymous.
-	explicit participant(const pool &in, const std::string &name = {}) : state_(std::make_shared<detail::attachment>())
-	{
-		state_->pool = in.handle_;
-		detail::check(pmlock_attach(in.native_handle(), detail::c_string(name), &state_->handle));
-	}
+	explicit participant(const pool &in, const std::string &name = {}) : participant(in, name, pmlock_attach) {}
 	participant(participant &&) noexcept = default;
 	participant &operator=(participant &&) noexcept = default;
 
-	// The mutexes that this name died holding, in rising order. Lock each before any other.
+	// As pmlock_attach_thread: the participant dies when the calling thread ends.
+	static participant of_thread(const pool &in, const std::string &name = {}) { return {in, name, pmlock_attach_thread}; }
+
+	// The mutexes that this name died holding, in rising order. Lock each before any other, and
+	// by itself: if std::scoped_lock backs off, another may enter first and do the repair.
 	std::vector<unsigned> interrupted() const
 	{
 		std::vector<unsigned> indexes;
@@ -171,6 +171,9 @@ public:
 		return indexes;
 	}
 
+	// As pmlock_cancel: each wait that is under way throws ECANCELED.
+	void cancel() { detail::check(pmlock_cancel(native_handle())); }
+
 	// Detaches now. While a mutex is held, that counts as dying in its section.
 	void detach() { detail::check(pmlock_detach(native_handle())); }
 
@@ -178,6 +181,13 @@ public:
 	pmlock_participant *native_handle() const noexcept { return state_ ? state_->handle : nullptr; }
 
 private:
+	participant(const pool &in, const std::string &name, decltype(pmlock_attach) *attach)
+		: state_(std::make_shared<detail::attachment>())
+	{
+		state_->pool = in.handle_;
+		detail::check(attach(in.native_handle(), detail::c_string(name), &state_->handle));
+	}
+
 	friend class mutex;
 	std::shared_ptr<detail::attachment> state_;
 };
@@ -220,6 +230,7 @@ public:
 	//
 	// It throws if that fails, unless an exception is leaving already. In a guard's destructor
 	// that ends the program, by std::terminate. To handle it, call unique_lock::unlock yourself.
+	// In the child of a fork it does nothing, since the section is still the parent's.
 	//
 	// C++ does not show the unwinding of pthread_exit or pthread_cancel as an exception, so
 	// a guard that it destroys commits. Keep both out of a section.
@@ -232,7 +243,7 @@ public:
 		const bool unnoticed = s.grant.interrupted && !s.noticed;
 		const auto end = unnoticed ? pmlock_rollback : throwing ? pmlock_abandon : s.undo ? pmlock_rollback : pmlock_unlock;
 		const int result = end(me(), index_);
-		if (result != 0 && !throwing) {
+		if (result != 0 && result != ENOSYS && !throwing) {
 			s.failed = result != EPERM;
 			detail::check(result);
 		}

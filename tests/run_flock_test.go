@@ -141,6 +141,14 @@ func TestNonblockCoversNamesAndSlotsAndSpeaksUpAboutTheDead(t *testing.T) {
 	fails(t, exitBusy, `"job", which is dead`, script(path, "echo entered", "--timeout", "0.01")...)
 }
 
+func TestNonblockSpeaksUpAboutADeadNameThatRunsOnAnotherMutex(t *testing.T) {
+	path := newPool(t, locks.Options{Mutexes: 2})
+	dieHolding(t, path, "--as", "job")
+	hold(t, path, "--as", "job", "--mutex", "1")
+	fails(t, 1, `"job", which is dead`, script(path, "echo entered", "-n")...)
+	assert.Equal(t, "2 1 job", grant(t, path, "--take-over-after", "0.001"))
+}
+
 func TestRunSaysWhatToWriteWhereItIsNotFlock(t *testing.T) {
 	dir := t.TempDir()
 	for line, cause := range map[string]string{

@@ -49,6 +49,19 @@ func TestNoWrapperBetweenTwoRunsErasesAnInterruption(t *testing.T) {
 	}
 }
 
+func TestAnInnerRunThatIsSentAFaultCountsAsKilled(t *testing.T) {
+	for _, sig := range []syscall.Signal{syscall.SIGABRT, syscall.SIGSEGV, syscall.SIGBUS, syscall.SIGSYS} {
+		a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
+		job := start(t, nest(a, script(b, "echo in; exec cat"))...)
+		require.Equal(t, "in", job.line())
+		awaitCommandPID(t, a)
+		require.NoError(t, syscall.Kill(inspect(t, b).Mutexes[0].Holder.PID, sig))
+		awaitCommandsEnd(t, a)
+		assert.Equal(t, result{code: endedBy(sig)}, job.finish())
+		assert.Equal(t, "2 1 outer", grant(t, a))
+	}
+}
+
 func TestADaemonOwesNothingToARunThatIsOver(t *testing.T) {
 	a, b := newPool(t, locks.Options{}), newPool(t, locks.Options{})
 	dieHolding(t, a)
@@ -56,6 +69,10 @@ func TestADaemonOwesNothingToARunThatIsOver(t *testing.T) {
 	cmd.Env = strings.Split(strings.TrimSuffix(succeeds(t, "run", a, "env", "-0"), "\x00"), "\x00")
 	require.Contains(t, cmd.Env, "PMLOCK_INTERRUPTED=1")
 	assert.Equal(t, result{stdout: "1 unset unset\n"}, startCommand(t, cmd).finish())
+
+	t.Setenv("PMLOCK_INTERRUPTED", "1")
+	t.Setenv("PMLOCK_PID", "2000000000") // with no namespace named
+	assert.Equal(t, "2 unset unset", grant(t, b))
 }
 
 func TestANestedJobIsToldAlthoughTheOuterRunIsKilledDuringTheWait(t *testing.T) {

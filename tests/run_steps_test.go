@@ -113,11 +113,18 @@ func TestAsPID1RunReapsOrphans(t *testing.T) {
 	}
 }
 
-// The cat is the run's child, and ends only when the run has.
-func TestRunDoesNotWaitForAChildThatItsShellLeftIt(t *testing.T) {
+// afterAService starts pmlock in a process that has a child. That child ends once the job has
+// printed a line, and leaves an orphan which copies the rest, and so lasts as long as pmlock.
+func afterAService(t *testing.T, args ...string) *process {
+	const service = `exec > >(read -r; exec 3<&0; cat <&3 & echo $BASHPID); exec "$0" "$@"`
+	return startCommand(t, exec.Command("bash", append([]string{"-c", service, pmlock}, args...)...))
+}
+
+func TestRunDoesNotWaitForWhatItsShellStarted(t *testing.T) {
 	path := newPool(t, locks.Options{})
-	job := startCommand(t, exec.Command("bash", append([]string{"-c", `exec > >(cat); exec "$0" "$@"`, pmlock}, script(path, step)...)...))
-	require.Equal(t, "in", job.line())
+	job := afterAService(t, script(path, step)...)
+	service := job.line()
+	await(t, "the service to leave its orphan", func() bool { _, err := os.Stat("/proc/" + service); return err != nil })
 	awaitCommandPID(t, path)
 	job.signal(syscall.SIGTERM)
 	awaitCommandsEnd(t, path)
@@ -125,6 +132,31 @@ func TestRunDoesNotWaitForAChildThatItsShellLeftIt(t *testing.T) {
 	assert.Equal(t, 143, job.finish().code)
 	assert.Equal(t, "2 1 ", grant(t, path, "-n"))
 	job.reapOrphans()
+}
+
+func TestAWaitingRunThatIsKilledRunsNothingLater(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	hold(t, path)
+	job := afterAService(t, script(path, "echo entered")...)
+	await(t, "the run to queue", func() bool { return len(inspect(t, path).Mutexes[0].Waiters) == 1 })
+	job.signal(syscall.SIGKILL)
+	job.reapOrphans()
+	assert.Len(t, inspect(t, path).Attached, 1)
+}
+
+func TestASecondCtrlCEndsBackgroundSteps(t *testing.T) {
+	path := newPool(t, locks.Options{})
+	job, keys, screen := atTerminal(t, script(path, "sh -c 'echo in; exec sleep 1000' & wait")...)
+	_, err := screen.ReadString('\n')
+	require.NoError(t, err)
+	awaitCommandPID(t, path)
+	_, err = keys.WriteString("\x03")
+	require.NoError(t, err)
+	awaitCommandsEnd(t, path)
+	_, err = keys.WriteString("\x03")
+	require.NoError(t, err)
+	assert.NotZero(t, job.wait())
+	assert.Equal(t, "2 1 ", grant(t, path, "-n"))
 }
 
 func TestAtATerminalRunSaysWhatAKilledJobLeft(t *testing.T) {

@@ -82,7 +82,7 @@ func (s *seconds) Set(text string) error {
 	case err != nil:
 		return errors.New("give seconds, such as 2.5, or a duration, such as 500ms")
 	case d < 0:
-		return errors.New("it is negative; give 0 to try once, or leave it out to wait for ever")
+		return errors.New("it is negative; leave it out to wait for ever")
 	}
 	*s = seconds(d)
 	return nil

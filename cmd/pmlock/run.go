@@ -88,7 +88,7 @@ func runCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&r.Name, "as", "", "the holder's `name`, which keeps the mutex if pmlock is killed (default anonymous)")
 	flags.Var((*seconds)(&r.Timeout), "timeout", "exit with 75 after this long, such as 5s or 5; 0 tries once (default for ever)")
-	flags.DurationVar(&r.Options.TakeOverAfter, "take-over-after", 0, "take over from a named holder that anybody saw dead this long ago (default never)")
+	flags.Var((*seconds)(&r.Options.TakeOverAfter), "take-over-after", "take over from a named holder that anybody saw dead this long ago (default never)")
 	flags.Var((*octalMode)(&r.Options.Mode), "mode", "the exact permissions of a new pool (default 0600)")
 	flags.BoolVarP(&r.Close, "close", "o", false, "let nothing that the command leaves behind hold the mutex, even if it is killed")
 	boundedFlag(cmd, &r.Mutex, "mutex", 0, locks.MaxMutexes-1, "which mutex, from 0")

@@ -1,6 +1,7 @@
 // Moves money between two accounts that processes share. Usage: bank POOL NAME AMOUNT
 #include <iostream>
 #include <pmlock.hpp>
+#include <sstream>
 #include <stdexcept>
 
 struct accounts {
@@ -21,9 +22,10 @@ static void transfer(pmlock::mutex &mutex, accounts &bank, int amount)
 
 int main(int argc, char **argv)
 try {
-	if (argc != 4)
-		throw std::invalid_argument("usage: bank POOL NAME AMOUNT");
-	const int amount = std::stoi(argv[3]);
+	int amount = 0;
+	std::istringstream text(argc == 4 ? argv[3] : "");
+	if (!(text >> amount) || !text.eof())
+		throw std::invalid_argument("usage: bank POOL NAME AMOUNT, where AMOUNT is a whole number");
 	pmlock_options options{};
 	options.data_size = sizeof(accounts);
 	pmlock::pool pool(argv[1], options); // created if missing

@@ -22,4 +22,5 @@ kill_commits_nothing() {
 check "a transfer commits" commits
 check "a throw commits nothing" throw_commits_nothing
 check "a kill commits nothing" kill_commits_nothing
+check "an amount is a number" refused "whole number" "$bank" pool a 12abc
 finish

@@ -88,6 +88,16 @@ struct fixture {
 		CHECK(pmlock_release(pool.native_handle(), 0) == 0);
 	}
 
+	void await_waiter()
+	{
+		for (std::size_t waiters = 0; waiters == 0; std::this_thread::sleep_for(1ms)) {
+			pmlock_pool_status *status = nullptr;
+			CHECK(pmlock_status(pool.native_handle(), &status) == 0);
+			waiters = status->mutexes[0]->waiter_count;
+			pmlock_status_free(status);
+		}
+	}
+
 	// Says whose unfinished section a reader is told of, or "nobody's".
 	static std::string unfinished(pmlock::mutex &mutex)
 	{
@@ -295,15 +305,42 @@ TEST(the_longest_timeouts_wait)
 	for (const auto &wait : waits) {
 		your_a.lock();
 		std::thread waiter([&] { CHECK(wait()); });
-		for (std::size_t waiters = 0; waiters == 0; std::this_thread::sleep_for(1ms)) {
-			pmlock_pool_status *status = nullptr;
-			CHECK(pmlock_status(pool.native_handle(), &status) == 0);
-			waiters = status->mutexes[0]->waiter_count;
-			pmlock_status_free(status);
-		}
+		await_waiter();
 		your_a.unlock();
 		waiter.join();
 	}
+}
+
+TEST(a_cancelled_wait_throws)
+{
+	std::lock_guard guard(your_a);
+	std::thread waiter([&] { THROWS(ECANCELED, a.lock()); });
+	await_waiter();
+	me.cancel();
+	waiter.join();
+	CHECK(std::unique_lock(b).owns_lock());
+}
+
+TEST(a_participant_can_die_with_its_thread)
+{
+	std::optional<pmlock::participant> outlives;
+	std::thread([&] {
+		pmlock::mutex mutex(outlives.emplace(pmlock::participant::of_thread(pool)));
+		mutex.lock();
+		set(mutex, 1);
+	}).join();
+	std::lock_guard guard(a);
+	CHECK(a.grant().interrupted && value == 0);
+}
+
+TEST(a_forked_child_leaves_the_section_to_its_parent)
+{
+	std::unique_lock guard(a);
+	set(a, 1);
+	CHECK(in_child([&] { guard.unlock(); }) == 0);
+	CHECK(!your_a.try_lock());
+	guard.unlock();
+	CHECK(unfinished(your_a) == "nobody's" && value == 1);
 }
 
 TEST(threads_share_handles_and_lock_in_either_order)

@@ -71,7 +71,7 @@ func (c *command) start(s *section) (err error) {
 		}
 	}
 	host.Of(s.me).Holds(s.Mutex, s.since, 0)
-	if c.pid, err = spawn(c.path, c.argv, environment(s.grant), keep); err != nil {
+	if c.pid, err = spawn(c.path, c.argv, environment(s.grant), keep, false); err != nil {
 		return startError(c.argv[0], err)
 	}
 	host.Of(s.me).Holds(s.Mutex, s.since, c.pid)
@@ -79,7 +79,7 @@ func (c *command) start(s *section) (err error) {
 }
 
 // wait passes signals on to the command until it ends, and reaps orphans meanwhile.
-func (c *command) wait(d *descendants) (Ending, error) {
+func (c *command) wait() (Ending, error) {
 	stop := passSignals(c.pid)
 	defer stop()
 	for {
@@ -96,7 +96,6 @@ func (c *command) wait(d *descendants) (Ending, error) {
 		case err != nil:
 			return Ending{}, fmt.Errorf("cannot tell how the command ended: %w", err)
 		case pid != c.pid:
-			d.reaped(pid)
 		case status.Signaled():
 			return Ending{Signal: status.Signal()}, nil
 		default:

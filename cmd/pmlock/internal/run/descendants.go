@@ -16,33 +16,35 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// descendants is all the processes of a job. A killed shell leaves its step running, and
-// the next job must not overlap that. So the run is a subreaper: each orphan becomes its
-// child, whatever descriptors, group or session it has. The job is over when no child is left.
-type descendants struct {
-	// foreign is the children that the program before us left, such as the tee of a shell's
-	// >(tee log). They are not the job's, and may be waiting for our own end.
-	foreign []int
+// A killed shell leaves its step running, and the next job must not overlap that. So a run
+// is a subreaper: each orphan becomes its child, whatever descriptors, group or session it
+// has. The job is over when no child is left.
+
+func adoptOrphans() error { return unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) }
+
+func hasChildren() bool {
+	return unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil) == nil
 }
 
-// adoptOrphans comes before the command starts.
-func adoptOrphans() (*descendants, error) {
-	d := new(descendants)
-	if unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil) == nil {
-		d.foreign = children()
+// runInChild is for a process that had children before it became pmlock, such as the tee of
+// a shell's >(tee log). Those and their orphans are not the job's, and may be waiting for our
+// own end. So a new process does the run, and this one passes on its signals and its ending.
+func runInChild() (Ending, error) {
+	c := command{argv: os.Args}
+	path, err := os.Executable()
+	if err == nil {
+		c.pid, err = spawn(path, c.argv, os.Environ(), nil, true)
 	}
-	return d, unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+	if err != nil {
+		return Ending{}, fmt.Errorf("%w: pmlock cannot start itself again: %s", ErrCannotStart, err.Error())
+	}
+	return c.wait()
 }
 
-// reaped notes a child's end, after which its PID may be another's.
-func (d *descendants) reaped(pid int) {
-	d.foreign = slices.DeleteFunc(d.foreign, func(other int) bool { return other == pid })
-}
-
-// awaitEnd returns once the last of the job's processes has ended. A signal that comes
+// awaitOrphans returns once the last of the job's processes has ended. A signal that comes
 // meanwhile goes to those that we have adopted, and to the orphans that they leave in turn.
-func (d *descendants) awaitEnd(signalled *untilSignal, notices io.Writer) {
-	if _, some := d.left(); !some {
+func awaitOrphans(signalled *untilSignal, notices io.Writer) {
+	if !reap() {
 		return
 	}
 	ended, late := make(chan os.Signal, 1), time.After(longWait)
@@ -50,13 +52,10 @@ func (d *descendants) awaitEnd(signalled *untilSignal, notices io.Writer) {
 	defer signal.Stop(ended)
 	var signals signalSet
 	var sentTo []int
-	for {
-		pids, some := d.left()
-		if !some {
-			return
-		}
+	for reap() {
+		pids := children()
 		if fresh := takeSignals(); fresh != 0 {
-			signals, sentTo = fresh, nil
+			signals, sentTo = fresh.forBackground(), nil
 		}
 		for _, pid := range pids {
 			if !slices.Contains(sentTo, pid) {
@@ -69,31 +68,22 @@ func (d *descendants) awaitEnd(signalled *untilSignal, notices io.Writer) {
 		case <-signalled.next():
 		case <-late:
 			if notices != nil {
-				fmt.Fprintf(notices, "pmlock: waiting for the processes that the interrupted command left: %v\n", pids)
+				fmt.Fprintf(notices, "pmlock: waiting for the processes that the interrupted command left: %v; Ctrl-C or SIGTERM ends them\n", pids)
 			}
 		}
 	}
 }
 
-// left reaps the children that have ended, and returns the job's that have not.
-func (d *descendants) left() (pids []int, some bool) {
+// reap reaps the children that have ended, and reports whether any is left.
+func reap() bool {
 	for {
-		pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil)
-		if errors.Is(err, syscall.ECHILD) {
-			return nil, false
+		if pid, err := syscall.Wait4(-1, nil, syscall.WNOHANG, nil); pid <= 0 {
+			return !errors.Is(err, syscall.ECHILD)
 		}
-		if pid == 0 {
-			break
-		}
-		d.reaped(pid)
 	}
-	pids = slices.DeleteFunc(children(), func(pid int) bool { return slices.Contains(d.foreign, pid) })
-	// Where it can, it goes by wait4 alone, which needs nothing of /proc.
-	return pids, len(pids) != 0 || len(d.foreign) == 0
 }
 
-// children lists this process's children. A zombie stays on the list, so a job that keeps
-// forking and exiting cannot slip past it.
+// children lists this process's children, as far as /proc shows them.
 func children() (pids []int) {
 	// /proc may be that of an outer PID namespace, and number processes differently.
 	depth := len(namespacePIDs("self")) - 1

@@ -33,7 +33,8 @@ func outerRunMayLive() bool {
 	if err != nil || pid == 0 {
 		return false
 	}
-	return os.Getenv(namespaceVariable) != pidNamespace() || !errors.Is(unix.Kill(int(pid), 0), unix.ESRCH)
+	theirs := os.Getenv(namespaceVariable)
+	return theirs != "" && theirs != pidNamespace() || !errors.Is(unix.Kill(int(pid), 0), unix.ESRCH)
 }
 
 func pidNamespace() string {

@@ -70,6 +70,9 @@ func Run(r Request) (Ending, error) {
 	if err != nil {
 		return Ending{}, err
 	}
+	if hasChildren() {
+		return runInChild()
+	}
 	s, start := &section{Request: r}, time.Now()
 	stopNotice := s.noticeLongWait()
 	err = s.enter(ctx)
@@ -88,11 +91,11 @@ func Run(r Request) (Ending, error) {
 
 // supervise runs the command, and ends the section as the command ended.
 func supervise(signalled *untilSignal, c *command, s *section) (Ending, error) {
-	job, adoptErr := adoptOrphans()
+	adoptErr := adoptOrphans()
 	if err := c.start(s); err != nil {
 		return Ending{}, cmp.Or(s.leave(neverStarted), err)
 	}
-	ending, err := c.wait(job)
+	ending, err := c.wait()
 	how := ending.outcome()
 	if err != nil {
 		how = killed
@@ -102,7 +105,7 @@ func supervise(signalled *untilSignal, c *command, s *section) (Ending, error) {
 			return ending, err
 		}
 		host.Of(s.me).Holds(s.Mutex, s.since, 0)
-		job.awaitEnd(signalled, s.Notices)
+		awaitOrphans(signalled, s.Notices)
 	}
 	if err := s.leave(how); err != nil {
 		return ending, fmt.Errorf("the command ran (%v), but the mutex was not released: %w", ending, err)

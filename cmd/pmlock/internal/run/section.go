@@ -132,9 +132,14 @@ func (s *section) holderIsDead() bool {
 		return false
 	}
 	holder := status.Mutexes[s.Mutex].Holder
-	// A name that is attached has come back, and is about to lock.
-	return holder != nil && !holder.Alive &&
-		!slices.ContainsFunc(status.Attached, func(p locks.ParticipantStatus) bool { return p.Slot == holder.Slot })
+	if holder == nil || holder.Alive {
+		return false
+	}
+	// A name that is attached has come back. It is about to lock, unless it is busy with another mutex.
+	itself := func(p locks.ParticipantStatus) bool { return p.Slot == holder.Slot && p.Alive }
+	return !slices.ContainsFunc(status.Attached, itself) || slices.ContainsFunc(status.Mutexes, func(m locks.MutexStatus) bool {
+		return m.Index != s.Mutex && (m.Holder != nil && itself(*m.Holder) || slices.ContainsFunc(slices.Concat(m.Waiters, m.Readers), itself))
+	})
 }
 
 // leave ends the section. Only a command that succeeds clears an interruption.

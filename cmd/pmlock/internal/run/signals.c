@@ -11,8 +11,6 @@
 
 #include "spawn.h"
 
-enum { TO_GROUP = 32 };
-
 static atomic_int bell_fd, target, passing;
 static atomic_bool started; // there has been a target
 static _Atomic run_signals kept, caught;
@@ -21,8 +19,8 @@ run_signals run_take(void) { return atomic_exchange(&kept, 0); }
 
 void run_send(pid_t pid, run_signals signals) {
 	if (getpgid(pid) != getpgid(0))
-		signals |= signals >> TO_GROUP;
-	for (int sig = 1; sig < TO_GROUP; sig++)
+		signals |= signals >> RUN_TO_GROUP;
+	for (int sig = 1; sig < RUN_TO_GROUP; sig++)
 		if (signals >> sig & 1)
 			kill(pid, sig); // it may have changed its user
 }
@@ -44,7 +42,7 @@ static bool went_to_group(int sig, const siginfo_t *info) {
 static void handle(int sig, siginfo_t *info, void *context) {
 	int saved = errno;
 	caught |= (run_signals)1 << sig;
-	kept |= (run_signals)1 << (started && went_to_group(sig, info) ? TO_GROUP + sig : sig);
+	kept |= (run_signals)1 << (started && went_to_group(sig, info) ? RUN_TO_GROUP + sig : sig);
 	pass();
 	(void)!write(bell_fd, "", 1); // a full pipe has rung already
 	errno = saved;
@@ -61,9 +59,30 @@ void run_catch(int sig, int bell) {
 	sigaction(sig, &action, NULL);
 }
 
+static struct sigaction go_actions[RUN_TO_GROUP];
+
+static void handle_fault(int sig, siginfo_t *info, void *context) {
+	if (info->si_code > 0) { // a real one, as from a truncated pool
+		go_actions[sig].sa_sigaction(sig, info, context);
+	} else if (!run_was_shunned(sig)) {
+		run_die(sig);
+		_exit(128 + sig);
+	}
+}
+
+void run_die_by_faults_sent(void) {
+	static const int faults[] = {SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGSTKFLT, SIGSYS};
+	for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) {
+		sigaction(faults[i], NULL, &go_actions[faults[i]]);
+		struct sigaction action = go_actions[faults[i]];
+		action.sa_sigaction = handle_fault;
+		sigaction(faults[i], &action, NULL);
+	}
+}
+
 int run_kept(void) {
 	run_signals signals = kept;
-	return signals == 0 ? 0 : __builtin_ctzll(signals) % TO_GROUP;
+	return signals == 0 ? 0 : __builtin_ctzll(signals) % RUN_TO_GROUP;
 }
 
 void run_aim(pid_t pid) {

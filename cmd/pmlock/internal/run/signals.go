@@ -29,6 +29,7 @@ func catchSignals() (*untilSignal, error) {
 	for _, sig := range slices.Concat(endingSignals, otherSignals) {
 		C.run_catch(C.int(sig), C.int(bell[1]))
 	}
+	C.run_die_by_faults_sent()
 	ctx := &untilSignal{bell: bell[0], rung: make(chan struct{}, 1)}
 	ctx.Context, ctx.cancel = context.WithCancel(context.Background())
 	return ctx, nil
@@ -84,6 +85,14 @@ type signalSet uint64
 
 // takeSignals returns those that have come and not been passed on.
 func takeSignals() signalSet { return signalSet(C.run_take()) }
+
+// forBackground adds SIGTERM to SIGINT and SIGQUIT, which a script's background steps ignore.
+func (s signalSet) forBackground() signalSet {
+	if (s|s>>C.RUN_TO_GROUP)&(1<<syscall.SIGINT|1<<syscall.SIGQUIT) != 0 {
+		s |= 1 << syscall.SIGTERM
+	}
+	return s
+}
 
 func (s signalSet) send(pid int) { C.run_send(C.pid_t(pid), C.run_signals(s)) }
 

@@ -42,7 +42,9 @@ static void dispose(int sig, void (*handler)(int)) {
 
 // Runs in the child, on the parent's memory, so no handler may: all signals are
 // blocked until the last has gone. Returns an errno value.
-static int become(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count) {
+static int become(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count, pid_t dies_with) {
+	if (dies_with != 0 && (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != dies_with))
+		return ESRCH;
 	for (int sig = 1; sig < NSIG; sig++)
 		dispose(sig, sigismember(&ignored, sig) == 1 ? SIG_IGN : SIG_DFL);
 	for (size_t i = 0; i < count; i++)
@@ -57,23 +59,23 @@ static int become(const char *path, char *const argv[], char *const envp[], cons
 
 // A function of its own, so that the child overwrites no variable of the parent's.
 __attribute__((noinline)) static pid_t launch(const char *path, char *const argv[], char *const envp[],
-		const int *keep, size_t count, int report) {
+		const int *keep, size_t count, pid_t dies_with, int report) {
 	pid_t pid = vfork();
 	if (pid == 0) {
-		int err = become(path, argv, envp, keep, count);
+		int err = become(path, argv, envp, keep, count, dies_with);
 		_exit(write(report, &err, sizeof err) < 0 ? 126 : 127);
 	}
 	return pid < 0 ? -errno : pid;
 }
 
-pid_t run_spawn(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count) {
+pid_t run_spawn(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count, bool tied) {
 	int report[2], err = 0; // a pipe, since under an emulator vfork shares no memory
 	if (pipe2(report, O_CLOEXEC) != 0)
 		return -errno;
 	sigset_t all, before;
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
-	pid_t pid = launch(path, argv, envp, keep, count, report[1]);
+	pid_t pid = launch(path, argv, envp, keep, count, tied ? getpid() : 0, report[1]);
 	close(report[1]);
 	if (pid > 0 && read(report[0], &err, sizeof err) == sizeof err) {
 		run_pass_to(0);

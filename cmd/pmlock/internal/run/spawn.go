@@ -14,8 +14,8 @@ import (
 func Die(sig syscall.Signal) { C.run_die(C.int(sig)) }
 
 // spawn starts a program as this process's caller would have, with its signal state
-// and its descriptors. The program gets those in keep too.
-func spawn(path string, argv, env []string, keep []int) (pid int, err error) {
+// and its descriptors. The program gets those in keep too. One that is tied dies with us.
+func spawn(path string, argv, env []string, keep []int, tied bool) (pid int, err error) {
 	var copies []*C.char
 	for _, list := range [][]string{{path}, argv, env} {
 		for _, text := range list {
@@ -32,7 +32,7 @@ func spawn(path string, argv, env []string, keep []int) (pid int, err error) {
 	for _, fd := range keep {
 		fds = append(fds, C.int(fd))
 	}
-	return pidOrError(C.run_spawn(copies[0], &copies[2], &copies[3+len(argv)], unsafe.SliceData(fds), C.size_t(len(fds))))
+	return pidOrError(C.run_spawn(copies[0], &copies[2], &copies[3+len(argv)], unsafe.SliceData(fds), C.size_t(len(fds)), C.bool(tied)))
 }
 
 // awaitZombie waits until any child has ended, and does not reap it.

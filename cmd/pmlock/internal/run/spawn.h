@@ -7,8 +7,8 @@ bool run_was_shunned(int sig);
 
 // Starts a program with the caller's signal state and limit on descriptors, and
 // leaves it the descriptors in keep. Signals are passed to it from then on.
-// Returns its PID, or minus an errno value.
-pid_t run_spawn(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count);
+// If it is tied, it is killed when this thread ends. Returns its PID, or minus an errno value.
+pid_t run_spawn(const char *path, char *const argv[], char *const envp[], const int *keep, size_t count, bool tied);
 
 // Waits until any child has ended, and does not reap it. Returns its PID, or minus an errno value.
 pid_t run_await_zombie(void);
