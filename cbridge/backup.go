@@ -64,6 +64,6 @@ func (b *backup) resume(msg *message, w *wait, giveUp error) code {
 		b.stop(nil)
 		return result(msg, err)
 	default:
-		return sleepOn(w, host.Nap{Word: &b.bell, For: time.Hour})
+		return sleepOn(w, host.Sleep{Word: &b.bell, For: time.Hour})
 	}
 }

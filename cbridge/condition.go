@@ -22,7 +22,7 @@ func beginConditionWait(msg *message, w *wait, r request) code {
 	joined := err == nil
 	if held {
 		err = errors.Join(err, r.mu.Unlock())
-		r.passTurn()
+		r.wakeNext()
 	}
 	r.leave()
 	if err != nil {
@@ -51,8 +51,8 @@ func (c *conditionWait) resume(msg *message, w *wait, giveUp error) code {
 		c.woken = true
 	}
 	p := c.advance(w, giveUp)
-	if p.Nap.Word != nil {
-		return sleepOn(w, p.Nap)
+	if p.Sleep.Word != nil {
+		return sleepOn(w, p.Sleep)
 	}
 	c.host.LeaveCondition(c.round, p.Err == nil)
 	return granted(msg, c.grant, p.Grant, p.Err)

@@ -39,7 +39,7 @@ func groupOf(msg *message, h cHandle, mutexes *C.const_unsigned, count C.size_t)
 // leaveAll ends a call on members that it has entered, and may have released.
 func leaveAll(members []*mutex) {
 	for _, s := range members {
-		s.passTurn()
+		s.wakeNext()
 		s.leave()
 	}
 }
@@ -77,8 +77,8 @@ func (r *groupRequest) askForNext() {
 func (r *groupRequest) resume(msg *message, w *wait, giveUp error) code {
 	for {
 		p := r.current.advance(w, giveUp)
-		if p.Nap.Word != nil {
-			return sleepOn(w, p.Nap)
+		if p.Sleep.Word != nil {
+			return sleepOn(w, p.Sleep)
 		}
 		if p.Err != nil {
 			defer leaveAll(r.members[:r.taken])

@@ -24,7 +24,7 @@ func mutexOf(h cHandle, index C.uint) *mutex {
 
 // request is a call that asks for a mutex.
 //
-//	outside --the front is not in a passage--> entered --its turn--> begun
+//	outside --the front is not in a passage--> entered --first in line--> begun
 type request struct {
 	*mutex
 	shared, try bool
@@ -40,8 +40,8 @@ type request struct {
 type progress = host.Progress[locks.Grant]
 
 const (
-	// turnSleep only bounds a sleep that passTurn ends.
-	turnSleep = time.Hour
+	// lineSleep only bounds a sleep that wakeNext ends.
+	lineSleep = time.Hour
 	// tryRecalls is how often a try waits for another thread's passage: about 10 ms in all.
 	tryRecalls = 100
 )
@@ -67,8 +67,8 @@ func goAsk(msg *message, w *wait, h cHandle, index C.uint, kind C.int, out *C.pm
 
 func (r *request) resume(msg *message, w *wait, giveUp error) code {
 	p := r.advance(w, giveUp)
-	if p.Nap.Word != nil {
-		return sleepOn(w, p.Nap)
+	if p.Sleep.Word != nil {
+		return sleepOn(w, p.Sleep)
 	}
 	return granted(msg, r.grant, p.Grant, p.Err)
 }
@@ -83,7 +83,7 @@ func (r *request) advance(w *wait, giveUp error) (p progress) {
 	default:
 		p = r.begin(w)
 	}
-	if p.Nap.Word != nil {
+	if p.Sleep.Word != nil {
 		return p
 	}
 	if p.Err == nil && r.confirm != nil {
@@ -92,7 +92,7 @@ func (r *request) advance(w *wait, giveUp error) (p progress) {
 	if r.entered {
 		if p.Err != nil || r.shared {
 			r.quitLine(bellOf(w))
-			r.passTurn()
+			r.wakeNext()
 		}
 		r.leave()
 	}
@@ -102,10 +102,10 @@ func (r *request) advance(w *wait, giveUp error) (p progress) {
 	return p
 }
 
-// begin takes the call as far as it goes from before its turn.
+// begin takes the call as far as it goes without the local lock.
 func (r *request) begin(w *wait) (p progress) {
 	bell := bellOf(w)
-	p.Nap = host.Nap{Word: bell, For: recallPause}
+	p.Sleep = host.Sleep{Word: bell, For: recallPause}
 	if r.entered = r.entered || r.tryEnter(); !r.entered {
 		if r.shared {
 			if read, over := r.host.Read(); over {
@@ -117,13 +117,13 @@ func (r *request) begin(w *wait) (p progress) {
 		}
 		return p
 	}
-	// It looks again once it is in line, so that no passTurn is missed.
+	// It looks again once it is in line, so that no wakeNext is missed.
 	for _, join := range [...]bool{false, true} {
 		if !r.lineUp(bell, join) {
 			break
 		}
-		if p = r.beginInTurn(); p.Err != host.ErrTurnTaken { //nolint:errorlint // it is never wrapped
-			r.tookTurn(bell, !r.shared)
+		if p = r.beginFirstInLine(); p.Err != host.ErrLocallyLocked { //nolint:errorlint // it is never wrapped
+			r.leaveLineBegun(bell, !r.shared)
 			r.begun = true
 			return p
 		}
@@ -131,13 +131,13 @@ func (r *request) begin(w *wait) (p progress) {
 	if r.try {
 		return progress{Err: r.host.Refusal(locks.ErrBusy)}
 	}
-	if r.me.retired.Load() { // it is about to end, and nobody will pass the turn
-		return progress{Nap: host.Nap{Word: bell, For: recallPause}}
+	if r.me.retired.Load() { // it is about to end, and nobody will pass the local lock
+		return progress{Sleep: host.Sleep{Word: bell, For: recallPause}}
 	}
-	return progress{Nap: host.Nap{Word: bell, For: turnSleep}}
+	return progress{Sleep: host.Sleep{Word: bell, For: lineSleep}}
 }
 
-func (r *request) beginInTurn() progress {
+func (r *request) beginFirstInLine() progress {
 	if r.confirm != nil {
 		return r.host.BeginUnconfirmed(r.try)
 	}

@@ -27,7 +27,7 @@ type mutex struct {
 
 	lockorder.Mutex[lockorder.CMutex]
 	calls int       // under way in Go, asleep or not
-	line  []*uint32 // the bells of those that wait for the Mutex's turn, oldest first
+	line  []*uint32 // the bells of those that wait for the Mutex's local lock, oldest first
 	loan  loan
 }
 
@@ -70,7 +70,7 @@ func (s *mutex) retire() {
 	s.enter()
 	s.Lock()
 	s.loan.retire()
-	// The first in line may yet be granted the mutex, and then cannot unlock to pass the turn.
+	// The first in line may yet be granted the mutex, and then cannot unlock to pass the local lock.
 	for _, bell := range s.line {
 		ring(bell)
 	}
@@ -96,17 +96,17 @@ func (s *mutex) quitLine(bell *uint32) {
 	s.line = slices.DeleteFunc(s.line, func(b *uint32) bool { return b == bell })
 }
 
-// tookTurn is quitLine for a call that has begun. A writer goes on with any request
+// leaveLineBegun is quitLine for a call that has begun. A writer goes on with any request
 // that the front has left.
-func (s *mutex) tookTurn(bell *uint32, writer bool) {
+func (s *mutex) leaveLineBegun(bell *uint32, writer bool) {
 	s.quitLine(bell)
 	s.Lock()
 	defer s.Unlock()
 	s.loan.stopped = s.loan.stopped && !writer
 }
 
-// passTurn follows whatever may have freed the Mutex's turn, or shut it.
-func (s *mutex) passTurn() {
+// wakeNext follows whatever may have freed the Mutex's local lock, or shut it.
+func (s *mutex) wakeNext() {
 	s.Lock()
 	defer s.Unlock()
 	if len(s.line) > 0 {

@@ -27,7 +27,7 @@ func goTell(msg *message, h cHandle, index C.uint, order C.int) (rc code) {
 	}
 	s.enter()
 	defer s.leave()
-	defer s.passTurn()
+	defer s.wakeNext()
 	switch order {
 	case C.ABANDON:
 		return result(msg, s.mu.Abandon())
@@ -48,7 +48,7 @@ func goReportFailure(msg *message, h cHandle, index C.uint, address C.uintptr_t,
 	s.calls++
 	s.Unlock()
 	defer s.leave()
-	defer s.passTurn()
+	defer s.wakeNext()
 	err := errStrayWord
 	if cause != C.DAMAGED {
 		err = fault.Caught(faultAt(address))

@@ -65,7 +65,7 @@ func goResume(msg *message, w *wait, giveUp C.int) (rc code) {
 }
 
 // sleep tells the front how to sleep. It returns mustSleep.
-func sleepOn(w *wait, n host.Nap) code {
+func sleepOn(w *wait, n host.Sleep) code {
 	w.word, w.expect, w.sleep_ns = (*C.uint32_t)(unsafe.Pointer(n.Word)), C.uint32_t(n.Expect), C.int64_t(n.For)
 	return mustSleep
 }
@@ -73,7 +73,7 @@ func sleepOn(w *wait, n host.Nap) code {
 func bellOf(w *wait) *uint32 { return (*uint32)(unsafe.Pointer(&w.bell)) }
 
 // sleepFor is sleep on the thread's own bell.
-func sleepFor(w *wait, d time.Duration) code { return sleepOn(w, host.Nap{Word: bellOf(w), For: d}) }
+func sleepFor(w *wait, d time.Duration) code { return sleepOn(w, host.Sleep{Word: bellOf(w), For: d}) }
 
 // ended is a context that has ended with an error of our choice.
 type ended struct{ err error }

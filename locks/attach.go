@@ -45,11 +45,11 @@ func (p *Pool) attach(ctx context.Context, name string, waits bool) (*Participan
 	return a.end(p.use(func() {
 		defer a.leaveLines()
 		for ctx.Err() == nil {
-			nap, attached := a.step()
+			sleep, attached := a.step()
 			if attached {
 				return
 			}
-			p.nap(ctx, nap)
+			p.sleepOn(ctx, sleep)
 		}
 		a.lastTry(ctx)
 	}))
@@ -65,13 +65,13 @@ func checkName(name string) error {
 	return nil
 }
 
-// nap sleeps, until ctx ends at the latest. It raises an error if the pool closes.
-func (p *Pool) nap(ctx context.Context, nap waitlist.Nap) {
+// sleepOn sleeps, until ctx ends at the latest. It raises an error if the pool closes.
+func (p *Pool) sleepOn(ctx context.Context, sleep waitlist.Sleep) {
 	// If the page has vanished, the sleeper finds that too.
-	wake := func() { _ = fault.Try(nap.Chime.Strike) }
+	wake := func() { _ = fault.Try(sleep.EventCount.Advance) }
 	defer whenDone(ctx, wake)()
 	defer whenDone(p.life, wake)()
-	nap.Chime.Sleep(nap.For)
+	sleep.EventCount.Sleep(sleep.For)
 	must(context.Cause(p.life))
 }
 
@@ -83,7 +83,7 @@ type arrival struct {
 	seats
 	waits    bool // for the name and for a slot
 	place    *waitlist.Place
-	turn     bool
+	due      bool
 	patience poolfile.Patience
 }
 
@@ -101,16 +101,16 @@ func (p *Pool) arrive(name string, waits bool) (a *arrival, err error) {
 }
 
 // step attaches, or says how to sleep before the next step.
-func (a *arrival) step() (nap waitlist.Nap, attached bool) {
+func (a *arrival) step() (sleep waitlist.Sleep, attached bool) {
 	for {
-		if a.waits && !a.turn {
-			if nap, a.turn = a.place.Look(time.Now(), outlook{a.me.pool, a.name}); !a.turn {
-				return nap, false
+		if a.waits && !a.due {
+			if sleep, a.due = a.place.Look(time.Now(), outlook{a.me.pool, a.name}); !a.due {
+				return sleep, false
 			}
 		}
 		switch err := a.try(); {
 		case err == nil:
-			return nap, true
+			return sleep, true
 		case errors.Is(err, poolfile.ErrStuck) && (!a.waits || !a.passedHelper):
 			pause, err := a.patience.Refused(time.Now())
 			must(err)
@@ -118,7 +118,7 @@ func (a *arrival) step() (nap waitlist.Nap, attached bool) {
 		case !a.waits || errors.Is(err, ErrNoSlots) && outlook{a.me.pool, a.name}.hopeless():
 			fault.Raise(err)
 		}
-		a.turn, a.patience = false, poolfile.Patience{}
+		a.due, a.patience = false, poolfile.Patience{}
 		a.place.Refused()
 	}
 }

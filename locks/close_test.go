@@ -81,7 +81,7 @@ func TestBusyLoopCannotHoldOffClose(t *testing.T) {
 	closed := make(chan error, 1)
 	_, err := mu.Lock(pause{context.Background(), sync.OnceFunc(func() {
 		go func() { closed <- mu.me.Close() }()
-		assert.Eventually(t, func() bool { return mu.turn.waiters.Load() != 0 }, hang, time.Millisecond, "Close does not bar later calls")
+		assert.Eventually(t, func() bool { return mu.local.waiters.Load() != 0 }, hang, time.Millisecond, "Close does not bar later calls")
 	})})
 	require.True(t, err == nil || errors.Is(err, ErrClosed), err)
 	_ = mu.Unlock() // it may or may not be in time

@@ -45,11 +45,11 @@ func (mu *Mutex) mayWait() error {
 	if mu.section.outside.has() {
 		return mu.refuseOutsider()
 	}
-	if !mu.turn.resume() {
+	if !mu.local.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	grouped := mu.section.group != nil
-	if mu.turn.hold(); grouped {
+	if mu.local.hold(); grouped {
 		return mu.wrap(errGrouped)
 	}
 	return nil
@@ -90,12 +90,12 @@ func (mu *Mutex) Signal() error { return mu.signal((*wait.Room).Signal) }
 func (mu *Mutex) Broadcast() error { return mu.signal((*wait.Room).Broadcast) }
 
 func (mu *Mutex) signal(wake func(*wait.Room, *mem.Mem)) error {
-	return mu.visit(func() { wake(&mu.room, mu.mem) })
+	return mu.concurrently(func() { wake(&mu.room, mu.mem) })
 }
 
 // withCondition runs f with the slot's side of the condition to itself.
 func (mu *Mutex) withCondition(f func(*condition)) error {
-	return mu.visit(func() {
+	return mu.concurrently(func() {
 		mu.condition.mu.Lock()
 		defer mu.condition.mu.Unlock()
 		f(&mu.condition)
@@ -112,9 +112,9 @@ func (mu *Mutex) joinCondition() (r round, err error) {
 	return r, err
 }
 
-func (mu *Mutex) stepCondition(id wait.Round) (nap mem.Nap, asleep bool, err error) {
-	err = mu.withCondition(func(c *condition) { nap, asleep = c.shared.Step(id) })
-	return nap, asleep && err == nil, err
+func (mu *Mutex) stepCondition(id wait.Round) (sleep mem.Sleep, asleep bool, err error) {
+	err = mu.withCondition(func(c *condition) { sleep, asleep = c.shared.Step(id) })
+	return sleep, asleep && err == nil, err
 }
 
 // leaveCondition has nothing to report. After an error, the next call has it, and
@@ -131,10 +131,10 @@ func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
 		return mu.refusal(unsignalled(ctx.Err()))
 	}
 	if ctx.Done() != nil {
-		defer whenDone(ctx, func() { _ = mu.visit(mu.nudgeCondition) })() // the sleeper meets the same error
+		defer whenDone(ctx, func() { _ = mu.concurrently(mu.wakeCondition) })() // the sleeper meets the same error
 	}
 	for {
-		nap, asleep, err := mu.stepCondition(r.id)
+		sleep, asleep, err := mu.stepCondition(r.id)
 		switch {
 		case !asleep:
 			return err
@@ -142,10 +142,10 @@ func (mu *Mutex) awaitSignal(ctx context.Context, r round) error {
 			return mu.refusal(unsignalled(ctx.Err()))
 		}
 		// Close may unmap the pool meanwhile, which only makes the system call fail.
-		mu.mem.Sleep(nap)
+		mu.mem.Sleep(sleep)
 	}
 }
 
 func unsignalled(reason error) error { return fmt.Errorf("no signal came: %w", reason) }
 
-func (mu *Mutex) nudgeCondition() { mu.room.NudgeCondition(mu.mem, mu.slot) }
+func (mu *Mutex) wakeCondition() { mu.room.WakeCondition(mu.mem, mu.slot) }

@@ -89,10 +89,10 @@ func (g *Group) Protect(parts ...[]byte) error {
 // isHeld reports whether a section of these mutexes is under way.
 func (g *Group) isHeld() bool {
 	mu := g.leader()
-	if !mu.turn.resume() && !mu.resumeInLine() {
+	if !mu.local.resume() && !mu.resumeInLine() {
 		return false
 	}
-	defer mu.turn.hold()
+	defer mu.local.hold()
 	holder := mu.section.group
 	return holder == g || holder != nil && slices.Equal(holder.members, g.members)
 }
@@ -110,7 +110,7 @@ func (g *Group) add(n int, all, grant Grant) Grant {
 // begin starts the section, once every member has been granted.
 func (g *Group) begin() (sequence uint64, err error) {
 	mu := g.leader()
-	err = inTurns(g.members, undo, func() {
+	err = withResumed(g.members, undo, func() {
 		sequence = g.shared.Begin(mu.mem, mu.slot)
 		for _, member := range g.members {
 			member.section.group, member.request.Grant.Sequence = g, sequence
@@ -170,7 +170,7 @@ func (g *Group) end(how outcome) error {
 
 // releaseAll is unlock for several mutexes, which leave releases.
 func releaseAll(members []*Mutex, how outcome, leave func()) (err error) {
-	if err := inTurns(members, how, func() {
+	if err := withResumed(members, how, func() {
 		for _, mu := range members {
 			mu.section.group = nil
 			raceRelease(mu)
@@ -182,21 +182,21 @@ func releaseAll(members []*Mutex, how outcome, leave func()) (err error) {
 	last := members[len(members)-1]
 	if last.me.failed.Load() {
 		for _, mu := range members {
-			mu.turn.state.Store(turnShut)
+			mu.local.state.Store(localShut)
 		}
 		return last.afterFailure(how)
 	}
 	for _, mu := range members {
-		mu.turn.release()
+		mu.local.release()
 	}
 	return nil
 }
 
-// inTurns resumes the turns of mutexes that are held, and runs f. If that raises an error
-// the participant fails on all of them. Otherwise the caller must end the turns.
-func inTurns(members []*Mutex, how outcome, f func()) error {
+// withResumed resumes the local locks of mutexes that are held, and runs f. If that raises an error
+// the participant fails on all of them. Otherwise the caller must end the local locks.
+func withResumed(members []*Mutex, how outcome, f func()) error {
 	for n, mu := range members {
-		if !mu.turn.resume() && !mu.resumeInLine() {
+		if !mu.local.resume() && !mu.resumeInLine() {
 			holdAll(members[:n])
 			return mu.refusal(ErrNotHeld)
 		}
@@ -210,7 +210,7 @@ func inTurns(members []*Mutex, how outcome, f func()) error {
 	// The leader goes first. While we are alive there, nobody would roll its journal back.
 	err := members[last].fail(members[last].judge(how, cause))
 	for _, mu := range slices.Backward(members[:last]) {
-		if mu.turn.resume() {
+		if mu.local.resume() {
 			_ = mu.fail(cause) // the same error
 		}
 	}
@@ -219,6 +219,6 @@ func inTurns(members []*Mutex, how outcome, f func()) error {
 
 func holdAll(members []*Mutex) {
 	for _, mu := range members {
-		mu.turn.hold()
+		mu.local.hold()
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/pmlock/pmlock/internal/ofd"
 )
 
-type participantHatch = host.Hatch[host.Participant]
+type participantHidden = host.Hidden[host.Participant]
 
 // hostParticipant implements host.Participant.
 type hostParticipant struct{ me *Participant }
@@ -58,23 +58,23 @@ func (h hostPool) Arrive(name string, waits bool) (host.Arrival[*Participant], e
 // hostArrival implements host.Arrival.
 type hostArrival struct{ *arrival }
 
-func (h hostArrival) Step() (_ *Participant, sleep host.Nap, err error) {
+func (h hostArrival) Step() (_ *Participant, out host.Sleep, err error) {
 	err = h.me.pool.use(func() {
 		defer func() {
-			if sleep.Word == nil {
+			if out.Word == nil {
 				h.leaveLines()
 			}
 		}()
-		if nap, attached := h.step(); !attached {
-			sleep.Word, sleep.Expect = nap.Chime.Futex()
-			sleep.For = nap.For
+		if sleep, attached := h.step(); !attached {
+			out.Word, out.Expect = sleep.EventCount.Futex()
+			out.For = sleep.For
 		}
 	})
-	if sleep.Word != nil {
-		return nil, sleep, nil
+	if out.Word != nil {
+		return nil, out, nil
 	}
 	me, err := h.end(err)
-	return me, sleep, err
+	return me, out, err
 }
 
 func (h hostArrival) GiveUp(ended context.Context) (*Participant, error) {

@@ -9,11 +9,11 @@ import (
 
 func (h hostMutex) BeginUnconfirmed(try bool) host.Progress[Grant] {
 	mu := h.mu
-	if !mu.turn.tryEnter() {
-		if mu.turn.state.Load() == turnShut || mu.me.life.Err() != nil {
+	if !mu.local.tryEnter() {
+		if mu.local.state.Load() == localShut || mu.me.life.Err() != nil {
 			return host.Progress[Grant]{Err: mu.refusal(nil)}
 		}
-		return host.Progress[Grant]{Err: host.ErrTurnTaken}
+		return host.Progress[Grant]{Err: host.ErrLocallyLocked}
 	}
 	return h.progress(func() (bool, error) {
 		if mu.request.Fast(wait.Unconfirmed) {

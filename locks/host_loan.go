@@ -9,9 +9,9 @@ import (
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
-type poolHatch = host.Hatch[host.Pool[*Participant]]
+type poolHidden = host.Hidden[host.Pool[*Participant]]
 
-func hidePool(p *Pool) poolHatch { return host.Hide[host.Pool[*Participant]](hostPool{p}) }
+func hidePool(p *Pool) poolHidden { return host.Hide[host.Pool[*Participant]](hostPool{p}) }
 
 func (h hostPool) Method() flush.Method { return h.pool.flusher.Method() }
 
@@ -55,11 +55,11 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 
 func (h hostMutex) Lend() (host.Offer, bool) {
 	mu := h.mu
-	turn := mu.turn.state.Load()
-	if turn != turnOpen && turn != turnHeld || mu.section.Active() || mu.section.group != nil || mu.me.life.Err() != nil {
+	local := mu.local.state.Load()
+	if local != localOpen && local != localHeld || mu.section.Active() || mu.section.group != nil || mu.me.life.Err() != nil {
 		return host.Offer{}, false
 	}
-	offer := host.Offer{Held: turn == turnHeld, MayWrite: mu.request.Ready() && mu.pastFirstGrant()}
+	offer := host.Offer{Held: local == localHeld, MayWrite: mu.request.Ready() && mu.pastFirstGrant()}
 	// Such a section's Unlock has more to do than the passage.
 	return offer, !offer.Held || offer.MayWrite && mu.section.broken == nil
 }
@@ -71,20 +71,20 @@ func (mu *Mutex) pastFirstGrant() (past bool) {
 }
 
 func (h hostMutex) Reclaim(standing host.Standing) {
-	turn := turnOpen
+	local := localOpen
 	switch standing {
 	case host.Unsettled:
 		h.mu.request.Unsettle()
 	case host.Protecting:
 		s := &h.mu.section
-		s.broken, turn = fault.Try(func() { h.mu.shared.Resume(h.mu.mem, &s.Section) }), turnHeld
+		s.broken, local = fault.Try(func() { h.mu.shared.Resume(h.mu.mem, &s.Section) }), localHeld
 	case host.Held:
-		turn = turnHeld
+		local = localHeld
 	case host.Failed:
-		turn = turnBusy
+		local = localBusy
 	case host.Idle:
 	}
-	h.mu.turn.state.Store(turn)
+	h.mu.local.state.Store(local)
 }
 
 func (h hostMutex) Fail(cause error) error { return h.mu.fail(cause) }
@@ -95,7 +95,7 @@ func (h hostMutex) Break(cause error) error {
 	mu := h.mu
 	mu.section.broken = cause
 	mu.me.fail(cause)
-	mu.turn.hold()
+	mu.local.hold()
 	mu.me.shutMutexes(true)
 	return about(mu.me.pool.path, fmt.Errorf("mutex %d: %w", mu.index, cause))
 }

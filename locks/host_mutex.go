@@ -9,7 +9,7 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
-type mutexHatch = host.Hatch[host.Mutex[Grant]]
+type mutexHidden = host.Hidden[host.Mutex[Grant]]
 
 // hostMutex implements host.Mutex.
 type hostMutex struct{ mu *Mutex }
@@ -29,11 +29,11 @@ func (h hostMutex) Begin(shared, try bool) host.Progress[Grant] {
 		}
 		mode = wait.Shared
 	}
-	if !h.mu.turn.tryEnter() {
-		if h.mu.turn.state.Load() == turnShut || h.mu.me.life.Err() != nil {
+	if !h.mu.local.tryEnter() {
+		if h.mu.local.state.Load() == localShut || h.mu.me.life.Err() != nil {
 			return host.Progress[Grant]{Err: h.mu.refusal(nil)}
 		}
-		return host.Progress[Grant]{Err: host.ErrTurnTaken}
+		return host.Progress[Grant]{Err: host.ErrLocallyLocked}
 	}
 	return h.progress(func() (bool, error) {
 		if !shared && h.mu.request.Fast(mode) {
@@ -62,15 +62,15 @@ func (h hostMutex) progress(step func() (asleep bool, err error)) (p host.Progre
 	var refused error
 	fatal := fault.Try(func() { asleep, refused = step() })
 	if asleep {
-		p.Nap = h.nap(h.mu.request.Nap)
+		p.Sleep = h.futexWait(h.mu.request.Sleep)
 	} else {
 		p.Grant, p.Err = h.mu.endCall(refused, fatal)
 	}
 	return p
 }
 
-func (h hostMutex) nap(n mem.Nap) host.Nap {
-	return host.Nap{Word: h.mu.mem.Futex(n.Bell), Expect: n.Expect, For: n.For}
+func (h hostMutex) futexWait(n mem.Sleep) host.Sleep {
+	return host.Sleep{Word: h.mu.mem.Futex(n.Bell), Expect: n.Expect, For: n.For}
 }
 
 func (h hostMutex) JoinCondition() (round uint64, held bool, err error) {
@@ -81,12 +81,12 @@ func (h hostMutex) JoinCondition() (round uint64, held bool, err error) {
 	return uint64(r.id), true, err
 }
 
-func (h hostMutex) StepCondition(round uint64) (host.Nap, error) {
-	nap, asleep, err := h.mu.stepCondition(wait.Round(round))
+func (h hostMutex) StepCondition(round uint64) (host.Sleep, error) {
+	sleep, asleep, err := h.mu.stepCondition(wait.Round(round))
 	if !asleep {
-		return host.Nap{}, err
+		return host.Sleep{}, err
 	}
-	return h.nap(nap), nil
+	return h.futexWait(sleep), nil
 }
 
 func (h hostMutex) LeaveCondition(round uint64, holds bool) {

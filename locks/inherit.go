@@ -14,14 +14,14 @@ func (me *Participant) inherit(returning bool) {
 	p.state.RecoverAll(p.mem, me.slot)
 	for index := range me.mutexes {
 		room := wait.Around(p.state.Mutex(index))
-		legacy := room.Inherit(p.mem, me.slot)
-		if legacy == wait.Nothing {
+		leftover := room.Inherit(p.mem, me.slot)
+		if leftover == wait.Nothing {
 			continue
 		}
 		mu := me.Mutex(index)
 		if mu.shared == nil { // the pool's Close has begun
 			fault.Raise(context.Cause(me.life))
 		}
-		mu.request.Adopt(legacy, returning)
+		mu.request.Adopt(leftover, returning)
 	}
 }

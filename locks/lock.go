@@ -19,15 +19,15 @@ func (mu *Mutex) Lock(ctx context.Context) (Grant, error) { return mu.lock(ctx, 
 // it must pass over a StrictFIFO waiter that is paused.
 func (mu *Mutex) TryLock() (Grant, error) { return mu.lock(context.Background(), wait.Exclusive, true) }
 
-// lock takes the turn, and then the mutex.
+// lock takes the local lock, and then the mutex.
 func (mu *Mutex) lock(ctx context.Context, mode wait.Mode, try bool) (Grant, error) {
 	switch {
 	case ctx == nil:
 		return Grant{}, errNilContext
-	case mu.turn.tryEnter():
+	case mu.local.tryEnter():
 	case try:
 		return Grant{}, mu.refusal(ErrBusy)
-	case !mu.turn.enter(ctx, mu.me.life):
+	case !mu.local.enter(ctx, mu.me.life):
 		return Grant{}, mu.refusal(ctx.Err())
 	}
 	if mode != wait.Shared && ctx.Err() == nil {
@@ -65,10 +65,10 @@ func (mu *Mutex) contend(ctx context.Context, mode wait.Mode, try bool) error {
 	}
 	asleep, err := mu.step(ctx)
 	if asleep && ctx.Done() != nil {
-		defer whenDone(ctx, mu.nudge)()
+		defer whenDone(ctx, mu.wake)()
 	}
 	for asleep {
-		mu.mem.Sleep(mu.request.Nap)
+		mu.mem.Sleep(mu.request.Sleep)
 		asleep, err = mu.step(ctx)
 	}
 	return err
@@ -83,7 +83,7 @@ func (mu *Mutex) step(ctx context.Context) (asleep bool, err error) {
 		return false, ErrBusy
 	case wait.Asleep:
 	}
-	// The request listens by now, so a nudge that follows these tests ends its sleep.
+	// The request listens by now, so a wake that follows these tests ends its sleep.
 	if err = cmp.Or(ctx.Err(), mu.me.life.Err()); err == nil {
 		err = mu.deadlock()
 	}
@@ -93,13 +93,13 @@ func (mu *Mutex) step(ctx context.Context) (asleep bool, err error) {
 	return err == nil, err
 }
 
-// endCall ends a call, and its turn. It has a grant, unless it was refused or stopped like a crash.
+// endCall ends a call, and its local lock. It has a grant, unless it was refused or stopped like a crash.
 func (mu *Mutex) endCall(refused, fatal error) (Grant, error) {
 	switch {
 	case fatal != nil:
 		return Grant{}, mu.fail(fatal)
 	case refused != nil:
-		mu.turn.leave()
+		mu.local.leave()
 		return Grant{}, mu.refusal(refused)
 	case mu.request.Mode() != wait.Shared:
 		return mu.hold()
@@ -108,7 +108,7 @@ func (mu *Mutex) endCall(refused, fatal error) (Grant, error) {
 	grant := Grant(mu.request.Grant)
 	mu.enrolled.Store(true)
 	mu.trace(tracer.RLocked)
-	mu.turn.leave()
+	mu.local.leave()
 	return mu.unlessClosing(grant)
 }
 
@@ -121,14 +121,14 @@ func (mu *Mutex) hold() (Grant, error) {
 	if mu.me.life.Err() != nil {
 		return Grant{}, mu.refuseGrant(grant)
 	}
-	mu.turn.hold()
+	mu.local.hold()
 	return grant, nil
 }
 
-// nudge makes a sleeper look at its contexts. Any goroutine may call it.
-func (mu *Mutex) nudge() {
+// wake makes a sleeper look at its contexts. Any goroutine may call it.
+func (mu *Mutex) wake() {
 	// If the page has vanished, the sleeper finds that too.
-	_ = fault.Try(func() { mu.room.Nudge(mu.mem, mu.slot) })
+	_ = fault.Try(func() { mu.room.Wake(mu.mem, mu.slot) })
 }
 
 // whenDone is context.AfterFunc, with a stop that also waits for f.

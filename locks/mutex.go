@@ -26,18 +26,18 @@ import (
 // and on this mutex it is as if the participant had died there. It takes no new
 // lock. It keeps the others that it holds, and is closed once it has unlocked them.
 type Mutex struct {
-	mutexHatch
-	me       *Participant
-	index    int
-	mem      *mem.Mem       // me.pool.mem, two loads nearer to a passage
-	slot     mem.ID         // me.slot
-	tracer   *tracer.Tracer // nil outside a crash test
-	shared   *mutex.Mutex
-	room     wait.Room
-	turn     turn
-	visits   visits
-	tag      readers.Tag
-	enrolled atomic.Bool // our mark may have the tag
+	mutexHidden
+	me         *Participant
+	index      int
+	mem        *mem.Mem       // me.pool.mem, two loads nearer to a passage
+	slot       mem.ID         // me.slot
+	tracer     *tracer.Tracer // nil outside a crash test
+	shared     *mutex.Mutex
+	room       wait.Room
+	local      localLock
+	concurrent concurrentCalls
+	tag        readers.Tag
+	enrolled   atomic.Bool // our mark may have the tag
 	// deadHolder says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	deadHolder atomic.Bool
@@ -45,7 +45,7 @@ type Mutex struct {
 
 	latest atomic.Pointer[interruption] // what readers were last told of an interrupted section
 
-	request   wait.Request // guarded by turn
+	request   wait.Request // guarded by local
 	section   sectionState
 	condition condition
 }
@@ -69,9 +69,9 @@ type Grant struct {
 // newMutex returns a handle that refuses every call.
 func newMutex(me *Participant, index int) *Mutex {
 	mu := &Mutex{me: me, index: index, mem: me.pool.mem, slot: me.slot}
-	mu.mutexHatch = host.Hide[host.Mutex[Grant]](hostMutex{mu})
-	mu.turn.state.Store(turnShut)
-	mu.visits.barred.Store(true)
+	mu.mutexHidden = host.Hide[host.Mutex[Grant]](hostMutex{mu})
+	mu.local.state.Store(localShut)
+	mu.concurrent.barred.Store(true)
 	return mu
 }
 
@@ -89,21 +89,21 @@ func (mu *Mutex) open() {
 	local := p.watch.polls(mu.index)
 	mu.request.Init(mu.room, p.mem, mu.slot, system{mu}, &local.lobby, policy)
 	mu.condition.shared.Init(mu.room, p.mem, mu.slot, system{mu}, &local.condition)
-	mu.visits.barred.Store(false)
-	mu.turn.init()
+	mu.concurrent.barred.Store(false)
+	mu.local.init()
 }
 
-// fail ends a call, and its turn, after an error that stopped it like a crash.
+// fail ends a call, and its local lock, after an error that stopped it like a crash.
 func (mu *Mutex) fail(err error) error {
 	me := mu.me
 	me.fail(err)
 	_ = fault.Try(mu.request.Crash) // it only wakes another sleeper
 	rights := poolfile.Own(me.slot, mu.index, 1)
-	if !mu.shutVisits(true) {
+	if !mu.shutConcurrentCalls(true) {
 		rights = poolfile.Drive(me.slot, mu.index) // its readers are still inside
 	}
 	err = errors.Join(err, me.fd.Unlock(rights))
-	mu.turn.state.Store(turnShut)
+	mu.local.state.Store(localShut)
 	return about(me.pool.path, errors.Join(err, me.closeUnlessHolding()))
 }
 
@@ -111,12 +111,12 @@ func (mu *Mutex) fail(err error) error {
 func (mu *Mutex) shut(spareHolder bool) bool {
 	mu.nudging.Lock()
 	defer mu.nudging.Unlock()
-	if mu.turn.state.Load() == turnBusy {
-		mu.nudge()
+	if mu.local.state.Load() == localBusy {
+		mu.wake()
 	}
 	defer raceRelease(mu)
-	free := mu.turn.shut(spareHolder)
-	return mu.shutVisits(spareHolder) && free
+	free := mu.local.shut(spareHolder)
+	return mu.shutConcurrentCalls(spareHolder) && free
 }
 
 // refusal explains why a call did nothing.
@@ -131,7 +131,7 @@ func (mu *Mutex) refusal(reason error) error {
 	if p.life.Err() != nil {
 		return about(p.path, errPoolClosed)
 	}
-	if reason == nil { // the turn was shut by a failure, and closing is under way
+	if reason == nil { // the local lock was shut by a failure, and closing is under way
 		return about(p.path, errParticipantClosed)
 	}
 	detail := "lock it first"

@@ -15,7 +15,7 @@ import (
 // Participant is one contender for a pool's mutexes: a process, in the paper's
 // sense. It is alive from Attach until Close, or until its process ends.
 type Participant struct {
-	participantHatch
+	participantHidden
 	pool   *Pool
 	slot   mem.ID
 	fd     ofd.File // its locks say that we are alive
@@ -36,7 +36,7 @@ var errParticipantClosed = fmt.Errorf("participant is %w; attach again", ErrClos
 // newParticipant returns a member of p that has no slot yet.
 func newParticipant(p *Pool, fd ofd.File) *Participant {
 	me := &Participant{pool: p, fd: fd, helper: helper{pool: p, fd: fd}, mutexes: make([]atomic.Pointer[Mutex], p.file.Header.Mutexes)}
-	me.participantHatch = host.Hide[host.Participant](hostParticipant{me})
+	me.participantHidden = host.Hide[host.Participant](hostParticipant{me})
 	me.life, me.end = context.WithCancelCause(p.life)
 	p.membersMu.Lock()
 	defer p.membersMu.Unlock()

@@ -22,17 +22,17 @@ func stepped(t *testing.T, p *Pool, name string) *Mutex {
 	return mu
 }
 
-// doze takes the request's nap, and its next step.
-func doze(t *testing.T, mu *Mutex) time.Duration {
-	mu.mem.Sleep(mu.request.Nap)
+// sleepAndStep takes the request's sleep, and its next step.
+func sleepAndStep(t *testing.T, mu *Mutex) time.Duration {
+	mu.mem.Sleep(mu.request.Sleep)
 	require.Equal(t, wait.Asleep, mu.request.Step())
-	return mu.request.Nap.For
+	return mu.request.Sleep.For
 }
 
 func TestCallersWhoAllGiveUpSoonGetPastAPause(t *testing.T) {
 	forEachPolicy(t, Options{}, func(t *testing.T, p *Pool) {
 		holder, paused := hold(t, p, "holder"), stepped(t, p, "paused")
-		doze(t, paused) // now it is overdue
+		sleepAndStep(t, paused) // now it is overdue
 		require.NoError(t, holder.Unlock())
 		eventually(t, "a newcomer is served", func() bool {
 			me := attach(t, p, "")
@@ -46,7 +46,7 @@ func TestCallersWhoAllGiveUpSoonGetPastAPause(t *testing.T) {
 func TestTryLockGetsPastAPause(t *testing.T) {
 	forEachPolicy(t, Options{}, func(t *testing.T, p *Pool) {
 		holder := hold(t, p, "holder")
-		doze(t, stepped(t, p, "paused"))
+		sleepAndStep(t, stepped(t, p, "paused"))
 		require.NoError(t, holder.Unlock())
 		eventually(t, "it is served", func() bool { return second(holder.TryLock()) == nil })
 	})
@@ -59,7 +59,7 @@ func TestSleepersBehindAReaderLookRarely(t *testing.T) {
 		block(t, attach(t, p, "").Mutex(0))
 	}
 	last := stepped(t, p, "last")
-	eventually(t, "it sleeps long", func() bool { return doze(t, last) > 100*time.Millisecond })
+	eventually(t, "it sleeps long", func() bool { return sleepAndStep(t, last) > 100*time.Millisecond })
 }
 
 func TestTakeoverByAReaderEndsAWritersCountdown(t *testing.T) {
@@ -71,10 +71,10 @@ func TestTakeoverByAReaderEndsAWritersCountdown(t *testing.T) {
 	read(t, p, "reader")
 	writer.request.Begin(wait.Exclusive, false)
 	require.Equal(t, wait.Asleep, writer.request.Step())
-	assert.Greater(t, writer.request.Nap.For, after)
+	assert.Greater(t, writer.request.Sleep.For, after)
 }
 
-func TestAStrangersRequestIsNeitherUsedNorInTheWay(t *testing.T) {
+func TestAnEarlierOccupantsRequestIsNeitherUsedNorInTheWay(t *testing.T) {
 	p := newPool(t, Options{Slots: 4})
 	holder, late := hold(t, p, "holder"), attach(t, p, "late").Mutex(0)
 	slot := dieWaiting(t, p, "stranger", 0)
@@ -112,20 +112,20 @@ func TestPausedHeadsAreNoticedWhoeverOfAProcessIsLeft(t *testing.T) {
 	for range 3 {
 		paused = append(paused, stepped(t, open(t, p.path, Options{}), ""))
 	}
-	doze(t, paused[0])
+	sleepAndStep(t, paused[0])
 	relieved, youngest := stepped(t, p, "relieved"), stepped(t, p, "youngest")
-	relieved.request.Nap.For, youngest.request.Nap.For = 20*time.Millisecond, 20*time.Millisecond
-	doze(t, relieved)
-	doze(t, youngest)
+	relieved.request.Sleep.For, youngest.request.Sleep.For = 20*time.Millisecond, 20*time.Millisecond
+	sleepAndStep(t, relieved)
+	sleepAndStep(t, youngest)
 	require.Equal(t, wait.Asleep, relieved.request.Step())
 
 	youngest.request.GiveUp()
-	nap := relieved.request.Nap
-	assert.NotEqual(t, nap.Expect, *p.mem.Futex(nap.Bell), "the one that is left is woken")
+	sleep := relieved.request.Sleep
+	assert.NotEqual(t, sleep.Expect, *p.mem.Futex(sleep.Bell), "the one that is left is woken")
 	require.NoError(t, holder.Unlock())
 	eventually(t, "it is served", func() bool {
 		step := relieved.request.Step()
-		assert.Less(t, relieved.request.Nap.For, time.Second)
+		assert.Less(t, relieved.request.Sleep.For, time.Second)
 		return step == wait.Granted
 	})
 }

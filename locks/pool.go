@@ -17,7 +17,7 @@ import (
 
 // Pool is an open pool: its mutexes, its participants' slots, and the user's data.
 type Pool struct {
-	poolHatch
+	poolHidden
 	path    string
 	options Options
 	file    *poolfile.File
@@ -29,7 +29,7 @@ type Pool struct {
 
 	life    context.Context // ends when Close begins
 	end     context.CancelCauseFunc
-	mapped  lockorder.RWMutex[lockorder.Mapping] // shared by calls that use the mapping outside a Mutex's turn
+	mapped  lockorder.RWMutex[lockorder.Mapping] // shared by calls that use the mapping outside a Mutex's local lock
 	closing sync.Once
 
 	membersMu lockorder.Mutex[lockorder.Leaf]
@@ -70,7 +70,7 @@ func openPool(ctx context.Context, path string, options Options, await bool) (*P
 		return nil, about(path, err)
 	}
 	p := &Pool{path: path, options: options, members: map[*Participant]struct{}{}}
-	p.poolHatch = hidePool(p)
+	p.poolHidden = hidePool(p)
 	request := poolfile.Request{
 		Auto:      options.Persistence == Auto,
 		Exclusive: options.MustCreate,

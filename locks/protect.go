@@ -27,18 +27,18 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 	if mu.section.outside.has() {
 		return mu.refuseOutsider()
 	}
-	if !mu.turn.resume() && !mu.resumeInLine() {
+	if !mu.local.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
 	if g := mu.section.group; g != nil && g.leader() != mu {
-		mu.turn.hold()
+		mu.local.hold()
 		return g.leader().Protect(parts...)
 	}
 	err := mu.me.pool.checkParts(parts)
 	if err == nil {
 		err = mu.protect(parts, false)
 	}
-	if mu.turn.hold(); err == nil {
+	if mu.local.hold(); err == nil {
 		return nil
 	}
 	if mu.me.failed.Load() {
@@ -47,14 +47,14 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 	return mu.wrap(err)
 }
 
-// resumeInLine waits for the turn while the mutex is held, as it is when another of
+// resumeInLine waits for the local lock while the mutex is held, as it is when another of
 // the section's goroutines is in Protect. It polls to keep the cost off every call.
 func (mu *Mutex) resumeInLine() bool {
 	mu.section.protecting.Lock()
 	defer mu.section.protecting.Unlock()
-	for p := mu.me.pool; !mu.turn.resume(); time.Sleep(50 * time.Microsecond) {
+	for p := mu.me.pool; !mu.local.resume(); time.Sleep(50 * time.Microsecond) {
 		held := false
-		if state := mu.turn.state.Load(); state == turnResumed || state == turnHeld {
+		if state := mu.local.state.Load(); state == localResumed || state == localHeld {
 			_ = p.use(func() { held = mu.shared.Record(p.mem).Holder() == mu.slot }) // the next call reports an error
 		}
 		if !held {
@@ -73,7 +73,7 @@ func (p *Pool) checkParts(parts [][]byte) error {
 	return nil
 }
 
-// protect runs in the caller's turn. confirm says that the grant's barrier is still to come.
+// protect runs under the caller's local lock. confirm says that the grant's barrier is still to come.
 func (mu *Mutex) protect(parts [][]byte, confirm bool) error {
 	p, s := mu.me.pool, &mu.section
 	if s.broken != nil {

@@ -237,11 +237,11 @@ func TestProtectWaitsForOneThatIsUnderWay(t *testing.T) {
 	p := journaled(t, Options{})
 	mu := hold(t, p, "me")
 	synctest.Test(t, func(t *testing.T) {
-		require.True(t, mu.turn.resume()) // as that one has
+		require.True(t, mu.local.resume()) // as that one has
 		result := make(chan error, 1)
 		go func() { result <- mu.Protect(p.Data()[:8]) }()
 		synctest.Wait()
-		mu.turn.hold()
+		mu.local.hold()
 		assert.NoError(t, <-result)
 	})
 }

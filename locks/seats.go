@@ -29,7 +29,7 @@ type taste int
 const (
 	// unoccupied believes the hints, which spares a call for each participant.
 	unoccupied taste = iota
-	// idle takes no slot in which a stranger has left a request.
+	// idle takes no slot in which another participant has left a request.
 	idle
 	anything
 )

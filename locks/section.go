@@ -15,7 +15,7 @@ type sectionState struct {
 	outside    outside
 	protecting sync.Mutex // a line for goroutines of one section whose Protects collide
 
-	// The turn guards the rest.
+	// The local lock guards the rest.
 	journal.Section
 	// broken is the error that stopped a Protect like a crash. The crash is put off
 	// until the section ends, since the caller is still inside.

@@ -65,9 +65,9 @@ func (mu *Mutex) afterUnmark(held bool, err error) error {
 	case !held:
 		return mu.refusal(ErrNotHeld)
 	case mu.me.failed.Load(): // the writer looks again by itself
-		return mu.afterVisit(nil)
+		return mu.afterConcurrentCall(nil)
 	}
-	if err := mu.visit(func() { mu.room.Readers.WakeWriter(mu.mem) }); !errors.Is(err, ErrClosed) {
+	if err := mu.concurrently(func() { mu.room.Readers.WakeWriter(mu.mem) }); !errors.Is(err, ErrClosed) {
 		return err
 	}
 	return nil
@@ -168,7 +168,7 @@ func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err 
 		return Grant{}, false, nil
 	}
 	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
-	err = mu.visit(func() {
+	err = mu.concurrently(func() {
 		if marked {
 			ok = s.Confirm(m, slot, mu.tag)
 		} else {
@@ -185,12 +185,12 @@ func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err 
 	return grant, ok && err == nil, err
 }
 
-// lateFault is afterVisit for a fault in mark or unmark, which Close can cause too.
+// lateFault is afterConcurrentCall for a fault in mark or unmark, which Close can cause too.
 func (mu *Mutex) lateFault(err error) error {
 	if mu.me.life.Err() != nil && !mu.me.failed.Load() {
 		return mu.refusal(nil)
 	}
-	return mu.afterVisit(err)
+	return mu.afterConcurrentCall(err)
 }
 
 // mayRead refuses a reader whom no wait would help.

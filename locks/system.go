@@ -53,7 +53,7 @@ func (p *Pool) alive(i mem.ID, index int) bool {
 }
 
 // waits reports whether slot i is waiting for a mutex, or died waiting and has not
-// been passed. A request that was given up, or left by a stranger, is nobody's wait.
+// been passed. A request that was given up, or left by an earlier occupant, is nobody's wait.
 func (p *Pool) waits(i mem.ID, index int) bool {
 	x := p.state.Mutex(index)
 	room, taken := wait.Around(x), func(r ofd.Range) bool { return sure(p.file.FD.Taken(r)) }

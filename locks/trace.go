@@ -22,7 +22,7 @@ func (mu *Mutex) traceProtected(parts [][]byte) {
 
 func (mu *Mutex) report(kind tracer.Kind, parts [][]byte) {
 	p, head := mu.me.pool, tracer.Head{Kind: kind, Slot: uint32(mu.slot), Mutex: uint32(mu.index)}
-	if kind == tracer.Committed { // which is sent in the holder's turn
+	if kind == tracer.Committed { // which is sent under the holder's local lock
 		head.Sequence = mu.request.Grant.Sequence
 	}
 	var ranges []mem.Range

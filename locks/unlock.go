@@ -57,31 +57,31 @@ func (mu *Mutex) end(how outcome) error {
 		}
 		return mu.refuseOutsider()
 	}
-	if !mu.turn.resume() {
+	if !mu.local.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	switch {
 	case s.group != nil:
-		mu.turn.hold()
+		mu.local.hold()
 		return mu.wrap(errGrouped)
 	case how <= downgrade && goroutine.Panics() > s.panics:
-		return errors.Join(mu.wrap(errPanicking), mu.unlockInTurn(abandon))
+		return errors.Join(mu.wrap(errPanicking), mu.unlockResumed(abandon))
 	case how == undo:
-		mu.turn.hold()
+		mu.local.hold()
 		_ = mu.Signal() // an error ends the participant, and unlock then wakes everybody
 		return mu.unlock(undo)
 	}
-	return mu.unlockInTurn(how)
+	return mu.unlockResumed(how)
 }
 
 func (mu *Mutex) unlock(how outcome) error {
-	if !mu.turn.resume() {
+	if !mu.local.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
-	return mu.unlockInTurn(how)
+	return mu.unlockResumed(how)
 }
 
-func (mu *Mutex) unlockInTurn(how outcome) error {
+func (mu *Mutex) unlockResumed(how outcome) error {
 	raceRelease(mu)
 	if err := mu.release(how); err != nil {
 		return mu.fail(mu.judge(how, err))
@@ -89,13 +89,13 @@ func (mu *Mutex) unlockInTurn(how outcome) error {
 	if mu.me.failed.Load() {
 		return mu.afterFailure(how)
 	}
-	mu.turn.release()
+	mu.local.release()
 	return nil
 }
 
 // afterFailure ends an unlock that went well, in a participant that has failed elsewhere.
 func (mu *Mutex) afterFailure(how outcome) error {
-	mu.turn.state.Store(turnShut)
+	mu.local.state.Store(localShut)
 	err := about(mu.me.pool.path, mu.me.closeUnlessHolding())
 	if how == downgrade { // it takes no new lock
 		_ = mu.RUnlock()
@@ -135,7 +135,7 @@ func (mu *Mutex) release(how outcome) (err error) {
 	return nil
 }
 
-// leave ends the section and releases the mutex, in the caller's turn. It raises
+// leave ends the section and releases the mutex, under the caller's local lock. It raises
 // what goes wrong.
 func (mu *Mutex) leave(how outcome) {
 	m, s := mu.mem, &mu.section

@@ -58,14 +58,14 @@ func (mu *Mutex) UpdateParts(ctx context.Context, f func(Grant) error, parts ...
 
 // confirmWith completes a grant that was Unconfirmed. After an error the mutex is not held.
 func (mu *Mutex) confirmWith(parts [][]byte) error {
-	if !mu.turn.resume() {
+	if !mu.local.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
 	refused := mu.protect(parts, true)
 	if broken := mu.section.broken; broken != nil {
 		return mu.fail(broken)
 	}
-	if mu.turn.hold(); refused != nil {
+	if mu.local.hold(); refused != nil {
 		return errors.Join(mu.wrap(refused), mu.unlock(undo))
 	}
 	return nil

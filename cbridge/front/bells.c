@@ -15,7 +15,7 @@ void ring(uint64_t *bell, uint64_t ticket)
 	}
 }
 
-void nudge_slot(const struct loan *loan, uint64_t word)
+void wake_slot(const struct loan *loan, uint64_t word)
 {
 	uint64_t *home = of_slot(loan, loan->homes, word);
 	for (uint64_t seen; home != NULL && ((seen = load_word(home + BELL)) & LISTENING);) {

@@ -88,7 +88,7 @@ __attribute__((always_inline)) static inline int enter(struct loan *loan, bool p
 
 	/* wait.Request.enter, and mutex.Hold */
 	if (unlikely(load_word(shared + RECORD) != 0 || (load_word(shared + DOOR) & DOOR_IDLE_CONDITION) != 0 ||
-	             (load_word(shared + SUMMARY) != 0 && !readers_drain(loan))))
+	             (load_word(shared + SUMMARY) != 0 && !readers_gone(loan))))
 		return STOPPED;
 	store_release(shared + SEQUENCE, *sequence = load_word(shared + SEQUENCE) + 1);
 	store_release(shared + RECORD, RECORD_HELD | me);
@@ -150,7 +150,7 @@ __attribute__((always_inline)) static inline int leave(struct loan *loan)
 	/* mutex.WakeHead */
 	uint64_t door = load_word(shared + DOOR);
 	if (unlikely(door & ID))
-		nudge_slot(loan, door);
+		wake_slot(loan, door);
 	barrier(loan);
 	if (unsettled != 0)
 		cas(shared + UNSETTLED, unsettled, 0);

@@ -100,7 +100,7 @@ static inline void grant_plainly(pmlock_grant *grant, uint64_t sequence)
 /* Wakes whoever sleeps on the bell with that ticket. */
 void ring(uint64_t *bell, uint64_t ticket);
 /* Makes the slot that a word names look again, if there is one and it sleeps. */
-void nudge_slot(const struct loan *, uint64_t word);
+void wake_slot(const struct loan *, uint64_t word);
 
 /* spin.c */
 
@@ -109,8 +109,8 @@ bool spin(const struct loan *);
 
 /* readers.c */
 
-/* readers.Set.Drain */
-bool readers_drain(const struct loan *);
+/* readers.Set.Gone */
+bool readers_gone(const struct loan *);
 
 /* journal.c */
 

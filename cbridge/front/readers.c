@@ -3,7 +3,7 @@
 #include "spin.h"
 
 /* The summary. */
-#define DRAINING (UINT64_C(1) << 63)
+#define SCANNING (UINT64_C(1) << 63)
 enum { GROUP_BITS = 5 };
 
 #define RECORD_HELD UINT64_C(0x800)
@@ -34,8 +34,8 @@ static inline bool unmark(const struct loan *loan)
 	} while (unlikely(!cas(mark, word, word - 1)));
 	const uint64_t left = load_word(shared + WANT_LEFT), right = load_word(shared + WANT_RIGHT);
 	if (unlikely(left | right)) {
-		nudge_slot(loan, left);
-		nudge_slot(loan, right);
+		wake_slot(loan, left);
+		wake_slot(loan, right);
 	}
 	return true;
 }
@@ -53,7 +53,7 @@ static inline void announce(const struct loan *loan)
 	uint64_t was;
 	do
 		was = load_word(loan->shared + SUMMARY);
-	while (unlikely((was & (DRAINING | group)) != group) && !cas(loan->shared + SUMMARY, was, (was & ~DRAINING) | group));
+	while (unlikely((was & (SCANNING | group)) != group) && !cas(loan->shared + SUMMARY, was, (was & ~SCANNING) | group));
 }
 
 /* Set.Mark and Set.Confirm. A participant's first read is Go's, which gives its mark the tag. */
@@ -117,12 +117,12 @@ enum passage passage_rdunlock(uintptr_t me, unsigned mutex)
 	return put_down(loan, me, IDLE, held);
 }
 
-bool readers_drain(const struct loan *loan)
+bool readers_gone(const struct loan *loan)
 {
 	uint64_t summary;
 	do
 		summary = load_word(loan->shared + SUMMARY);
-	while (!cas(loan->shared + SUMMARY, summary, summary | DRAINING));
+	while (!cas(loan->shared + SUMMARY, summary, summary | SCANNING));
 	const int shift = group_shift(loan);
 	int polls = POLLS * PAUSES;
 	for (uint32_t groups = (uint32_t)summary; groups != 0; groups &= groups - 1) {
@@ -134,6 +134,6 @@ bool readers_drain(const struct loan *loan)
 			}
 		}
 	}
-	cas(loan->shared + SUMMARY, summary | DRAINING, 0);
+	cas(loan->shared + SUMMARY, summary | SCANNING, 0);
 	return true;
 }

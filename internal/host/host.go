@@ -1,5 +1,5 @@
 // Package host is what the command and the C library need of package locks
-// beyond its API. The types of locks embed a Hatch, which exports nothing, so
+// beyond its API. The types of locks embed a Hidden, which exports nothing, so
 // only code that may import this package can open it.
 package host
 
@@ -10,18 +10,18 @@ import (
 	"github.com/pmlock/pmlock/flush"
 )
 
-// Hatch keeps a T out of the API of the type that embeds it.
-type Hatch[T any] struct{ inside T }
+// Hidden keeps a T out of the API of the type that embeds it.
+type Hidden[T any] struct{ inside T }
 
-// Hide returns a Hatch around inside.
-func Hide[T any](inside T) Hatch[T] { return Hatch[T]{inside} }
+// Hide returns a Hidden around inside.
+func Hide[T any](inside T) Hidden[T] { return Hidden[T]{inside} }
 
-func (h *Hatch[T]) open() T { return h.inside }
+func (h *Hidden[T]) open() T { return h.inside }
 
-// Of returns what the Hatch in x holds.
+// Of returns what is hidden in x.
 func Of[T any](x interface{ open() T }) T { return x.open() }
 
-// Participant is in the Hatch of a *locks.Participant.
+// Participant is hidden in a *locks.Participant.
 type Participant interface {
 	// Liveness returns copies, numbered from floor up, of the descriptors that keep the
 	// participant alive and the pool's name in use. While any process has them open that
@@ -37,7 +37,7 @@ type Participant interface {
 	BeforeEnd(f func())
 }
 
-// Pool is in the Hatch of a *locks.Pool. P is *locks.Participant.
+// Pool is hidden in a *locks.Pool. P is *locks.Participant.
 type Pool[P any] interface {
 	// Arrive begins an Attach, or an AttachContext if waits is set, for a caller
 	// that does the sleeping.
@@ -54,7 +54,7 @@ type Pool[P any] interface {
 // goroutine. It is over once one of them has returned a participant or an error.
 type Arrival[P any] interface {
 	// Step returns a participant, or an error, or else how to sleep before the next Step.
-	Step() (P, Nap, error)
+	Step() (P, Sleep, error)
 	// GiveUp tries once more, and ends as AttachContext does when ctx has ended.
 	GiveUp(ended context.Context) (P, error)
 }

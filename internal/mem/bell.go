@@ -11,7 +11,7 @@ package mem
 // repeated ring cannot disturb a later wait. The low 31 bits of a ticket must not
 // all be zero, because a futex compares only 32 bits.
 //
-// Listen and Nudge pair in the same way, for conditions that have no ticket.
+// Listen and Wake pair in the same way, for conditions that have no ticket.
 const listening = 1
 
 // Bell is a wait that has begun.
@@ -45,7 +45,7 @@ func (m *Mem) Ring(a Addr, ticket uint64) {
 	for seen := m.Load(a); seen>>1 == ticket; seen = m.Load(a) {
 		if m.CAS(a, seen, 0) {
 			if seen&listening != 0 {
-				m.wake(a)
+				m.wakeSleeper(a)
 			}
 			return
 		}
@@ -66,7 +66,7 @@ func (m *Mem) Await(a Addr, ticket uint64) bool {
 // Rung reports whether a wait is over.
 func (m *Mem) Rung(b Bell) bool { return m.Load(b.At)>>1 != b.Ticket }
 
-// Listen makes a Ring or Nudge of the bell at a end the Sleep that follows. It
+// Listen makes a Ring or Wake of the bell at a end the Sleep that follows. It
 // returns what that Sleep must expect.
 func (m *Mem) Listen(a Addr) uint32 {
 	for {
@@ -85,25 +85,25 @@ func (m *Mem) Ignore(a Addr) uint32 {
 	}
 }
 
-// Nudge makes whoever listens to the bell at a look again, and leaves the ticket.
+// Wake makes whoever listens to the bell at a look again, and leaves the ticket.
 // Clearing the bit also fails a Sleep that is about to begin.
-func (m *Mem) Nudge(a Addr) {
+func (m *Mem) Wake(a Addr) {
 	for seen := m.Load(a); seen&listening != 0; seen = m.Load(a) {
 		if m.CAS(a, seen, seen&^listening) {
-			m.wake(a)
+			m.wakeSleeper(a)
 			return
 		}
 	}
 }
 
-// Rouse is Nudge for a bell whose bit may have been cleared with no wake-up: by a
+// ForceWake is Wake for a bell whose bit may have been cleared with no wake-up: by a
 // ringer that then died, or by a helper's Arm.
-func (m *Mem) Rouse(a Addr) {
+func (m *Mem) ForceWake(a Addr) {
 	m.Ignore(a)
-	m.wake(a)
+	m.wakeSleeper(a)
 }
 
-func (m *Mem) wake(a Addr) {
+func (m *Mem) wakeSleeper(a Addr) {
 	if simulated && m.sim.on() {
 		m.sim.do(Op{Kind: OpWake, Addr: a})
 		return

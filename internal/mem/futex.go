@@ -10,17 +10,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Nap is a sleep on a bell. It ends when the bell's low half is not Expect, at a
+// Sleep describes a futex wait on a bell. It ends when the bell's low half is not Expect, at a
 // wake-up or a signal, or after For. It always has a timeout, since a ringer can
 // die between its store and its wake-up.
-type Nap struct {
+type Sleep struct {
 	Bell   Addr
 	Expect uint32
 	For    time.Duration
 }
 
-// Sleep takes a nap. Every way in which it ends means the same: look again.
-func (m *Mem) Sleep(n Nap) {
+// Sleep blocks as n says. Every way in which it ends means the same: look again.
+func (m *Mem) Sleep(n Sleep) {
 	keep := sleepers.arrive(n.For)
 	if word := &m.words[n.Bell]; keep && runtime.GOMAXPROCS(0) == 1 {
 		sleepers.share(word, n.Expect, n.For)
@@ -31,7 +31,7 @@ func (m *Mem) Sleep(n Nap) {
 	sleepers.leave()
 }
 
-// Futex returns the word that a Nap on the bell at a waits on.
+// Futex returns the word that a Sleep on the bell at a waits on.
 func (m *Mem) Futex(a Addr) *uint32 { return (*uint32)(unsafe.Pointer(&m.words[a])) }
 
 // Shared futex operations, keyed by file and offset and not by process.

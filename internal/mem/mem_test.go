@@ -45,20 +45,20 @@ type recorder struct{ bells chan Bell }
 func (r recorder) Wait(m *Mem, b Bell) bool {
 	r.bells <- b
 	for expect := m.Listen(b.At); !m.Rung(b); expect = m.Listen(b.At) {
-		m.Sleep(Nap{Bell: b.At, Expect: expect, For: time.Hour})
+		m.Sleep(Sleep{Bell: b.At, Expect: expect, For: time.Hour})
 	}
 	return true
 }
 
-func TestNudgeEndsASleepAndKeepsTheTicket(t *testing.T) {
+func TestWakeEndsASleepAndKeepsTheTicket(t *testing.T) {
 	m := Private(make([]uint64, 1))
 	m.Arm(0, 7)
-	nap, woke := Nap{Expect: m.Listen(0), For: time.Hour}, make(chan struct{})
+	sleep, woke := Sleep{Expect: m.Listen(0), For: time.Hour}, make(chan struct{})
 	go func() {
-		m.Sleep(nap)
+		m.Sleep(sleep)
 		close(woke)
 	}()
-	m.Nudge(0)
+	m.Wake(0)
 	<-woke
 	assert.False(t, m.Rung(Bell{Ticket: 7}))
 }

@@ -19,6 +19,6 @@ func (x *Mutex) Bells() mem.Array { return x.Queue.Levels[0].Filter.Bells() }
 // WakeHead follows a release, whose locked instructions pair with the head's Listen.
 func (x *Mutex) WakeHead(m *mem.Mem) {
 	if head := mem.ID(m.Load(x.at+doorWord) & mem.IDMask); head-1 < x.Queue.Homes.Len {
-		m.Nudge(x.Bells().At(head))
+		m.Wake(x.Bells().At(head))
 	}
 }

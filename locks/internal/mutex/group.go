@@ -49,7 +49,7 @@ func (g Group) Unlock(m *mem.Mem, i mem.ID) {
 
 // Undo is to that of Mutex as Unlock is. Each member must have been through Pin.
 func (g Group) Undo(m *mem.Mem, i mem.ID) {
-	g.leave(m, i, func(x *Mutex) Record { return x.Record(m).heritage() })
+	g.leave(m, i, func(x *Mutex) Record { return x.Record(m).inheritedRecord() })
 }
 
 // Doom comes before the leader's Abandon, and each other member's follows that.

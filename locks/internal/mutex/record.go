@@ -69,8 +69,8 @@ func (r Record) RolledBack() bool { return r&rolledBack != 0 }
 // rest of a dead holder's record.
 func (r Record) Entry() Record { return r & (reentries | held | mem.IDMask) }
 
-// heritage returns the record that the holder's Undo would leave.
-func (r Record) heritage() Record { return r & inherited >> inheritedShift }
+// inheritedRecord returns the record that the holder's Undo would leave.
+func (r Record) inheritedRecord() Record { return r & inherited >> inheritedShift }
 
 func (x *Mutex) valid(r Record) bool {
 	if r.Slot() > x.Queue.Homes.Len {
@@ -79,7 +79,7 @@ func (x *Mutex) valid(r Record) bool {
 	if r&held == 0 {
 		return r == clean || r&^(rolledBack|mem.IDMask) == abandoned
 	}
-	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.heritage()&held == 0 && x.valid(r.heritage())
+	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.inheritedRecord()&held == 0 && x.valid(r.inheritedRecord())
 }
 
 // Record reads the holder word.

@@ -12,7 +12,7 @@ func (x *Mutex) Undo(m *mem.Mem, i mem.ID) {
 	if entries := x.pending(m); len(entries) != 0 {
 		x.rollBack(m, x.Record(m), entries)
 	}
-	x.leave(m, i, x.Record(m).heritage())
+	x.leave(m, i, x.Record(m).inheritedRecord())
 }
 
 // RollBack puts back what an unfinished section protected, if that is still to

@@ -3,14 +3,14 @@
 // A summary word says which groups of slots may have a reader, so a writer scans only
 // those, and none where nobody reads, much as in Dice and Kogan's BRAVO (USENIX ATC 2019).
 //
-//	bit  63      draining: a writer is scanning, and no reader has come since it began
+//	bit  63      scanning: a writer is scanning, and no reader has come since it began
 //	bits 31..0   one for each group
 //
-// A reader sets its group's bit and clears draining. A writer sets draining, and after
+// A reader sets its group's bit and clears scanning. A writer sets scanning, and after
 // a scan that found no mark it clears the word, unless that has changed.
 //
 // Invariant: a reader that is inside has a mark, and its group's bit is set. It saw that
-// bit without draining after making its mark, so any scan that could clear the bit sees it.
+// bit without scanning after making its mark, so any scan that could clear the bit sees it.
 //
 // A reader changes nothing, so no word here is flushed: after power loss every mark
 // is a dead participant's. But they decide who holds, so they are not hints.
@@ -26,7 +26,7 @@ import (
 )
 
 const (
-	draining  = 1 << 63
+	scanning  = 1 << 63
 	groupBits = 5 // there are at most 2⁵ groups
 )
 
@@ -85,7 +85,7 @@ func (s *Set) Mark(m *mem.Mem, i mem.ID, tag Tag) bool {
 
 // Admitted follows Mark. If it returns false, Confirm or Unmark must follow.
 func (s *Set) Admitted(m *mem.Mem, i mem.ID) bool {
-	return m.Load(s.summary)&(draining|s.group(i)) == s.group(i) && s.Open(m)
+	return m.Load(s.summary)&(scanning|s.group(i)) == s.group(i) && s.Open(m)
 }
 
 func (s *Set) group(i mem.ID) uint64 { return 1 << ((i - 1) >> (s.shift & 31) & 31) }
@@ -94,7 +94,7 @@ func (s *Set) group(i mem.ID) uint64 { return 1 << ((i - 1) >> (s.shift & 31) & 
 func (s *Set) announce(m *mem.Mem, i mem.ID) {
 	for {
 		was := m.Load(s.summary)
-		if now := was&^draining | s.group(i); now == was || m.CAS(s.summary, was, now) {
+		if now := was&^scanning | s.group(i); now == was || m.CAS(s.summary, was, now) {
 			return
 		}
 	}
@@ -209,7 +209,7 @@ func (s *Set) Wipe(m *mem.Mem, i mem.ID) {
 func (s *Set) WakeWriter(m *mem.Mem) {
 	for _, want := range [...]mem.Addr{s.left, s.right} {
 		if i := mem.ID(m.Load(want) & mem.IDMask); i-1 < s.marks.Len {
-			m.Nudge(s.x.Bells().At(i))
+			m.Wake(s.x.Bells().At(i))
 		}
 	}
 }
@@ -239,11 +239,11 @@ func (s *Set) after(m *mem.Mem, summary uint64, i mem.ID) mem.ID {
 	return 0
 }
 
-// Drain is for the holder of the paper's lock. It reports whether all readers have
+// Gone is for the holder of the paper's lock. It reports whether all readers have
 // left, for which it polls up to spins times.
-func (s *Set) Drain(m *mem.Mem, spins int) bool {
+func (s *Set) Gone(m *mem.Mem, spins int) bool {
 	summary := m.Load(s.summary)
-	for !m.CAS(s.summary, summary, summary|draining) {
+	for !m.CAS(s.summary, summary, summary|scanning) {
 		summary = m.Load(s.summary)
 	}
 	for i := s.after(m, summary, 0); i != 0; i = s.after(m, summary, i-1) {
@@ -253,7 +253,7 @@ func (s *Set) Drain(m *mem.Mem, spins int) bool {
 		spins--
 		mem.Pause()
 	}
-	m.CAS(s.summary, summary|draining, 0) // if it fails, a reader is about to see us
+	m.CAS(s.summary, summary|scanning, 0) // if it fails, a reader is about to see us
 	return true
 }
 

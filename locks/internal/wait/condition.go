@@ -22,7 +22,7 @@ func (room *Room) Signal(m *mem.Mem) {
 			return
 		}
 		if p := l.place(m, i); p.present() && l.replace(m, i, p, p.with(called)|signalled) {
-			m.Nudge(l.bells.At(i))
+			m.Wake(l.bells.At(i))
 			l.appoint(m, 0, true)
 			return
 		}
@@ -41,7 +41,7 @@ func (room *Room) rebroadcast(m *mem.Mem) {
 	l := &room.condition
 	for i := mem.ID(1); i <= l.places.Len; i++ {
 		if l.place(m, i).presence() == called {
-			m.Rouse(l.bells.At(i))
+			m.ForceWake(l.bells.At(i))
 		}
 	}
 	room.Broadcast(m)
@@ -109,15 +109,15 @@ func (c *Condition) Join() Round {
 	return c.round
 }
 
-// Step returns a waiter's next nap, or false if it has been woken. It then asks for
+// Step returns a waiter's next sleep, or false if it has been woken. It then asks for
 // the mutex, and calls Leave however that ends.
-func (c *Condition) Step(round Round) (mem.Nap, bool) {
+func (c *Condition) Step(round Round) (mem.Sleep, bool) {
 	if round != c.round {
-		return mem.Nap{}, false
+		return mem.Sleep{}, false
 	}
 	s, now := &c.sleeper, c.sleeper.system.Now()
-	nap := mem.Nap{Bell: s.bells.At(s.me)}
-	nap.Expect = c.m.Listen(nap.Bell)
+	sleep := mem.Sleep{Bell: s.bells.At(s.me)}
+	sleep.Expect = c.m.Listen(sleep.Bell)
 	mayIdle := c.alarm.due(now) && c.look(now)
 	was := s.mine
 	period := s.renewPlace(0)
@@ -129,14 +129,14 @@ func (c *Condition) Step(round Round) (mem.Nap, bool) {
 			s.disturb(c.m, s.me)
 		}
 		c.wake()
-		return mem.Nap{}, false
+		return mem.Sleep{}, false
 	}
 	period = s.findRole(period)
 	if mayIdle && c.goIdle() {
 		period = rarestLook
 	}
-	nap.For = c.alarm.until(now, period)
-	return nap, true
+	sleep.For = c.alarm.until(now, period)
+	return sleep, true
 }
 
 // Leave ends a wait. holds says whether the waiter has the mutex again.
@@ -157,14 +157,14 @@ func (c *Condition) Leave(round Round, holds bool) {
 	}
 }
 
-// NudgeCondition makes the slot's waiters Step again. Any goroutine may call it.
-func (room *Room) NudgeCondition(m *mem.Mem, i mem.ID) { room.condition.disturb(m, i) }
+// WakeCondition makes the slot's waiters Step again. Any goroutine may call it.
+func (room *Room) WakeCondition(m *mem.Mem, i mem.ID) { room.condition.disturb(m, i) }
 
 // Evict ends the slot's waits. They will Step no more.
 func (c *Condition) Evict() {
 	c.sleeper.forget()
 	c.room.vacateCondition(c.m, c.sleeper.me)
-	c.room.NudgeCondition(c.m, c.sleeper.me)
+	c.room.WakeCondition(c.m, c.sleeper.me)
 }
 
 // wake ends the round.
@@ -174,13 +174,13 @@ func (c *Condition) wake() {
 	c.sleeper.forget()
 }
 
-// disturb is Nudge for a bell with several listeners. It changes the ticket, or one
-// that listens again could hide the nudge from another.
+// disturb is Wake for a bell with several listeners. It changes the ticket, or one
+// that listens again could hide the wake from another.
 func (l *lobby) disturb(m *mem.Mem, i mem.ID) {
 	for bell := l.bells.At(i); ; {
 		if seen := m.Load(bell); m.CAS(bell, seen, seen+2) {
 			break
 		}
 	}
-	m.Rouse(l.bells.At(i))
+	m.ForceWake(l.bells.At(i))
 }

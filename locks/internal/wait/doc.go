@@ -20,7 +20,7 @@
 // Nothing here blocks. Step returns the sleep that it wants, so that the caller may
 // be a goroutine, a C thread or the simulator. Every sleep follows one order:
 // Listen, publish the place, look, sleep. Every event follows the other: store, look
-// for the sleeper, Nudge. So no wake-up is lost unless the waker dies or is paused,
+// for the sleeper, Wake. So no wake-up is lost unless the waker dies or is paused,
 // and timeouts are there for that alone. No time is stored in a lobby, since
 // processes may have different clocks.
 package wait

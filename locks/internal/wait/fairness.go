@@ -124,7 +124,7 @@ func (f *fairness) standsAside(door uint64) bool {
 		return false
 	}
 	f.lobby.claim(f.m, head)
-	f.m.Rouse(f.lobby.bells.At(head)) // it may be polling
+	f.m.ForceWake(f.lobby.bells.At(head)) // it may be polling
 	return true
 }
 
@@ -162,6 +162,6 @@ func (f *fairness) placeChanged(was, now place) {
 		f.lobby.raise(f.m, deferring)
 	} else if was&deferred != 0 && f.behindDeferred() {
 		next, _ := f.lobby.oldest(f.m, deferred)
-		f.lobby.nudge(f.m, next)
+		f.lobby.wake(f.m, next)
 	}
 }

@@ -65,10 +65,10 @@ func (l *lobby) replace(m *mem.Mem, i mem.ID, old, p place) bool {
 	return m.CAS(l.places.At(i), uint64(old), uint64(p))
 }
 
-// nudge wakes slot i, unless that is 0.
-func (l *lobby) nudge(m *mem.Mem, i mem.ID) {
+// wake wakes slot i, unless that is 0.
+func (l *lobby) wake(m *mem.Mem, i mem.ID) {
 	if i != 0 {
-		m.Nudge(l.bells.At(i))
+		m.Wake(l.bells.At(i))
 	}
 }
 
@@ -139,7 +139,7 @@ func (l *lobby) appoint(m *mem.Mem, me mem.ID, quiet bool) mem.ID {
 			continue
 		}
 		if head != me && (!quiet || l.place(m, head).presence() == far) {
-			m.Nudge(l.bells.At(head))
+			m.Wake(l.bells.At(head))
 		}
 		l.promote(m, deputy)
 	}
@@ -148,7 +148,7 @@ func (l *lobby) appoint(m *mem.Mem, me mem.ID, quiet bool) mem.ID {
 // promote tells the sleeper that is next after the head, if any, to look more often.
 func (l *lobby) promote(m *mem.Mem, deputy mem.ID) {
 	if deputy != 0 && l.place(m, deputy).presence() == far {
-		m.Nudge(l.bells.At(deputy))
+		m.Wake(l.bells.At(deputy))
 	}
 }
 
@@ -183,7 +183,7 @@ func (l *lobby) claim(m *mem.Mem, i mem.ID) {
 func (l *lobby) call(m *mem.Mem, i mem.ID) {
 	for p := l.place(m, i); p.present(); p = l.place(m, i) {
 		if l.replace(m, i, p, p.with(called)&^looksMask) {
-			m.Rouse(l.bells.At(i))
+			m.ForceWake(l.bells.At(i))
 			return
 		}
 	}
@@ -208,11 +208,11 @@ func (l *lobby) markAbsent(m *mem.Mem) {
 	}
 }
 
-// nudgeAll wakes those present that have all the bits of kind.
-func (l *lobby) nudgeAll(m *mem.Mem, me mem.ID, kind place) {
+// wakeAll wakes those present that have all the bits of kind.
+func (l *lobby) wakeAll(m *mem.Mem, me mem.ID, kind place) {
 	for i := mem.ID(1); i <= l.places.Len; i++ {
 		if p := l.place(m, i); i != me && p.present() && p&kind == kind {
-			m.Nudge(l.bells.At(i))
+			m.Wake(l.bells.At(i))
 		}
 	}
 }

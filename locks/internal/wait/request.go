@@ -12,16 +12,16 @@ type Outcome uint8
 
 // The outcomes.
 const (
-	Asleep  Outcome = iota // take the Nap, then Step again or GiveUp
+	Asleep  Outcome = iota // take the Sleep, then Step again or GiveUp
 	Granted                // the call is over, with a Grant
 	Busy                   // a try is over, without
 )
 
-// A mutex that changes hands more often than once in briskPassage is busy enough that
+// A mutex that changes hands more often than once in quickPassage is busy enough that
 // waking the head would slow its holders, so the head polls. Without this, a tight loop of
 // two under None can take both cores and fall to a third of its rate.
 const (
-	briskPassage = 3 * time.Microsecond
+	quickPassage = 3 * time.Microsecond
 	pollPeriod   = 50 * time.Microsecond
 )
 
@@ -29,7 +29,7 @@ const (
 // Fast, or else Begin and then Step.
 type Request struct {
 	Grant mutex.Grant // after Granted
-	Nap   mem.Nap     // after Asleep
+	Sleep mem.Sleep   // after Asleep
 
 	site
 	slot     slot
@@ -69,9 +69,9 @@ func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, poll *Sh
 
 // Adopt follows Inherit. returning says that the slot's last occupant had our name.
 // We may never ask for this mutex, so whatever is left is others' to clear away.
-func (r *Request) Adopt(legacy Legacy, returning bool) {
+func (r *Request) Adopt(leftover Leftover, returning bool) {
 	switch {
-	case legacy == Hold:
+	case leftover == Hold:
 		r.slot.yield(deadHolder)
 	case returning:
 		r.slot.yield(parked)
@@ -135,13 +135,13 @@ func (r *Request) Step() Outcome {
 		}
 	}
 	for {
-		now, due, brisk := r.prepare()
+		now, due, quick := r.prepare()
 		if r.phase == heading && !r.slot.queued() {
 			if r.fairness.claimIfOverdue(r.call.began.time, now) {
 				r.enterPhase(claiming)
 				r.spin()
-			} else if brisk {
-				r.Nap.Expect, r.Nap.For, r.call.alarm = r.m.Ignore(r.Nap.Bell), pollPeriod, alarm{}
+			} else if quick {
+				r.Sleep.Expect, r.Sleep.For, r.call.alarm = r.m.Ignore(r.Sleep.Bell), pollPeriod, alarm{}
 				return Asleep
 			}
 		}
@@ -151,7 +151,7 @@ func (r *Request) Step() Outcome {
 			return r.leaveLobby()
 		}
 		if r.slot.stops == stops && r.flags()&deferred == r.sleeper.mine&deferred {
-			r.Nap.For = r.call.alarm.until(now, r.longestSleep())
+			r.Sleep.For = r.call.alarm.until(now, r.longestSleep())
 			return Asleep
 		}
 		// It has stopped at another wait, for which it has not listened yet.
@@ -186,14 +186,14 @@ func (r *Request) mayJoin() bool {
 }
 
 // prepare listens, shows our place, and gives up the right to drive, in that order. due says
-// that it is time to look for deaths, and brisk that the mutex has been changing hands quickly.
-func (r *Request) prepare() (now time.Duration, due, brisk bool) {
+// that it is time to look for deaths, and quick that the mutex has been changing hands quickly.
+func (r *Request) prepare() (now time.Duration, due, quick bool) {
 	s, c, last := &r.sleeper, &r.call, r.call.looked
 	c.looked = r.now()
 	r.watch.note(c.looked)
 	passages := c.looked.sequence - last.sequence
 	now = c.looked.time
-	due, brisk = c.alarm.due(now), passages > max(1, uint64((now-last.time)/briskPassage))
+	due, quick = c.alarm.due(now), passages > max(1, uint64((now-last.time)/quickPassage))
 	if due {
 		s.tick = max(s.tick, c.alarm.period)
 	}
@@ -206,13 +206,13 @@ func (r *Request) prepare() (now time.Duration, due, brisk bool) {
 		s.wary = !vouched && r.x.Record(r.m).Holder() == 0 && !r.Readers.Present(r.m)
 	}
 
-	r.Nap.Bell = r.lobby.bells.At(r.me)
+	r.Sleep.Bell = r.lobby.bells.At(r.me)
 	if r.slot.deep() {
-		r.Nap.Bell = r.slot.bell.At
+		r.Sleep.Bell = r.slot.bell.At
 	}
-	r.Nap.Expect = r.m.Listen(r.Nap.Bell)
+	r.Sleep.Expect = r.m.Listen(r.Sleep.Bell)
 	was := s.mine
-	r.Nap.For = s.show(r.flags())
+	r.Sleep.For = s.show(r.flags())
 	r.fairness.placeChanged(was, s.mine)
 	r.slot.park()
 
@@ -222,7 +222,7 @@ func (r *Request) prepare() (now time.Duration, due, brisk bool) {
 		r.enterPhase(heading)
 		r.fairness.headSince = now
 	}
-	return now, due, brisk
+	return now, due, quick
 }
 
 func (r *Request) flags() place {
@@ -250,7 +250,7 @@ func (r *Request) lookAfterOthers(now time.Duration, due, arrived bool) {
 
 // longestSleep shortens the sleeper's own period where no wake-up would tell of a change.
 func (r *Request) longestSleep() time.Duration {
-	longest := r.Nap.For
+	longest := r.Sleep.For
 	if r.slot.deep() || r.slot.obstacle == atReaders || r.slot.obstacle == atHelper {
 		longest = min(longest, r.sleeper.nextTick())
 	}

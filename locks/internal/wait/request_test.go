@@ -66,12 +66,12 @@ func TestAnInterruptedGrantWakesThoseThatWereCalledInVain(t *testing.T) {
 	r := newRig()
 	var waiter Condition
 	waiter.Init(r.Room, r.m, 3, r, new(SharedPoll))
-	nap, asleep := waiter.Step(waiter.Join())
+	sleep, asleep := waiter.Step(waiter.Join())
 	require.True(t, asleep)
 
 	r.ask(t, 1, Granted)
 	r.m.Store(r.condition.places.At(3), uint64(waiter.sleeper.mine&^presenceMask|called))
 	r.x.Abandon(r.m, 1)
 	require.True(t, r.ask(t, 2, Granted).Grant.Interrupted)
-	assert.NotEqual(t, nap.Expect, uint32(r.m.Load(nap.Bell)))
+	assert.NotEqual(t, sleep.Expect, uint32(r.m.Load(sleep.Bell)))
 }

@@ -54,28 +54,28 @@ func (room *Room) WaitedLately(m *mem.Mem, i mem.ID) bool {
 	return p != 0 && uint16(p>>sequenceShift) == uint16(room.x.Sequence(m))
 }
 
-// Nudge makes slot i look again, if it sleeps.
-func (room *Room) Nudge(m *mem.Mem, i mem.ID) { m.Nudge(room.lobby.bells.At(i)) }
+// Wake makes slot i look again, if it sleeps.
+func (room *Room) Wake(m *mem.Mem, i mem.ID) { m.Wake(room.lobby.bells.At(i)) }
 
 // free reports whether a new request would probably be granted at once.
 func (room *Room) free(m *mem.Mem) bool {
 	return room.x.Queue.Empty(m) && room.x.Record(m).Holder() == 0
 }
 
-// Legacy is what a slot's last occupant left of its request.
-type Legacy uint8
+// Leftover is what a slot's last occupant left of its request.
+type Leftover uint8
 
 // The legacies.
 const (
-	Nothing Legacy = iota
-	Hold           // it is the recorded holder
-	Queued         // it has a place in the queue
+	Nothing Leftover = iota
+	Hold             // it is the recorded holder
+	Queued           // it has a place in the queue
 )
 
 // Inherit is for a new occupant of slot i, which has the right to drive it. It
 // clears the slot's hints, and its request if that need not wait. Unless Nothing is
 // left, the caller must then make a Request and Adopt it.
-func (room *Room) Inherit(m *mem.Mem, i mem.ID) Legacy {
+func (room *Room) Inherit(m *mem.Mem, i mem.ID) Leftover {
 	if room.Waiting(m, i) {
 		room.lobby.leave(m, i, false)
 	}

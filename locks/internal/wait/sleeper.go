@@ -126,7 +126,7 @@ func (s *sleeper) depth() (presence place, period time.Duration) {
 // leavePoll wakes whoever must look in our place.
 func (s *sleeper) leavePoll() {
 	if s.mine.presence() == far {
-		s.nudge(s.m, s.poll.leave(s.me))
+		s.wake(s.m, s.poll.leave(s.me))
 	}
 }
 

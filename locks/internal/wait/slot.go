@@ -50,7 +50,7 @@ func (s *slot) queued() bool { return s.standing > idle }
 func (s *slot) foreign() bool { return s.standing == clearing || s.standing == orphaned }
 
 // deep reports whether it stopped below the first filter, as it can after failures.
-// Nudges do not reach that bell.
+// Wakes do not reach that bell.
 func (s *slot) deep() bool { return s.obstacle == atBell && s.bell.At != s.lobby.bells.At(s.me) }
 
 // blocked reports whether the request would stop again where it last did.
@@ -172,7 +172,7 @@ func (s *slot) read(grant *mutex.Grant) bool {
 // excludeReaders is for a writer that holds the paper's lock.
 func (s *slot) excludeReaders() bool {
 	// Nobody reads beside a dead holder, so its re-entry never waits.
-	if s.x.Record(s.m).Holder() == s.me || s.Readers.Drain(s.m, s.policy.Spins*pausesPerPoll) {
+	if s.x.Record(s.m).Holder() == s.me || s.Readers.Gone(s.m, s.policy.Spins*pausesPerPoll) {
 		return true
 	}
 	s.obstacle = atReaders

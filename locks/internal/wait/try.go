@@ -41,8 +41,8 @@ func (r *Request) stepTry() Outcome {
 		}
 		return r.end(Busy)
 	}
-	r.Nap = mem.Nap{Bell: r.lobby.bells.At(r.me), For: tryPoll}
-	r.Nap.Expect = r.m.Listen(r.Nap.Bell)
+	r.Sleep = mem.Sleep{Bell: r.lobby.bells.At(r.me), For: tryPoll}
+	r.Sleep.Expect = r.m.Listen(r.Sleep.Bell)
 	return Asleep
 }
 

@@ -189,7 +189,7 @@ func (h helper) Drive(i mem.ID, f func()) {
 	}
 	// Either may have wanted that right, and the mutex may now be free.
 	if h.Waiting(h.m, i) {
-		h.m.Rouse(h.lobby.bells.At(i))
+		h.m.ForceWake(h.lobby.bells.At(i))
 	}
 	if h.lobby.head(h.m) != h.me {
 		h.x.WakeHead(h.m)
@@ -207,7 +207,7 @@ func (h helper) Forfeits(record mutex.Record, name string, sequence uint64) bool
 	}
 	if h.reported != record && h.lobby.head(h.m) == h.me {
 		h.reported = record
-		h.lobby.nudgeAll(h.m, h.me, takesOver) // each has a time of its own to wait for
+		h.lobby.wakeAll(h.m, h.me, takesOver) // each has a time of its own to wait for
 	}
 	deadFor := h.system.DeadFor(record, sequence) // which notes the death for others
 	if h.policy.TakeOverAfter == 0 {

@@ -42,7 +42,7 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	return r.report(), nil
 }
 
-// round measures everything once, so that a noisy spell hits all locks alike.
+// round measures everything once, so that a noisy moment hits all locks alike.
 func (r *run) round(ctx context.Context, round int) error {
 	announce := func(step string) { fmt.Fprintf(r.Progress, "round %d of %d: %s\n", round+1, r.Rounds, step) }
 	for _, group := range r.groups() {

@@ -117,7 +117,7 @@ func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
 		assert.Equal(t, Load{load.Name, 2, 0, 50 * µs, true, time.Millisecond, true}, r.Load)
 		assert.Less(t, r.Throughput.Max, 4000.0, "no sleep is shorter than was asked")
 	}
-	for _, bad := range []string{"", "8", "8,1us", "x,1us,1us", "8,1,1us", "8,1us,nap:1us", "8,1us,1us,1us"} {
+	for _, bad := range []string{"", "8", "8,1us", "x,1us,1us", "8,1,1us", "8,1us,sleep:1us", "8,1us,1us,1us"} {
 		_, err := ParseLoad(bad)
 		assert.ErrorIs(t, err, locks.ErrInvalid, bad)
 	}
@@ -163,7 +163,7 @@ func TestTheDiskCasesCountMsyncs(t *testing.T) {
 func TestAPassThatIsTooShortForAPassageIsMadeLonger(t *testing.T) {
 	c := brief(t)
 	require.NoError(t, c.withCrew(t.Context(), c.MemoryDir, 0, func(crew *crew) error {
-		o, err := crew.passWith(order{Name: nameMutex}, 1, loop.Pass{Section: loop.SpellOf(20*time.Millisecond, true)}, time.Microsecond)
+		o, err := crew.passWith(order{Name: nameMutex}, 1, loop.Pass{Section: loop.PeriodOf(20*time.Millisecond, true)}, time.Microsecond)
 		require.NoError(t, err)
 		assert.Positive(t, o.rate())
 		return nil

@@ -129,7 +129,7 @@ func shortDeadline(c *crew, lock string, into samples) error {
 	const busy, deadline = 4, 3 * time.Millisecond
 	tries := int(c.config.Duration / time.Millisecond)
 	return c.withTeam(order{Name: lock}, slices.Repeat([]int{1}, busy+1), func(t team) error {
-		pass := loop.Pass{Section: loop.SpellOf(300*µs, false), Pause: loop.SpellOf(3*µs, false)}
+		pass := loop.Pass{Section: loop.PeriodOf(300*µs, false), Pause: loop.PeriodOf(3*µs, false)}
 		if err := t.part(0, busy).tell(order{Verb: runPass, Pass: pass}); err != nil {
 			return err
 		}

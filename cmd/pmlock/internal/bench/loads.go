@@ -51,8 +51,8 @@ func ParseLoad(text string) (Load, error) {
 	var errs [3]error
 	if len(fields) == len(errs) {
 		l.Processes, errs[0] = strconv.Atoi(fields[0])
-		l.Section, l.SectionSleeps, errs[1] = parseSpell(fields[1])
-		l.Pause, l.PauseSleeps, errs[2] = parseSpell(fields[2])
+		l.Section, l.SectionSleeps, errs[1] = parsePeriod(fields[1])
+		l.Pause, l.PauseSleeps, errs[2] = parsePeriod(fields[2])
 		if errs == [3]error{} {
 			return l, nil
 		}
@@ -60,7 +60,7 @@ func ParseLoad(text string) (Load, error) {
 	return Load{}, fmt.Errorf("%w: the load %q; write PROCESSES,SECTION,PAUSE, such as 8,20us,sleep:200us", locks.ErrInvalid, text)
 }
 
-func parseSpell(text string) (length time.Duration, sleeps bool, err error) {
+func parsePeriod(text string) (length time.Duration, sleeps bool, err error) {
 	text, sleeps = strings.CutPrefix(text, "sleep:")
 	length, err = time.ParseDuration(text)
 	return length, sleeps, err
@@ -88,14 +88,14 @@ func (l Load) conditions() string {
 	if l.Each > 1 {
 		text += fmt.Sprintf(" of %d participants", l.Each)
 	}
-	text += ", " + describeSpell("section", "empty section", l.Section, l.SectionSleeps)
+	text += ", " + describePeriod("section", "empty section", l.Section, l.SectionSleeps)
 	if l.Name == "" {
 		return text
 	}
-	return fmt.Sprintf("%s: %s, %s", l.Name, text, describeSpell("pause", "no pause", l.Pause, l.PauseSleeps))
+	return fmt.Sprintf("%s: %s, %s", l.Name, text, describePeriod("pause", "no pause", l.Pause, l.PauseSleeps))
 }
 
-func describeSpell(what, nothing string, length time.Duration, sleeps bool) string {
+func describePeriod(what, nothing string, length time.Duration, sleeps bool) string {
 	switch {
 	case length == 0:
 		return nothing

@@ -14,7 +14,7 @@ import (
 // sparseUse notes what a lone process's occasional passage costs beyond its own pause.
 func sparseUse(c *crew, lock string, into samples) error {
 	return c.withTeam(order{Name: lock}, []int{1}, func(t team) error {
-		if err := errors.Join(t.tell(order{Verb: runPass, Pass: loop.Pass{Pause: loop.SpellOf(time.Millisecond, true)}}), c.sleep(c.config.Duration)); err != nil {
+		if err := errors.Join(t.tell(order{Verb: runPass, Pass: loop.Pass{Pause: loop.PeriodOf(time.Millisecond, true)}}), c.sleep(c.config.Duration)); err != nil {
 			return err
 		}
 		before, beforeErr := sleeps(t.members[0].pid)

@@ -29,7 +29,7 @@ const loadFactor = 4
 // trial measures with new processes. Clock reads would slow a loop that never pauses,
 // so that gets one pass for its rate and another for its waits.
 func (c Config) trial(ctx context.Context, t Trial, into samples) error {
-	pass := loop.Pass{Section: loop.SpellOf(t.Section, t.SectionSleeps), Pause: loop.SpellOf(t.Pause, t.PauseSleeps)}
+	pass := loop.Pass{Section: loop.PeriodOf(t.Section, t.SectionSleeps), Pause: loop.PeriodOf(t.Pause, t.PauseSleeps)}
 	length := c.Duration
 	if t.Name != "" {
 		length *= loadFactor

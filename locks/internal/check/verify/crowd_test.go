@@ -32,12 +32,12 @@ type crowd struct {
 	protects                     bool   // writers change two lines under the journal
 	reopens                      bool   // whoever finds nobody else in the pool is its first opener, after a kill too
 
-	// Without timeouts a nap ends only by a wake-up, unless it is a poll, and each
+	// Without timeouts a sleep ends only by a wake-up, unless it is a poll, and each
 	// user's clock gains pace at every reading.
 	timeouts bool
 	pace     time.Duration
 	// With timeouts, time passes when nobody can move. These count the other events.
-	hasty     uint64 // naps that end while others can still move
+	hasty     uint64 // sleeps that end while others can still move
 	pauses    uint64 // SIGSTOPs, each of which lasts until all the others have finished
 	scrambles uint64 // hint words that are overwritten
 	// A producer sleeps for lull before each item. If some consumers are frozen, it also signals
@@ -137,13 +137,13 @@ func (r *crowdRun) init(w *sim.World) {
 
 func (r *crowdRun) round(p *sim.Proc) {
 	if int(p.ID) <= r.crowd.users {
-		newVisitor(r, p).live()
+		newClient(r, p).live()
 	} else {
 		r.passTime(p)
 	}
 }
 
-// passTime ends one nap, or one pause.
+// passTime ends one sleep, or one pause.
 func (r *crowdRun) passTime(p *sim.Proc) {
 	p.Idle("time passes", func(w *sim.World) bool {
 		due := r.nextDue(w, !r.timeouts) != 0

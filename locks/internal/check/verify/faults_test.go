@@ -130,12 +130,12 @@ var layerFaults = []logicFault{
 	},
 	{
 		"undo as if finished", "mutex/rollback.go",
-		"x.leave(m, i, x.Record(m).heritage())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
+		"x.leave(m, i, x.Record(m).inheritedRecord())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
 		"Interrupted is missed",
 	},
 	{
-		"hand back a name that may have lost its slot", "mutex/heritage.go",
-		"return r.Slot() != i && r.heritage().Slot() != i", "if FAULT { return r.Slot() != i }; TEXT",
+		"hand back a name that may have lost its slot", "mutex/inherit.go",
+		"return r.Slot() != i && r.inheritedRecord().Slot() != i", "if FAULT { return r.Slot() != i }; TEXT",
 		"Previous is wrong|name is unreadable",
 	},
 	{

@@ -15,7 +15,7 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"listen only after looking", "wait/request.go",
-		"r.Nap.Expect = r.m.Listen(r.Nap.Bell)", "if FAULT { defer func() { TEXT }() } else { TEXT }",
+		"r.Sleep.Expect = r.m.Listen(r.Sleep.Bell)", "if FAULT { defer func() { TEXT }() } else { TEXT }",
 		"deadlock|livelock",
 	},
 	{
@@ -75,12 +75,12 @@ var waitingFaults = []logicFault{
 	},
 	{
 		"clear the summary whoever has come since the scan", "readers/readers.go",
-		"m.CAS(s.summary, summary|draining, 0)", "if FAULT { m.Store(s.summary, 0) } else { TEXT }",
+		"m.CAS(s.summary, summary|scanning, 0)", "if FAULT { m.Store(s.summary, 0) } else { TEXT }",
 		"mutual exclusion",
 	},
 	{
 		"announce one group alone", "readers/readers.go",
-		"now := was&^draining | s.group(i);", "now := map[bool]uint64{false: was &^ draining}[FAULT] | s.group(i);",
+		"now := was&^scanning | s.group(i);", "now := map[bool]uint64{false: was &^ scanning}[FAULT] | s.group(i);",
 		"mutual exclusion",
 	},
 	{

@@ -11,9 +11,9 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
-// habit is one passage of a visitor. A consumer waits on the condition for an item,
+// habit is one passage of a client. A consumer waits on the condition for an item,
 // and where there are consumers the others produce one.
-func (v *visitor) habit() {
+func (v *client) habit() {
 	n, nested := 0, false
 	if v.crowd.mutexes > 1 {
 		choice := v.p.Choose(3)
@@ -31,7 +31,7 @@ func (v *visitor) habit() {
 	}
 }
 
-func (v *visitor) lock(n int) bool {
+func (v *client) lock(n int) bool {
 	if !v.acquire(n, wait.Exclusive) {
 		return false
 	}
@@ -52,7 +52,7 @@ func (v *visitor) lock(n int) bool {
 	return true
 }
 
-func (v *visitor) unlock(n int, section *journal.Section) {
+func (v *client) unlock(n int, section *journal.Section) {
 	me, o, x, readers := v.p.ID, v.oracles[n], v.state.Mutex(n), &v.rooms[n].Readers
 	v.p.Note("calls Unlock", func(w *sim.World) uint64 {
 		o.leaving(w, me, false)
@@ -70,17 +70,17 @@ func (v *visitor) unlock(n int, section *journal.Section) {
 	})
 }
 
-// dwell stays inside for long enough that others' naps run out.
-func (v *visitor) dwell() {
+// dwell stays inside for long enough that others' sleeps run out.
+func (v *client) dwell() {
 	lengths := []time.Duration{0, 0, 200 * time.Microsecond, 5 * time.Millisecond, 120 * time.Millisecond}
 	if !v.timeouts {
 		v.p.Do("is inside", func(*sim.World) uint64 { return 0 })
 	} else if length := lengths[v.p.Choose(uint64(len(lengths)))]; length != 0 {
-		v.sleep(v.p, mem.Nap{Bell: nowhere, For: length}, false)
+		v.sleep(v.p, mem.Sleep{Bell: nowhere, For: length}, false)
 	}
 }
 
-func (v *visitor) write(n int, nested bool) {
+func (v *client) write(n int, nested bool) {
 	if !v.lock(n) {
 		return
 	}
@@ -95,12 +95,12 @@ func (v *visitor) write(n int, nested bool) {
 }
 
 // counter is two words of data, on two lines, that must be equal and never go back.
-func (v *visitor) counter() [2]mem.Addr {
+func (v *client) counter() [2]mem.Addr {
 	first := mem.Addr(v.state.DataOffset() / mem.WordSize)
 	return [2]mem.Addr{first, first + mem.Line}
 }
 
-func (v *visitor) look() uint64 {
+func (v *client) look() uint64 {
 	me, words := v.p.ID, v.counter()
 	a, b := v.m.Load(words[0]), v.m.Load(words[1])
 	v.p.Note("looks at the data", func(w *sim.World) uint64 {
@@ -112,7 +112,7 @@ func (v *visitor) look() uint64 {
 	return a
 }
 
-func (v *visitor) count() *journal.Section {
+func (v *client) count() *journal.Section {
 	value, words, section := v.look(), v.counter(), new(journal.Section)
 	err := v.state.Mutex(0).Protect(v.m, section, len(words), func(n int) journal.Part {
 		return journal.Part{Offset: n * mem.Line.Bytes(), Size: mem.WordSize}
@@ -126,7 +126,7 @@ func (v *visitor) count() *journal.Section {
 	return section
 }
 
-func (v *visitor) readLocked(n int) {
+func (v *client) readLocked(n int) {
 	if !v.acquire(n, wait.Shared) {
 		return
 	}
@@ -164,7 +164,7 @@ func (v *visitor) readLocked(n int) {
 }
 
 // consume takes an item. An impatient consumer may give up a wait, and its passage.
-func (v *visitor) consume() {
+func (v *client) consume() {
 	c := &v.conditions[0]
 	if v.frozen != 0 {
 		v.p.When("lets the frozen wait first", func(w *sim.World) bool { return w.Get(v.paused) == v.frozen&(bit(v.p.ID)-1) }, func(*sim.World) uint64 { return 0 })
@@ -173,7 +173,7 @@ func (v *visitor) consume() {
 	for v.p.Note("looks for an item", func(w *sim.World) uint64 { return w.Get(v.items) }) == 0 {
 		round := c.Join()
 		v.unlock(0, nil)
-		for nap, asleep := c.Step(round); ; nap, asleep = c.Step(round) {
+		for sleep, asleep := c.Step(round); ; sleep, asleep = c.Step(round) {
 			if v.is(v.frozen) {
 				v.freeze()
 			}
@@ -184,7 +184,7 @@ func (v *visitor) consume() {
 			if v.mayPause(); !asleep {
 				break
 			}
-			v.sleep(v.p, nap, false)
+			v.sleep(v.p, sleep, false)
 		}
 		participant := v.attaches
 		if v.lock(0); v.attaches == participant { // or else the wait ended with its participant
@@ -196,10 +196,10 @@ func (v *visitor) consume() {
 }
 
 // produce adds an item once the last has gone, so that no signal makes up for another.
-func (v *visitor) produce() {
+func (v *client) produce() {
 	v.p.When("waits for demand", v.demand, func(*sim.World) uint64 { return 0 })
 	if v.lull != 0 {
-		v.sleep(v.p, mem.Nap{Bell: nowhere, For: v.lull}, false)
+		v.sleep(v.p, mem.Sleep{Bell: nowhere, For: v.lull}, false)
 	}
 	if v.frozen != 0 {
 		defer v.keepSignalling()
@@ -214,9 +214,9 @@ func (v *visitor) produce() {
 	v.unlock(0, nil)
 }
 
-func (v *visitor) keepSignalling() {
+func (v *client) keepSignalling() {
 	for waited := v.lull; ; waited += v.lull {
-		v.sleep(v.p, mem.Nap{Bell: nowhere, For: v.lull}, false)
+		v.sleep(v.p, mem.Sleep{Bell: nowhere, For: v.lull}, false)
 		if v.p.Note("looks for its item", func(w *sim.World) uint64 { return w.Get(v.items) }) == 0 {
 			return
 		}
@@ -229,7 +229,7 @@ func (v *visitor) keepSignalling() {
 	}
 }
 
-func (v *visitor) freeze() {
+func (v *client) freeze() {
 	me := v.p.ID
 	v.call(v.p, "is stopped", func(w *sim.World) uint64 {
 		setBit(w, v.paused, me)
@@ -239,7 +239,7 @@ func (v *visitor) freeze() {
 }
 
 // trade counts the passage along with the item, so that a death repeats neither.
-func (v *visitor) trade(label string, items int) {
+func (v *client) trade(label string, items int) {
 	me := v.p.ID
 	v.p.Note(label, func(w *sim.World) uint64 {
 		w.Set(v.items, w.Get(v.items)+uint64(items))

@@ -15,8 +15,8 @@ import (
 type kernel struct {
 	users, mutexes int
 
-	asleep, wakeAt sim.Ghost // per process: one more than the word slept on; when its nap ends
-	polls          sim.Ghost // a bit for each process whose nap expects no wake-up
+	asleep, wakeAt sim.Ghost // per process: one more than the word slept on; when its sleep ends
+	polls          sim.Ghost // a bit for each process whose sleep expects no wake-up
 	paused         sim.Ghost // a bit for each
 	clock          sim.Ghost
 	driver, alive  sim.Ghost // per mutex and slot
@@ -46,12 +46,12 @@ func (k *kernel) call(p *sim.Proc, label string, effect func(*sim.World) uint64)
 }
 
 // sleep is a futex wait, or with a Bell of nowhere a plain sleep.
-func (k *kernel) sleep(p *sim.Proc, nap mem.Nap, poll bool) {
+func (k *kernel) sleep(p *sim.Proc, sleep mem.Sleep, poll bool) {
 	me := p.ID
 	k.call(p, "goes to sleep", func(w *sim.World) uint64 {
-		if nap.Bell == nowhere || uint32(w.Word(nap.Bell)) == nap.Expect {
-			w.Set(k.asleep.Of(me), uint64(nap.Bell)+1)
-			if w.Set(k.wakeAt.Of(me), w.Get(k.clock)+uint64(nap.For)); poll {
+		if sleep.Bell == nowhere || uint32(w.Word(sleep.Bell)) == sleep.Expect {
+			w.Set(k.asleep.Of(me), uint64(sleep.Bell)+1)
+			if w.Set(k.wakeAt.Of(me), w.Get(k.clock)+uint64(sleep.For)); poll {
 				setBit(w, k.polls, me)
 			}
 		}
@@ -74,7 +74,7 @@ func (k *kernel) wakeAll(w *sim.World, a mem.Addr) {
 	}
 }
 
-// nextDue returns the sleeper whose nap ends first, or 0.
+// nextDue returns the sleeper whose sleep ends first, or 0.
 func (k *kernel) nextDue(w *sim.World, pollsOnly bool) (first mem.ID) {
 	for p := mem.ID(1); p <= mem.ID(k.users); p++ {
 		if w.Get(k.asleep.Of(p)) != 0 && (!pollsOnly || hasBit(w, k.polls, p)) &&
@@ -109,9 +109,9 @@ func (k *kernel) die(w *sim.World, p mem.ID) {
 	}
 }
 
-// system implements wait.System for a visitor's slot on mutex n.
+// system implements wait.System for a client's slot on mutex n.
 type system struct {
-	*visitor
+	*client
 	n int
 }
 
@@ -174,16 +174,16 @@ func (s system) Alive(i mem.ID) bool {
 }
 
 func (s system) Recover(i mem.ID) bool {
-	return s.state.Recover(s.p.Impatient, i, s.n, anyMutex{s.visitor})
+	return s.state.Recover(s.p.Impatient, i, s.n, anyMutex{s.client})
 }
 
 // anyMutex implements state.Rights.
-type anyMutex struct{ *visitor }
+type anyMutex struct{ *client }
 
-func (v anyMutex) Alive(i mem.ID, n int) bool { return system{v.visitor, n}.Alive(i) }
+func (v anyMutex) Alive(i mem.ID, n int) bool { return system{v.client, n}.Alive(i) }
 
 func (v anyMutex) Drive(i mem.ID, n int, f func()) {
-	system{v.visitor, n}.Drive(i, f)
+	system{v.client, n}.Drive(i, f)
 	v.helping = true // it is inside another Drive
 }
 

@@ -20,7 +20,7 @@ var (
 )
 
 // moved holds a request to the tables of package wait.
-func (v *visitor) moved(move wait.Move) {
+func (v *client) moved(move wait.Move) {
 	if !slices.Contains(allowedMoves, move) {
 		v.p.Failf("states: p%d moves from %s to %s", v.p.ID, move.From, move.To)
 	}

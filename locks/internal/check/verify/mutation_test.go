@@ -93,7 +93,7 @@ var users = map[string][]string{
 	"mutex/damage.go":   {"journal", "group"},
 	"mutex/group.go":    {"group"},
 	"state/recover.go":  {"group"},
-	"mutex/heritage.go": {"journal-slots"},
+	"mutex/inherit.go":  {"journal-slots"},
 	"journal":           {"journal"},
 	"state":             {"slots", "repair", "rebuild", "create", "everything-"},
 	"wait":              {"wait", "read", "condition"},

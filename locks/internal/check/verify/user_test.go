@@ -121,7 +121,7 @@ func (r *poolRun) attach(p *sim.Proc) {
 		return
 	case r.mutex.Record(m).Holder() == i:
 		slot := i
-		p.Do("is dormant: gives up the right to drive", func(w *sim.World) uint64 {
+		p.Do("gives up the right to drive", func(w *sim.World) uint64 {
 			w.EnterKernel(me)
 			w.Set(r.driver.Of(slot), 0)
 			return 0

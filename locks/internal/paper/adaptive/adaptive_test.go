@@ -20,7 +20,7 @@ type sleeper struct{}
 
 func (sleeper) Wait(m *mem.Mem, b mem.Bell) bool {
 	for expect := m.Listen(b.At); !m.Rung(b); expect = m.Listen(b.At) {
-		m.Sleep(mem.Nap{Bell: b.At, Expect: expect, For: time.Hour})
+		m.Sleep(mem.Sleep{Bell: b.At, Expect: expect, For: time.Hour})
 	}
 	return true
 }

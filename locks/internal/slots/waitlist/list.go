@@ -23,8 +23,8 @@ import (
 const (
 	ticketWord mem.Addr = 1024 / mem.WordSize // the latest ticket, in the low half
 	epochWord           = ticketWord + 1      // the epoch, in the low byte
-	firstChime mem.Addr = 2048 / mem.WordSize // ticket t sleeps on chime t mod chimes
-	chimes              = 256
+	firstEvent mem.Addr = 2048 / mem.WordSize // ticket t sleeps on event t mod events
+	events              = 256
 )
 
 // A waiter's lock byte:
@@ -84,7 +84,9 @@ func (l List) draw() ticket {
 	}
 }
 
-func (l List) chime(t ticket) mem.Chime { return l.Mem.Chime(firstChime + mem.Addr(t%chimes)) }
+func (l List) event(t ticket) mem.EventCount {
+	return l.Mem.EventCount(firstEvent + mem.Addr(t%events))
+}
 
 // find returns a waiter's byte from low up to but not including high. Another
 // program's lock on the whole file hides the waiters, and is not one.
@@ -118,7 +120,7 @@ func (l List) ring(n line) {
 		if t = l.first(n, e, t, last); t == nobody {
 			return
 		}
-		l.chime(t).Strike()
+		l.event(t).Advance()
 	}
 }
 
@@ -135,8 +137,8 @@ func (l List) rollCall(from epoch) {
 	if word := l.Mem.Load(epochWord); epoch(word) != from || !l.Mem.CAS(epochWord, word, word+1) {
 		return // somebody has just done it
 	}
-	for t := range ticket(chimes) {
-		l.chime(t).Strike()
+	for t := range ticket(events) {
+		l.event(t).Advance()
 	}
 }
 

@@ -21,10 +21,10 @@ import (
 // So a waiter is passed only by callers that will not wait, by a name that has a slot
 // kept for it, while it is paused, and in the moment after a roll call.
 const (
-	poll        = 30 * time.Millisecond
-	grace       = 200 * time.Millisecond
-	napPerPlace = 300 * time.Millisecond
-	longestNap  = 4 * time.Second
+	poll          = 30 * time.Millisecond
+	grace         = 200 * time.Millisecond
+	sleepPerPlace = 300 * time.Millisecond
+	farthestSleep = 4 * time.Second
 
 	// A search for a free slot takes a call for each, and each call walks the kernel's
 	// list of locks. Above this many slots its poll slows with the square.
@@ -60,10 +60,10 @@ type Place struct {
 // front is who is first in a waiter's two lines, if not the waiter itself.
 type front struct{ name, slot ticket }
 
-// Nap is a sleep between two looks.
-type Nap struct {
-	Chime mem.Chime
-	For   time.Duration
+// Sleep is the wait between two looks.
+type Sleep struct {
+	EventCount mem.EventCount
+	For        time.Duration
 }
 
 // Join returns a place for a waiter whose bytes fd will hold, in a pool of so many slots.
@@ -72,23 +72,23 @@ func (l List) Join(fd ofd.File, name string, slots int) *Place {
 	return &Place{list: l, fd: fd, name: lineOf(name), slotPoll: min(slower*poll, slowestPoll), ticket: last}
 }
 
-// Pause returns a nap that has nothing to do with the lines.
-func (p *Place) Pause(d time.Duration) Nap { return Nap{p.list.chime(p.ticket), d} }
+// Pause returns a sleep that has nothing to do with the lines.
+func (p *Place) Pause(d time.Duration) Sleep { return Sleep{p.list.event(p.ticket), d} }
 
 // Refused says that a try failed, so that the next does not follow at once.
 func (p *Place) Refused() { p.refused = true }
 
 // Look says that it is the waiter's turn to try, or how to sleep before the next Look.
-func (p *Place) Look(now time.Time, outlook Outlook) (nap Nap, turn bool) {
+func (p *Place) Look(now time.Time, outlook Outlook) (sleep Sleep, turn bool) {
 	for {
 		if p.ticket != last && p.ticket > p.list.latest() {
 			p.ticket = p.list.draw() // the counter has wrapped, and every newcomer would pass us
 		}
-		chime, e := p.list.chime(p.ticket), p.list.epoch()
+		event, e := p.list.event(p.ticket), p.list.epoch()
 		v := p.survey(e, outlook)
 		first := v.front == front{nobody, nobody}
 		if first && v.open && !p.refused {
-			return Nap{}, true
+			return Sleep{}, true
 		}
 		if p.standIn(e, v.forSlot) {
 			continue // until now nobody would have woken us
@@ -96,16 +96,16 @@ func (p *Place) Look(now time.Time, outlook Outlook) (nap Nap, turn bool) {
 		p.refused = false
 		switch {
 		case first && v.forSlot:
-			return Nap{chime, p.slotPoll}, false
+			return Sleep{event, p.slotPoll}, false
 		case first:
-			return Nap{chime, poll}, false
+			return Sleep{event, poll}, false
 		}
 		if d := p.follow(now, e, v); d > 0 {
-			return Nap{chime, d}, false
+			return Sleep{event, d}, false
 		}
 		p.list.rollCall(e)
 		p.standIn(p.list.epoch(), v.forSlot)
-		return Nap{}, true
+		return Sleep{}, true
 	}
 }
 
@@ -129,7 +129,7 @@ func (p *Place) survey(e epoch, outlook Outlook) view {
 	return v
 }
 
-// follow returns the nap of a waiter that is not first, or 0 if it has been held up
+// follow returns the sleep of a waiter that is not first, or 0 if it has been held up
 // for a grace period.
 func (p *Place) follow(now time.Time, e epoch, v view) time.Duration {
 	suspected := !p.idleSince.IsZero()
@@ -153,10 +153,10 @@ func (p *Place) follow(now time.Time, e epoch, v view) time.Duration {
 	if !others {
 		return max(grace, p.watchCost(v))
 	}
-	return min(max(time.Duration(p.ticket-head)*napPerPlace, p.watchCost(v)), longestNap)
+	return min(max(time.Duration(p.ticket-head)*sleepPerPlace, p.watchCost(v)), farthestSleep)
 }
 
-// watchCost is the least nap that a look's cost allows.
+// watchCost is the least sleep that a look's cost allows.
 func (p *Place) watchCost(v view) time.Duration {
 	if v.slot == nobody {
 		return poll

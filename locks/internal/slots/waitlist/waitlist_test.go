@@ -36,7 +36,7 @@ type waiter struct {
 	name   string
 	fd     ofd.File
 	place  *Place
-	nap    *Nap
+	sleep  *Sleep
 	wakes  time.Time
 	paused bool
 }
@@ -93,7 +93,7 @@ func (w *world) run(d time.Duration) {
 	for end := w.now.Add(d); ; {
 		var next *waiter
 		for _, x := range slices.Backward(w.waiters) { // the youngest get every chance to barge
-			if x.nap == nil || x.nap.Chime.Struck() {
+			if x.sleep == nil || x.sleep.EventCount.Advanced() {
 				x.wakes = w.now
 			}
 			if !x.paused && !x.wakes.After(end) && (next == nil || x.wakes.Before(next.wakes)) {
@@ -113,10 +113,10 @@ func (w *world) run(d time.Duration) {
 
 func (x *waiter) look() {
 	x.looks++
-	nap, turn := x.place.Look(x.now, x)
+	sleep, turn := x.place.Look(x.now, x)
 	if !turn {
-		require.Positive(x.t, nap.For)
-		x.nap, x.wakes = &nap, x.now.Add(nap.For)
+		require.Positive(x.t, sleep.For)
+		x.sleep, x.wakes = &sleep, x.now.Add(sleep.For)
 		return
 	}
 	inUse, _ := x.Name()
@@ -139,7 +139,7 @@ func forEachLine(t *testing.T, test func(w *world, name string)) {
 }
 
 func TestLayout(t *testing.T) {
-	assert.Equal(t, []int{1024, 1032, 2048, 4096}, []int{ticketWord.Bytes(), epochWord.Bytes(), firstChime.Bytes(), (firstChime + chimes).Bytes()})
+	assert.Equal(t, []int{1024, 1032, 2048, 4096}, []int{ticketWord.Bytes(), epochWord.Bytes(), firstEvent.Bytes(), (firstEvent + events).Bytes()})
 	assert.EqualValues(t, 1<<62|7<<32|9, lineOf("").byteOf(7, 9))
 	assert.EqualValues(t, 1<<62|(1+0xcbf43926%(1<<22-1))<<40, lineOf("123456789").byteOf(0, 0))
 }
@@ -243,7 +243,7 @@ func TestAllAreServedWhateverBefallsTheOthersAndTheWords(t *testing.T) {
 				case n < 5:
 					w.arrive([]string{"", "a", "b"}[random.IntN(3)])
 				case n == 5:
-					w.list.Mem.Store([]mem.Addr{ticketWord, epochWord, firstChime + 3}[random.IntN(3)],
+					w.list.Mem.Store([]mem.Addr{ticketWord, epochWord, firstEvent + 3}[random.IntN(3)],
 						[]uint64{0, 1<<32 - 2, 1<<64 - 1, random.Uint64()}[random.IntN(4)])
 				case n == 6 && len(w.inside) > 0:
 					w.free(random.IntN(2) == 0)
@@ -258,7 +258,7 @@ func TestAllAreServedWhateverBefallsTheOthersAndTheWords(t *testing.T) {
 			for slices.ContainsFunc(w.waiters, func(x *waiter) bool { return !x.paused }) {
 				before := len(w.served)
 				w.inside = nil
-				w.run(longestNap + 2*grace)
+				w.run(farthestSleep + 2*grace)
 				require.Greater(t, len(w.served), before)
 			}
 		})

@@ -20,8 +20,8 @@ import (
 
 // Pass says how to run a loop.
 type Pass struct {
-	Section Spell  // how long to hold the lock
-	Pause   Spell  // the mean time between passages
+	Section Period // how long to hold the lock
+	Pause   Period // the mean time between passages
 	Seed    uint64 // of the pauses
 	Timed   bool   // whether to read the clock around each request
 

@@ -33,7 +33,7 @@ typedef struct {
 
 enum { LOOP_PAUSES = 1024 };
 
-// The section and the pauses are Spells, which spell.go describes.
+// The section and the pauses are Periods, which period.go describes.
 typedef struct {
 	int64_t section;
 	const int64_t *pauses; // LOOP_PAUSES of them, or NULL

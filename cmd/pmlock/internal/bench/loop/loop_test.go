@@ -35,9 +35,9 @@ func TestQuantilesAreCloseToExact(t *testing.T) {
 }
 
 func TestPausesAreExponentialAndSeeded(t *testing.T) {
-	mean := SpellOf(time.Millisecond, true)
+	mean := PeriodOf(time.Millisecond, true)
 	all := mean.exponential(1)
-	var total Spell
+	var total Period
 	for _, pause := range all {
 		total += pause
 	}
@@ -75,7 +75,7 @@ func TestBothLoopsRecordAGrantAfterTheEnd(t *testing.T) {
 
 		for _, asleep := range []bool{false, true} {
 			start := time.Now()
-			require.NoError(t, loop.Run(Pass{Section: SpellOf(2*time.Millisecond, asleep)}, &untimed))
+			require.NoError(t, loop.Run(Pass{Section: PeriodOf(2*time.Millisecond, asleep)}, &untimed))
 			assert.Greater(t, time.Since(start), time.Millisecond, "%s stays for the section", name)
 		}
 		arena.TakeCount()

@@ -15,12 +15,12 @@ static inline int64_t now(void) {
 #endif
 }
 
-static inline void spend(int64_t spell) {
-	if (spell > 0) {
-		for (int64_t end = now() + spell; now() < end;)
+static inline void spend(int64_t period) {
+	if (period > 0) {
+		for (int64_t end = now() + period; now() < end;)
 			continue;
-	} else if (spell < 0) {
-		struct timespec left = {-spell / 1000000000, -spell % 1000000000};
+	} else if (period < 0) {
+		struct timespec left = {-period / 1000000000, -period % 1000000000};
 		while (nanosleep(&left, &left) != 0 && errno == EINTR)
 			continue;
 	}

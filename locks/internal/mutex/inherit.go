@@ -20,7 +20,7 @@ func (x *Mutex) inherit(was Record, previous string) Record {
 
 // Pin makes the name that holder i inherited last until its section ends.
 func (x *Mutex) Pin(m *mem.Mem, i mem.ID) {
-	for r := x.Record(m); r.Holder() == i && r.heritage().Slot() != 0 && r&pinned == 0; r = x.Record(m) {
+	for r := x.Record(m); r.Holder() == i && r.inheritedRecord().Slot() != 0 && r&pinned == 0; r = x.Record(m) {
 		m.CAS(x.at+holderWord, uint64(r), uint64(r|pinned))
 	}
 }
@@ -28,8 +28,8 @@ func (x *Mutex) Pin(m *mem.Mem, i mem.ID) {
 // Disinherit reports whether slot i may be renamed as far as this mutex goes, and
 // if so makes a holder forget that slot. r is a recent record.
 func (x *Mutex) Disinherit(m *mem.Mem, r Record, i mem.ID) bool {
-	for ; r.heritage().Slot() == i && r&pinned == 0 && r.Slot() != i; r = x.Record(m) {
+	for ; r.inheritedRecord().Slot() == i && r&pinned == 0 && r.Slot() != i; r = x.Record(m) {
 		m.CAS(x.at+holderWord, uint64(r), uint64(r&^(mem.IDMask<<inheritedShift)))
 	}
-	return r.Slot() != i && r.heritage().Slot() != i
+	return r.Slot() != i && r.inheritedRecord().Slot() != i
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/pmlock/pmlock/internal/lockorder"
 )
 
-// visits counts the uses of a Mutex's slot that need no turn, so that Close can wait
+// concurrentCalls counts the uses of a Mutex's slot that need no local lock, so that Close can wait
 // for them.
-type visits struct {
+type concurrentCalls struct {
 	count  atomic.Int32
 	barred atomic.Bool
 
@@ -19,8 +19,8 @@ type visits struct {
 	over     bool // the slot may be another's by now
 }
 
-// begin starts a visit, or returns false.
-func (v *visits) begin() bool {
+// begin starts a call, or returns false.
+func (v *concurrentCalls) begin() bool {
 	if v.count.Add(1); v.barred.Load() {
 		v.end()
 		return false
@@ -28,31 +28,31 @@ func (v *visits) begin() bool {
 	return true
 }
 
-func (v *visits) end() { v.count.Add(-1) }
+func (v *concurrentCalls) end() { v.count.Add(-1) }
 
-// bar returns once the last visit is over.
-func (v *visits) bar() {
+// bar returns once the last call is over.
+func (v *concurrentCalls) bar() {
 	for v.barred.Store(true); v.count.Load() != 0; {
-		time.Sleep(turnPoll)
+		time.Sleep(localPoll)
 	}
 }
 
-// visit runs f on the slot, outside the turn. An error in it is fatal.
-func (mu *Mutex) visit(f func()) error {
-	if !mu.visits.begin() {
+// concurrently runs f on the slot, outside the local lock. An error in it is fatal.
+func (mu *Mutex) concurrently(f func()) error {
+	if !mu.concurrent.begin() {
 		return mu.refusal(nil)
 	}
 	err := fault.Try(f)
-	if mu.visits.end(); err != nil {
-		return mu.afterVisit(err)
+	if mu.concurrent.end(); err != nil {
+		return mu.afterConcurrentCall(err)
 	}
 	return nil
 }
 
-// shutVisits ends all visits and waits on the condition, and bars new readers. Unless
+// shutConcurrentCalls ends all concurrent calls and waits on the condition, and bars new readers. Unless
 // spareReaders is set it also ends those that are inside. It reports whether none are.
-func (mu *Mutex) shutVisits(spareReaders bool) bool {
-	v := &mu.visits
+func (mu *Mutex) shutConcurrentCalls(spareReaders bool) bool {
+	v := &mu.concurrent
 	v.bar()
 	v.shutting.Lock()
 	defer v.shutting.Unlock()
@@ -60,7 +60,7 @@ func (mu *Mutex) shutVisits(spareReaders bool) bool {
 		return true
 	}
 	m, slot, reading := mu.mem, mu.slot, false
-	// If the page has vanished so have the readers, and a sleeper's nap runs out.
+	// If the page has vanished so have the readers, and a sleeper times out.
 	_ = fault.Try(func() {
 		mu.condition.shared.Evict()
 		if reading = mu.room.Readers.Bar(m, slot, mu.tag) && spareReaders; !reading {
@@ -73,8 +73,8 @@ func (mu *Mutex) shutVisits(spareReaders bool) bool {
 	return v.over
 }
 
-// afterVisit follows a visit that met a fatal error, or that followed one.
-func (mu *Mutex) afterVisit(err error) error {
+// afterConcurrentCall follows a concurrent call that met a fatal error, or that followed one.
+func (mu *Mutex) afterConcurrentCall(err error) error {
 	if err != nil {
 		mu.me.fail(err)
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/pmlock/pmlock/locks/internal/wait"
 )
 
-// visitor makes the calls that package locks makes for a participant of a crowd,
+// client makes the calls that package locks makes for a participant of a crowd,
 // from Attach to its end.
-type visitor struct {
+type client struct {
 	*crowdRun
 	p *sim.Proc
 	m *mem.Mem
@@ -28,27 +28,27 @@ type visitor struct {
 	deadHolder []bool
 	orphan     bool // the request in its slot is an earlier participant's
 	attaches   int  // how many participants it has been
-	unclaimed  int  // naps in a row as a head with no claim
-	passed     int  // naps in a row as a head with a claim, in which others joined the queue
+	unclaimed  int  // sleeps in a row as a head with no claim
+	passed     int  // sleeps in a row as a head with a claim, in which others joined the queue
 	counted    bool // this passage is counted already
 }
 
 // The bits of the door, as docs/format.md has them.
 const doorClaim = 1 << 11
 
-func newVisitor(r *crowdRun, p *sim.Proc) *visitor {
+func newClient(r *crowdRun, p *sim.Proc) *client {
 	n := r.crowd.mutexes
-	return &visitor{
+	return &client{
 		crowdRun: r, p: p, m: p.Impatient.WithFutexes(), rooms: make([]wait.Room, n), requests: make([]wait.Request, n),
 		conditions: make([]wait.Condition, n), deaths: make([]death, n), deadHolder: make([]bool, n),
 	}
 }
 
-func (v *visitor) is(mask uint64) bool { return mask&bit(v.p.ID) != 0 }
+func (v *client) is(mask uint64) bool { return mask&bit(v.p.ID) != 0 }
 
-func (v *visitor) oneIn(n uint64) bool { return v.p.Choose(n) == n-1 }
+func (v *client) oneIn(n uint64) bool { return v.p.Choose(n) == n-1 }
 
-func (v *visitor) live() {
+func (v *client) live() {
 	me := v.p.ID
 	owes := func(w *sim.World) bool { // a consumer's passage counts before its Unlock
 		return !v.is(v.anonymous|v.mortal) && v.state.Mutex(0).Record(w.View()).Holder() == me
@@ -82,7 +82,7 @@ func (v *visitor) live() {
 }
 
 // open rebuilds the pool, if we are the first since power loss, or alone in a crowd that reopens.
-func (v *visitor) open() {
+func (v *client) open() {
 	if v.budget.PowerLosses == 0 {
 		return
 	}
@@ -107,7 +107,7 @@ func (v *visitor) open() {
 	}
 }
 
-func (v *visitor) attach(returning bool) {
+func (v *client) attach(returning bool) {
 	me, k := v.p.ID, &v.kernel
 	v.attaches++
 	v.p.When("takes its slot", func(w *sim.World) bool {
@@ -133,14 +133,14 @@ func (v *visitor) attach(returning bool) {
 		v.rooms[n] = wait.Around(x)
 		v.requests[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.SharedPoll), v.policy())
 		v.conditions[n].Init(v.rooms[n], v.m, me, system{v, n}, new(wait.SharedPoll))
-		legacy := v.rooms[n].Inherit(v.m, me)
-		if v.deadHolder[n] = legacy == wait.Hold; legacy != wait.Nothing {
-			v.requests[n].Adopt(legacy, returning)
+		leftover := v.rooms[n].Inherit(v.m, me)
+		if v.deadHolder[n] = leftover == wait.Hold; leftover != wait.Nothing {
+			v.requests[n].Adopt(leftover, returning)
 		}
 	}
 }
 
-func (v *visitor) policy() wait.Policy {
+func (v *client) policy() wait.Policy {
 	policy := wait.Policy{Tag: tag, Strict: v.is(v.strict), OnMove: v.moved}
 	if v.is(v.takesOver) {
 		policy.TakeOverAfter = takeOverAfter
@@ -149,7 +149,7 @@ func (v *visitor) policy() wait.Policy {
 }
 
 // acquire asks for mutex n. It returns false if it has lost interest.
-func (v *visitor) acquire(n int, mode wait.Mode) bool {
+func (v *client) acquire(n int, mode wait.Mode) bool {
 	// It is impatient once, so that a search ends.
 	if v.is(v.impatient) && !v.deadHolder[n] && v.oneIn(2) {
 		if v.ask(n, mode, v.oneIn(2), true) {
@@ -169,7 +169,7 @@ func (v *visitor) acquire(n int, mode wait.Mode) bool {
 }
 
 // ask is one call.
-func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
+func (v *client) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	r := &v.requests[n]
 	v.arrive(try)
 	if mode == wait.Shared && !v.deadHolder[n] {
@@ -181,7 +181,7 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 		return true
 	}
 	r.Begin(mode, try)
-	for naps := 0; ; naps++ {
+	for sleeps := 0; ; sleeps++ {
 		switch r.Step() {
 		case wait.Granted:
 			v.deadHolder[n] = false
@@ -198,13 +198,13 @@ func (v *visitor) ask(n int, mode wait.Mode, try, hasty bool) bool {
 			r.GiveUp()
 			return false
 		}
-		v.nap(r.Nap, try, naps)
+		v.waitOut(r.Sleep, try, sleeps)
 	}
 }
 
 // arrive notes who must be served before this call: under StrictFIFO all who sleep
 // already, and otherwise a head that claims the next turn.
-func (v *visitor) arrive(try bool) {
+func (v *client) arrive(try bool) {
 	if !v.orderly() || try {
 		return
 	}
@@ -221,16 +221,16 @@ func (v *visitor) arrive(try bool) {
 	})
 }
 
-func (v *visitor) nap(nap mem.Nap, try bool, naps int) {
-	me, x, poll := v.p.ID, v.state.Mutex(0), try || nap.Expect&1 == 0
+func (v *client) waitOut(sleep mem.Sleep, try bool, sleeps int) {
+	me, x, poll := v.p.ID, v.state.Mutex(0), try || sleep.Expect&1 == 0
 	if v.orderly() && !try {
-		headNaps := v.p.Note("waits", func(w *sim.World) uint64 {
+		headSleeps := v.p.Note("waits", func(w *sim.World) uint64 {
 			setBit(w, v.waiting, me)
 			door := w.Word(x.Door())
 			return truthOf(mem.ID(door&mem.IDMask) == me && door&doorClaim == 0 && !x.Queue.Pending(w.View(), me))
 		})
 		// It may have been made the head since its last look, and needs one more to claim.
-		if v.unclaimed = (v.unclaimed + 1) * int(headNaps); v.pace >= time.Millisecond && v.strict == 0 && min(v.unclaimed, naps+1) > 2 {
+		if v.unclaimed = (v.unclaimed + 1) * int(headSleeps); v.pace >= time.Millisecond && v.strict == 0 && min(v.unclaimed, sleeps+1) > 2 {
 			v.p.Failf("fairness: the head is overdue, and claims nothing")
 		}
 	}
@@ -246,15 +246,15 @@ func (v *visitor) nap(nap mem.Nap, try bool, naps int) {
 	v.mayScramble()
 	v.mayPause()
 	if v.mixed {
-		defer v.countPasses(naps)()
+		defer v.countPasses(sleeps)()
 	}
-	v.sleep(v.p, nap, poll)
+	v.sleep(v.p, sleep, poll)
 	v.mayPause()
 }
 
-// countPasses brackets a nap. A head that is passed in spite of its claim must join the
+// countPasses brackets a sleep. A head that is passed in spite of its claim must join the
 // queue at its next look. One more is allowed, since another may have claimed for it.
-func (v *visitor) countPasses(naps int) (woken func()) {
+func (v *client) countPasses(sleeps int) (woken func()) {
 	me, x := v.p.ID, v.state.Mutex(0)
 	joined := func() uint64 { // 0 unless we claim from outside the queue
 		return v.p.Note("counts the requests", func(w *sim.World) uint64 {
@@ -263,7 +263,7 @@ func (v *visitor) countPasses(naps int) (woken func()) {
 		})
 	}
 	before := joined()
-	if before == 0 || naps == 0 {
+	if before == 0 || sleeps == 0 {
 		v.passed = 0
 	}
 	if v.passed > 1 {
@@ -284,7 +284,7 @@ func truthOf(b bool) uint64 {
 }
 
 // mayPause is SIGSTOP, anywhere but in a critical section or while running a request.
-func (v *visitor) mayPause() {
+func (v *client) mayPause() {
 	if v.pauses == 0 || v.holds != 0 || v.helping || v.budget.Crashes != 0 && !v.oneIn(8) || !v.oneIn(4) {
 		return
 	}
@@ -307,7 +307,7 @@ func (v *visitor) mayPause() {
 }
 
 // mayScramble overwrites a hint with something that is nearly right, or with noise.
-func (v *visitor) mayScramble() {
+func (v *client) mayScramble() {
 	if v.scrambles == 0 || !v.oneIn(3) {
 		return
 	}

@@ -14,22 +14,22 @@ import (
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/bench/tick"
 )
 
-// Spell is a stretch of time: ticks spent computing if it is positive, and
+// Period is a stretch of time: ticks spent computing if it is positive, and
 // nanoseconds spent asleep if it is negative.
-type Spell int64
+type Period int64
 
-// SpellOf returns a spell of that length.
-func SpellOf(length time.Duration, asleep bool) Spell {
+// PeriodOf returns a period of that length.
+func PeriodOf(length time.Duration, asleep bool) Period {
 	if asleep {
-		return Spell(-length)
+		return Period(-length)
 	}
-	return Spell(tick.In(length))
+	return Period(tick.In(length))
 }
 
 // Spend passes the time. It sleeps as C does, with one system call. time.Sleep is
 // too coarse, and a call that told the scheduler would keep the runtime's monitor
 // thread polling, at the lock's expense.
-func (s Spell) Spend() {
+func (s Period) Spend() {
 	if s > 0 {
 		for end := tick.Now() + tick.Count(s); tick.Now() < end; {
 			continue
@@ -51,18 +51,18 @@ func interrupted(left *unix.Timespec) bool {
 }
 
 // pauses is what a loop cycles through between its passages.
-type pauses [C.LOOP_PAUSES]Spell
+type pauses [C.LOOP_PAUSES]Period
 
 // exponential returns the quantiles of the exponential distribution with this mean,
 // shuffled. So every lock meets the same pauses, and no loop pays for drawing them.
 // It returns nil for no pause.
-func (s Spell) exponential(seed uint64) *pauses {
+func (s Period) exponential(seed uint64) *pauses {
 	if s == 0 {
 		return nil
 	}
 	var all pauses
 	for i, rank := range rand.New(rand.NewPCG(seed, 0)).Perm(len(all)) {
-		all[i] = Spell(math.Round(-float64(s) * math.Log((float64(rank)+0.5)/float64(len(all)))))
+		all[i] = Period(math.Round(-float64(s) * math.Log((float64(rank)+0.5)/float64(len(all)))))
 	}
 	return &all
 }
