@@ -9,7 +9,7 @@
 // SQLite's crash simulator and PMDK's
 // pmreorder work in the same spirit.
 //
-//	server.go, pages.go     hear the program's processes, and learn which pages they touched
+//	copy.go, server.go      copy the pool, and hear the processes that use the copy
 //	record.go, audit.go     make the recording, and find bytes that no call covers
 //	states.go, plan.go      turn it into states, and choose among them
 //	image.go, search.go     try the check on each

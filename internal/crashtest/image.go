@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
+	"github.com/pmlock/pmlock/internal/ofd"
 	"github.com/pmlock/pmlock/internal/tracer"
 	"github.com/pmlock/pmlock/locks"
 )
@@ -17,17 +17,15 @@ import (
 type image struct {
 	*poolCopy
 	test    *Test
-	server  *server
 	durable []byte
 	mutexes int
-	touched ranges // by the check; the server's lock guards it
+	opens   int // by checks
 }
 
 // rebooted returns the label under which a state is opened. The file is the same and the
 // boot is not, so recovery is what it would be in place.
 func rebooted(l tracer.Label) tracer.Label {
 	l.Session.Boot ^= 2
-	l.Quiet = true
 	return l
 }
 
@@ -40,14 +38,8 @@ func newImage(t *Test, durable []byte, label tracer.Label) (_ *image, err error)
 	if m.poolCopy, err = newCopy(durable, label); err != nil {
 		return nil, err
 	}
-	m.server, err = serve(m.poolCopy, func(_ *client, _ tracer.Event, touched ranges) { m.touched = append(m.touched, touched...) })
-	if err != nil {
-		return nil, errors.Join(err, m.poolCopy.close())
-	}
 	return m, nil
 }
-
-func (m *image) close() error { return errors.Join(m.server.stop(), m.poolCopy.close()) }
 
 // persist puts changes on the medium.
 func (m *image) persist(changes []*change) {
@@ -58,29 +50,32 @@ func (m *image) persist(changes []*change) {
 }
 
 // with calls f while the image also has those changes, and then undoes all that differs.
+// It reports whether f has left the image closed.
 func (m *image) with(kept []*change, f func()) (idle bool) {
-	const patience = 2 * time.Second
 	for _, c := range kept {
 		copy(m.pool[c.line:], c.after[:])
 	}
 	f()
-	return m.server.awaitIdle(patience, func() {
-		if !m.test.OnlyLibrary {
-			m.touched = ranges{{Size: len(m.pool)}}
-			m.relabel()
+	opens, touched, known := tracer.TallyOf(m.mapping).Take()
+	m.opens += opens
+	if !known || !m.test.OnlyLibrary {
+		if used, err := ofd.File(m.file.Fd()).Taken(ofd.Range{}); used || err != nil {
+			return false
 		}
-		for _, c := range kept {
-			m.touched = append(m.touched, mem.Range{Offset: c.line, Size: lineSize})
-		}
-		for _, run := range m.touched.merged(pageSize) {
-			for page := range steps(run, pageSize) {
-				if now, durable := m.pool[page:][:pageSize], m.durable[page:][:pageSize]; !bytes.Equal(now, durable) {
-					copy(now, durable)
-				}
+		touched = ranges{{Size: len(m.pool)}}
+		m.relabel()
+	}
+	for _, c := range kept {
+		touched = append(touched, mem.Range{Offset: c.line, Size: lineSize})
+	}
+	for _, run := range ranges(touched).merged(pageSize) {
+		for page := range steps(run, pageSize) {
+			if now, durable := m.pool[page:][:pageSize], m.durable[page:][:pageSize]; !bytes.Equal(now, durable) {
+				copy(now, durable)
 			}
 		}
-		m.touched = m.touched[:0]
-	})
+	}
+	return true
 }
 
 // verdict is how a check failed.
@@ -118,9 +113,7 @@ func (m *image) check(ctx context.Context, kept []*change, returned []Section) (
 
 // notes warns of a check that may have been looking at something else.
 func (m *image) notes() []string {
-	m.server.mu.Lock()
-	defer m.server.mu.Unlock()
-	if m.test.Check == nil || m.server.opens != 0 {
+	if m.test.Check == nil || m.opens != 0 {
 		return nil
 	}
 	return []string{"The check never opened the copy for writing, so it has seen no recovery."}

@@ -86,7 +86,7 @@ func Replay(ctx context.Context, t Test, dir string) (report string, failed bool
 	if err != nil {
 		return "", false, err
 	}
-	label := tracer.Label{Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence, Quiet: true}
+	label := tracer.Label{Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence}
 	if st := new(unix.Stat_t); unix.Stat(n.Pool, st) == nil {
 		label.Origin = tracer.IDOf(st)
 	}

@@ -155,7 +155,7 @@ func (r *recorder) watch(ctx context.Context, work *poolCopy) (err error) {
 	}
 	defer func() { err = errors.Join(err, s.stop()) }() // the workload may panic, or end its test
 	r.failed = r.test.Workload(ctx, work.path)
-	lost := tracer.Lost(work.mapping) // which stopping makes true of those who go on
+	lost := tracer.TallyOf(work.mapping).Lost.Load() // which stopping makes true of those who go on
 	if err := s.stop(); err != nil {
 		return err
 	}

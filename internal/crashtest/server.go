@@ -8,9 +8,9 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -28,27 +28,23 @@ type server struct {
 	handle func(c *client, e tracer.Event, touched ranges)
 
 	mu      sync.Mutex
-	left    sync.Cond
 	clients []*client
 	opens   int
 	stopped bool
-	entries []uint64
 }
 
 // client is one mapping of the copy.
 type client struct {
 	conn    *net.UnixConn
 	process string
-	pages   pageTable
+	pages   *tracer.PageTable
 	// unmapping is pages that it has been told to unmap. Until its next event it may
 	// store to one and then unmap it, so they count as touched.
 	unmapping ranges
 }
 
 func serve(c *poolCopy, handle func(*client, tracer.Event, ranges)) (_ *server, err error) {
-	const entriesAtOnce = 1 << 15
-	s := &server{copy: c, handle: handle, entries: make([]uint64, entriesAtOnce)}
-	s.left.L = &s.mu
+	s := &server{copy: c, handle: handle}
 	c.label.Socket = rand.Uint64() | 1
 	c.relabel()
 	if s.listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: tracer.Address(c.label.Socket)}); err != nil {
@@ -118,10 +114,8 @@ func (s *server) take(c *client, pid int, e tracer.Event) (unmap ranges, ok bool
 	case s.stopped || slices.ContainsFunc(e.Ranges, outside):
 		return nil, false
 	case e.Kind == tracer.Opened:
-		c.pages, s.clients = openPageTable(pid, int(e.Sequence), size), append(s.clients, c)
-		if s.opens++; s.copy.label.Quiet {
-			return nil, true
-		}
+		c.pages, s.clients = tracer.OpenPageTable(strconv.Itoa(pid), int(e.Sequence), size), append(s.clients, c)
+		s.opens++
 		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid)) // the PID will do without it
 		c.process = fmt.Sprintf("process %d (%s)", pid, strings.TrimSpace(string(name)))
 	}
@@ -132,7 +126,7 @@ func (s *server) take(c *client, pid int, e tracer.Event) (unmap ranges, ok bool
 	s.handle(c, e, touched)
 	if c.unmapping = nil; e.Kind == tracer.Closing {
 		s.remove(c)
-	} else if c.pages.file != nil && total(own) > leftMapped {
+	} else if c.pages.Exact() && total(own) > leftMapped {
 		c.unmapping = own
 	}
 	return c.unmapping, true
@@ -151,12 +145,12 @@ func total(all ranges) (size int) {
 // touched returns everybody's pages, and those of one client.
 func (s *server) touched(asker *client) (all, own ranges) {
 	for _, c := range slices.Clone(s.clients) {
-		pages, alive := c.pages.touched(s.entries)
+		pages, alive := c.pages.Touched()
 		if !alive { // which its socket may not show yet, or ever, if it has forked
 			s.lose(c)
 			continue
 		}
-		if all = slices.Concat(all, pages, c.unmapping); c == asker {
+		if all = slices.Concat(all, ranges(pages), c.unmapping); c == asker {
 			own = pages
 		}
 	}
@@ -173,29 +167,7 @@ func (s *server) lose(c *client) {
 
 func (s *server) remove(c *client) {
 	s.clients = slices.DeleteFunc(s.clients, func(other *client) bool { return other == c })
-	c.pages.close()
-	s.left.Broadcast()
-}
-
-// awaitIdle gives clients that have ended time to be noticed, and then calls f between
-// events. It reports whether all had gone.
-func (s *server) awaitIdle(patience time.Duration, f func()) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.clients) != 0 {
-		late := false
-		defer time.AfterFunc(patience, func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			late = true
-			s.left.Broadcast()
-		}).Stop()
-		for len(s.clients) != 0 && !late {
-			s.left.Wait()
-		}
-	}
-	f()
-	return len(s.clients) == 0
+	c.pages.Close()
 }
 
 // stop ends the events. Those who still have the copy open go on unheard.

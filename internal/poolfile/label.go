@@ -20,7 +20,7 @@ func (f *File) obeyLabel() (err error) {
 	if label.Persistence != 0 {
 		f.Header.Persistence, f.Header.Emulated = label.Persistence, false
 	}
-	if f.readOnly || label.Socket == 0 {
+	if f.readOnly {
 		return nil
 	}
 	if f.Tracer, err = tracer.Start(f.Bytes, label); err == nil {

@@ -12,12 +12,8 @@ import (
 // LabelSize is the room that a Label takes, at the end of the file.
 const LabelSize = 4096
 
-// The room holds the magic, a byte that a process sets if it cannot report, and the Label.
-const (
-	magic   = "pmlock crashtest"
-	lostAt  = len(magic)
-	labelAt = lostAt + 1
-)
+// The room holds the magic, the Label, and the Tally.
+const magic = "pmlock crashtest"
 
 // Label marks a file as a crash test's copy of a pool, and says how to treat it.
 type Label struct {
@@ -30,9 +26,8 @@ type Label struct {
 	// Persistence, unless 0, is used in place of the header's, as on a medium that keeps
 	// what is flushed.
 	Persistence format.Persistence
-	// Socket, unless 0, is where writers report. With Quiet, only Opened and Closing.
+	// Socket, unless 0, is where writers report their events.
 	Socket uint64
-	Quiet  bool
 }
 
 // FileID identifies a file.
@@ -49,7 +44,7 @@ func room(file []byte) []byte { return file[len(file)-LabelSize:] }
 // Write puts l at the end of a file's mapping.
 func (l Label) Write(file []byte) {
 	copy(room(file), magic)
-	_, _ = binary.Encode(room(file)[labelAt:], binary.LittleEndian, l) // it has a fixed size, and fits
+	_, _ = binary.Encode(room(file)[len(magic):tallyAt], binary.LittleEndian, l) // it has a fixed size, and fits
 }
 
 // ReadLabel returns the label at the end of a file, if it has one of its own.
@@ -57,9 +52,6 @@ func ReadLabel(file []byte, id FileID) (l Label, ok bool) {
 	if len(file) < LabelSize || string(room(file)[:len(magic)]) != magic {
 		return l, false
 	}
-	_, err := binary.Decode(room(file)[labelAt:], binary.LittleEndian, &l)
+	_, err := binary.Decode(room(file)[len(magic):tallyAt], binary.LittleEndian, &l)
 	return l, err == nil && l.Copy == id
 }
-
-// Lost reports whether a process has used a labelled file without being able to report.
-func Lost(file []byte) bool { return room(file)[lostAt] != 0 }

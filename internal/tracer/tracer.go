@@ -11,7 +11,6 @@ import (
 	"io"
 	"os"
 	"sync"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -22,15 +21,19 @@ import (
 // Tracer reports on one mapping.
 type Tracer struct {
 	mapping []byte
-	quiet   bool
+	reports bool
 
 	mu      sync.Mutex
 	socket  socket
 	answers *bufio.Reader // nil once the socket is of no more use
 }
 
-// Start connects to the crash test that has labelled a mapping.
+// Start makes a labelled mapping known to its crash test.
 func Start(mapping []byte, l Label) (*Tracer, error) {
+	TallyOf(mapping).opened.Add(1)
+	if l.Socket == 0 {
+		return &Tracer{mapping: mapping}, nil
+	}
 	release := streams.Reserve()
 	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	release()
@@ -45,13 +48,17 @@ func Start(mapping []byte, l Label) (*Tracer, error) {
 		return nil, fmt.Errorf("it is the copy of a crash test that cannot be reached (%s); "+
 			"open it while the test runs, in the test's network namespace", err.Error())
 	}
-	t := &Tracer{mapping: mapping, quiet: l.Quiet, socket: socket(fd), answers: bufio.NewReaderSize(socket(fd), 256)}
-	t.exchange(Event{Head: Head{Kind: Opened, Sequence: uint64(uintptr(unsafe.Pointer(&mapping[0])))}})
+	t := &Tracer{mapping: mapping, reports: true, socket: socket(fd), answers: bufio.NewReaderSize(socket(fd), 256)}
+	t.exchange(Event{Head: Head{Kind: Opened, Sequence: uint64(addressOf(mapping))}})
 	return t, nil
 }
 
 // Stop must come before the mapping goes.
 func (t *Tracer) Stop() {
+	if !t.reports {
+		TallyOf(t.mapping).leave(t.mapping)
+		return
+	}
 	t.exchange(Event{Head: Head{Kind: Closing}})
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -72,7 +79,7 @@ func (t *Tracer) Barrier(ranges []mem.Range, byProgram bool) {
 
 // Report sends an event, with the call that the program is in.
 func (t *Tracer) Report(h Head, ranges []mem.Range) {
-	if !t.quiet {
+	if t.reports {
 		t.exchange(Event{Head: h, Ranges: ranges, Site: here()})
 	}
 }
@@ -90,7 +97,8 @@ func (t *Tracer) exchange(e Event) {
 		unmap, err = readRanges(t.answers)
 	}
 	if err != nil {
-		t.answers, room(t.mapping)[lostAt] = nil, 1
+		t.answers = nil
+		TallyOf(t.mapping).Lost.Store(true)
 		return
 	}
 	for _, r := range unmap {

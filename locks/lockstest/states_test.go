@@ -224,6 +224,19 @@ func TestEachCheckStartsFromWhatSetupLeftAndNotFromTheLastCheck(t *testing.T) {
 	})
 }
 
+func TestACheckThatTouchesVeryManyPlacesIsUndoneToo(t *testing.T) {
+	const size, stride = 32 << 20, 128 << 10
+	passes(t, lockstest.Test{
+		Options: locks.Options{DataSize: size}, States: 3, Workload: doing(func(u user) { u.addToBoth(0, 64, 128) }),
+		Check: checking(0, func(u user, _ lockstest.Crash) {
+			for at := 0; at < size; at += stride {
+				u.data[at]++
+				expect(u.data[at] == 1, "data[%d] is %d", at, u.data[at])
+			}
+		}),
+	})
+}
+
 func TestEveryWayInWhichACheckFailsIsReportedWithItsState(t *testing.T) {
 	release := make(chan struct{})
 	t.Cleanup(func() { close(release) })
