@@ -8,48 +8,6 @@ import (
 	"github.com/pmlock/pmlock/locks"
 )
 
-// bank lives in the pool.
-type bank struct{ Balances [64]int64 }
-
-// transfer moves money between two accounts under one mutex.
-func transfer(ctx context.Context, mu *locks.Mutex, b *bank, from, to int, amount int64) error {
-	source, target := &b.Balances[from], &b.Balances[to]
-	return mu.UpdateParts(ctx, func(locks.Grant) error {
-		if *source < amount {
-			return errors.New("not enough money")
-		}
-		*source -= amount
-		*target += amount
-		return nil
-	}, locks.Part(source), locks.Part(target))
-}
-
-// transferAcross does the same where account n is under mutex n.
-func transferAcross(ctx context.Context, me *locks.Participant, b *bank, from, to int, amount int64) error {
-	both := me.Group(from, to)
-	return both.Update(ctx, func(locks.Grant) error {
-		if err := both.Protect(locks.Part(&b.Balances[from]), locks.Part(&b.Balances[to])); err != nil {
-			return err
-		}
-		b.Balances[from] -= amount
-		b.Balances[to] += amount
-		return nil
-	})
-}
-
-// reenter comes first after Attach. Others wait for what this name died holding.
-func reenter(ctx context.Context, me *locks.Participant) error {
-	for _, index := range me.Interrupted() {
-		err := me.Mutex(index).Update(ctx, func(locks.Grant) error {
-			return nil // protected parts are back already; repair anything else here
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // A transfer happens as a whole or not at all, with no repair code.
 func Example() {
 	pool, remove := scratch(locks.Options{DataSize: 4096})
@@ -71,11 +29,10 @@ func Example() {
 
 // One section and one commit span the mutexes of both accounts.
 func ExampleGroup() {
-	pool, remove := scratch(locks.Options{DataSize: 4096, Mutexes: 64})
+	pool, remove := scratch(locks.Options{DataSize: 4096, Mutexes: 8})
 	defer remove()
 	me, err := pool.Attach("teller-1")
 	check(err)
-	check(reenter(context.Background(), me))
 	b, err := locks.Root[bank](pool)
 	check(err)
 
