@@ -2,11 +2,12 @@ package locks
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
+	"maps"
 	"sync/atomic"
 	"time"
 
@@ -90,7 +91,7 @@ func (b *backup) writeTo(ctx context.Context, to string, o Options) (err error) 
 	}
 	original := b.from.file
 	h, err := o.enlarged(original.Header)
-	if err != nil {
+	if err = cmp.Or(err, original.CheckShutdown()); err != nil { // or the copy would hide the loss
 		return err
 	}
 	request := poolfile.Request{Mode: o.Mode, New: func(medium pmdk.Medium) format.Header {
@@ -110,6 +111,7 @@ func (b *backup) writeTo(ctx context.Context, to string, o Options) (err error) 
 		if inUse {
 			b.from.checkNotOverwritten()
 		}
+		b.from.state.Trust(b.from.mem, original.Session, inUse)
 		forgotten := !inUse && b.from.state.Forgotten(b.from.mem, original.Session)
 		if !b.copyUnlocked(ctx) {
 			b.copyInUse(ctx)
@@ -130,7 +132,7 @@ func (b *backup) writeTo(ctx context.Context, to string, o Options) (err error) 
 
 // quiet returns the mutexes' stamps, and whether no writer is at work. It also notices a
 // pool that is no longer the one that the draft was made for.
-func (b *backup) quiet() (stamps []mutex.Stamp, quiet bool) {
+func (b *backup) quiet() (stamps map[int]mutex.Stamp, quiet bool) {
 	p := b.from
 	stamps = p.state.Stamps(p.mem)
 	if h, err := format.Decode(p.file.Bytes); err == nil && h != p.file.Header {
@@ -152,7 +154,7 @@ func (b *backup) copyUnlocked(ctx context.Context) bool {
 	b.copy(ctx, before)
 	b.barrier.Add(1) // the loads of the data come before those of the stamps
 	after, _ := b.quiet()
-	return quiet && slices.Equal(before, after)
+	return quiet && maps.Equal(before, after)
 }
 
 // copyInUse attaches, and copies with the writers held off. For as long as it has no slot,
@@ -179,14 +181,27 @@ func (b *backup) copyInUse(ctx context.Context) {
 		select {
 		case <-attached:
 			must(err)
-			holdOffWriters(ctx, me)
-			stamps, _ := b.quiet()
-			b.copy(ctx, stamps)
+			b.copyLocked(ctx, me)
 			return
 		case <-time.After(poll):
 			if _, quiet := b.quiet(); quiet && ctx.Err() == nil && b.copyUnlocked(ctx) {
 				return
 			}
+		}
+	}
+}
+
+// copyLocked holds the mutexes that have been used, since to hold another would make every
+// first open slower. If others keep coming into use meanwhile, it holds them all.
+func (b *backup) copyLocked(ctx context.Context, me *Participant) {
+	h, p := newHolds(me), me.pool
+	for _, all := range []bool{false, false, false, true} {
+		h.take(ctx, func(index int) bool { return all || p.state.Used(p.mem, index) })
+		stamps, _ := b.quiet()
+		b.copy(ctx, stamps)
+		b.barrier.Add(1)
+		if h.covers(p.state.UsedMutexes(p.mem)) {
+			return
 		}
 	}
 }
@@ -216,7 +231,7 @@ func (b *backup) attach(ctx context.Context) (*Participant, error) {
 }
 
 // copy makes the draft equal to the original. It writes only the pages that differ.
-func (b *backup) copy(ctx context.Context, stamps []mutex.Stamp) {
+func (b *backup) copy(ctx context.Context, stamps map[int]mutex.Stamp) {
 	const page, step = int(state.Page) * mem.WordSize, 4 << 20
 	from, size := b.from, b.from.file.Header.DataSize
 	report := func(done int) {

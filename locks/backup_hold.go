@@ -2,6 +2,7 @@ package locks
 
 import (
 	"context"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -28,11 +29,31 @@ type holds struct {
 	patience time.Duration
 }
 
-// holdOffWriters returns once no data can change, until me is closed. It raises its errors.
-func holdOffWriters(ctx context.Context, me *Participant) {
-	h := holds{me: me, held: map[int]mem.ID{}, patience: firstPatience}
-	for index := range me.pool.file.Header.Mutexes {
-		h.wanted = append(h.wanted, index)
+func newHolds(me *Participant) *holds {
+	return &holds{me: me, held: map[int]mem.ID{}, patience: firstPatience}
+}
+
+func (h *holds) has(index int) bool {
+	_, held := h.held[index]
+	return held
+}
+
+func (h *holds) covers(indexes iter.Seq[int]) bool {
+	for index := range indexes {
+		if !h.has(index) {
+			return false
+		}
+	}
+	return true
+}
+
+// take adds mutexes, and returns once it has them all at once. They stay held until the
+// participant is closed. It raises its errors.
+func (h *holds) take(ctx context.Context, wants func(index int) bool) {
+	for index := range h.me.pool.file.Header.Mutexes {
+		if wants(index) && !h.has(index) {
+			h.wanted = append(h.wanted, index)
+		}
 	}
 	for len(h.wanted) != 0 {
 		index, had := h.wanted[0], len(h.held)

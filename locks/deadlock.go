@@ -31,7 +31,7 @@ func (mu *Mutex) deadlock() error {
 			continue
 		}
 		visited[holder] = true
-		for index := range mu.me.mutexes {
+		for index := range p.state.UsedMutexes(p.mem) {
 			if p.state.Mutex(index).Record(p.mem).Holder() == holder || !p.waits(holder, index) || !p.alive(holder, index) {
 				continue
 			}

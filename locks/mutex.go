@@ -48,6 +48,7 @@ type Mutex struct {
 	request   wait.Request // guarded by local
 	section   sectionState
 	condition condition
+	unusable  error // why the handle could not be opened
 }
 
 // Grant describes an entry to the critical section.
@@ -124,6 +125,9 @@ func (mu *Mutex) refusal(reason error) error {
 	p := mu.me.pool
 	if err := p.checkIndex(mu.index); err != nil {
 		return err
+	}
+	if mu.unusable != nil {
+		return about(p.path, mu.unusable)
 	}
 	if mu.me.life.Err() != nil {
 		return about(p.path, context.Cause(mu.me.life))

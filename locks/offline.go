@@ -14,7 +14,10 @@ import (
 // Inspect returns the Status of the pool at path. It never blocks or writes, and
 // needs only read access.
 func Inspect(path string) (status Status, err error) {
-	if err := readOnly(path, func(p *Pool) { status = p.status() }); err != nil {
+	if err := readOnly(path, func(p *Pool) {
+		p.state.Trust(p.mem, p.file.Session, sure(p.file.InUse()))
+		status = p.status()
+	}); err != nil {
 		return Status{}, err
 	}
 	return status, nil
@@ -50,6 +53,10 @@ func (p *Pool) check() error {
 	err := fault.Try(func() { p.state.Check(p.mem, deep) })
 	if err != nil && deep && (!coherent() || p.mem.Load(format.RebuildsWord) != rebuilds) {
 		return fault.Try(func() { p.state.Check(p.mem, false) })
+	}
+	if err == nil {
+		p.state.Trust(p.mem, session, false)
+		p.state.CheckUsed(p.mem)
 	}
 	return err
 }
@@ -100,6 +107,7 @@ func Repair(path string, options RepairOptions) error {
 				return err
 			}
 			s := state.New(f.Header)
+			s.Written = f.Written
 			s.Repair(f.Mem(), f.Session)
 			if f.LossNoted() {
 				return interruptAll(f, s)

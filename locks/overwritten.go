@@ -20,6 +20,7 @@ func (p *Pool) checkNotOverwritten() {
 // start is the last step of an open, inside the gate.
 func (p *Pool) start(alone bool) {
 	if alone {
+		p.state.Written = p.file.Written
 		p.state.Start(p.mem, p.file.Session)
 	} else {
 		p.checkNotOverwritten()

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/host"
 	"github.com/pmlock/pmlock/internal/lockorder"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -63,6 +64,9 @@ func (me *Participant) addMutex(index int) *Mutex {
 	}
 	if me.mutexes[index].Load() == nil {
 		mu := newMutex(me, index)
+		if mu.unusable = fault.Try(func() { me.pool.state.UseMutex(me.pool.mem, index) }); mu.unusable != nil {
+			return mu // the next call tries again
+		}
 		me.pool.file.Pin(me.pool.state.MutexBytes(index))
 		mu.open()
 		me.mutexes[index].Store(mu)

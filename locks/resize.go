@@ -58,6 +58,7 @@ func (o *Options) resize(f *poolfile.File, alone bool) error {
 		return err
 	}
 	s, m := state.New(from), f.Mem()
+	s.Written = f.Written
 	s.Start(m, f.Session)
 	s.Resize(m, to)
 	return nil

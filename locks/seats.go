@@ -93,6 +93,7 @@ func (s *seats) Take(i mem.ID) bool {
 	if !sure(fd.TryLock(poolfile.Seat(i))) {
 		return false
 	}
+	p.state.UseSlot(p.mem, i)
 	p.occupant(i).Arrive(p.mem) // before Whole, which makes it valid
 	if !own && !sure(fd.TryLock(poolfile.Whole(i))) {
 		s.passedHelper = true
@@ -112,7 +113,10 @@ func (s *seats) likes(i mem.ID) bool {
 	if s.taste == unoccupied && p.occupant(i).Present(p.mem) {
 		return false
 	}
-	for index := 0; s.taste != anything && index < p.file.Header.Mutexes; index++ {
+	if s.taste == anything {
+		return true
+	}
+	for index := range p.state.UsedMutexes(p.mem) {
 		if p.state.Mutex(index).Queue.Pending(p.mem, i) {
 			return false
 		}
@@ -123,7 +127,7 @@ func (s *seats) likes(i mem.ID) bool {
 // pinned returns the slots that holder records keep for names other than this one.
 func (p *Pool) pinned(name string) map[mem.ID]bool {
 	slots := map[mem.ID]bool{}
-	for index := range p.file.Header.Mutexes {
+	for index := range p.state.UsedMutexes(p.mem) {
 		if record, other := p.state.Mutex(index).Named(p.mem); other != "" && other != name {
 			slots[record.Slot()] = true
 		}

@@ -164,6 +164,9 @@ func (p *Pool) status() Status {
 }
 
 func (p *Pool) mutexStatus(index int) MutexStatus {
+	if !p.state.Used(p.mem, index) {
+		return MutexStatus{Index: index, Waiters: []ParticipantStatus{}, DeepestLevel: 1}
+	}
 	x := p.state.Mutex(index)
 	record, name, alive := p.holder(index, p.alive)
 	counts := x.Stats().Counts(p.mem)

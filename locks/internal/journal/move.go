@@ -15,3 +15,14 @@ func (j *Journal) CopyFrom(m *mem.Mem, from *Journal, fromMem *mem.Mem, entries 
 	}
 	m.CopyFrom(j.at, fromMem, from.at, words)
 }
+
+// Open raises an epoch of 0, and returns its address for a barrier. Unlike Raise it is safe
+// while another has begun a section. It returns false if the pool has no journals.
+func (j *Journal) Open(m *mem.Mem) (epoch mem.Addr, ok bool) {
+	if j.room == 0 {
+		return 0, false
+	}
+	was := m.Load(j.at + epochWord)
+	m.CAS(j.at+epochWord, was, max(was, 1))
+	return j.at + epochWord, true
+}

@@ -1,19 +1,33 @@
 package mutex
 
 import (
-	"slices"
-
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/paper/adaptive"
 )
 
+// Several of these calls are told the highest slot that has ever been used, and pass over
+// all that belongs to the others.
+
+// upTo lays out the lock for so many slots, at x.at or in a private copy.
+func (x *Mutex) upTo(at mem.Addr, slots mem.ID) *adaptive.Lock {
+	shape := x.shape
+	shape.Used = slots
+	lock := adaptive.New(at, shape)
+	return &lock
+}
+
+// Spans returns the words that so many slots may touch.
+func (x *Mutex) Spans(slots mem.ID) []mem.Span { return x.upTo(x.at, slots).Spans() }
+
 // Rebuild throws away the queues and builds them anew around the holder record.
 // Nobody else may be using the mutex. It never writes the record, so after a
 // crash it can start again.
-func (x *Mutex) Rebuild(m *mem.Mem) {
-	for a := x.at; a < x.at+x.Queue.Size(); a++ {
-		if !x.outlastsRebuild(a) && m.Load(a) != 0 {
-			m.StoreRelease(a, 0)
+func (x *Mutex) Rebuild(m *mem.Mem, slots mem.ID) {
+	for _, span := range x.Spans(slots) {
+		for a := span.First; a < span.End; a++ {
+			if m.Load(a) != 0 && !x.outlastsRebuild(a) {
+				m.StoreRelease(a, 0)
+			}
 		}
 	}
 	if i := x.Record(m).Holder(); i != 0 {
@@ -40,31 +54,34 @@ func (x *Mutex) Mend(m *mem.Mem) {
 }
 
 // Check raises an error unless every word is well formed.
-func (x *Mutex) Check(m *mem.Mem) {
+func (x *Mutex) Check(m *mem.Mem) { x.CheckUpTo(m, x.shape.Slots) }
+
+// CheckUpTo is Check for so many slots.
+func (x *Mutex) CheckUpTo(m *mem.Mem, slots mem.ID) {
 	x.Named(m)
-	x.Queue.Check(m)
+	x.upTo(x.at, slots).Check(m)
 	x.CheckJournal(m)
 }
 
 // Verify raises an error if the words contradict each other. It only reads m.
 // It needs to see the same state three times running, and passes a mutex that is
 // too busy for that: such a mutex is evidently not stuck.
-func (x *Mutex) Verify(m *mem.Mem) {
-	words := x.copy(m)
-	for range 2 {
-		if !slices.Equal(words, x.copy(m)) {
-			return
+func (x *Mutex) Verify(m *mem.Mem) { x.VerifyUpTo(m, x.shape.Slots, make([]uint64, x.Queue.Size())) }
+
+// VerifyUpTo is Verify for so many slots. It works in scratch, which has the size of the lock.
+func (x *Mutex) VerifyUpTo(m *mem.Mem, slots mem.ID, scratch []uint64) {
+	private := x.upTo(0, slots)
+	for pass := range 3 {
+		for _, span := range private.Spans() {
+			for a := span.First; a < span.End; a++ {
+				if word := m.Load(x.at + a); pass == 0 {
+					scratch[a] = word
+				} else if word != scratch[a] {
+					return
+				}
+			}
 		}
 	}
-	private := Mutex{Queue: adaptive.New(0, x.shape)}
-	view := mem.Private(words)
-	private.Queue.Verify(view, private.Record(view).Holder())
-}
-
-func (x *Mutex) copy(m *mem.Mem) []uint64 {
-	words := make([]uint64, x.Queue.Size())
-	for a := range words {
-		words[a] = m.Load(x.at + mem.Addr(a))
-	}
-	return words
+	view := mem.Private(scratch)
+	private.Verify(view, (&Mutex{Queue: x.Queue}).Record(view).Holder())
 }

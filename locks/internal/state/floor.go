@@ -43,7 +43,7 @@ func checkedFloor(m *mem.Mem) uint64 {
 
 // Join is Start for a pool that others have open, and the end of Start itself.
 func (s *State) Join(m *mem.Mem) {
-	s.floor = checkedFloor(m)
+	s.floor, s.trusted = checkedFloor(m), true
 	for n := range s.mutexes {
 		if x := s.mutexes[n].Load(); x != nil {
 			x.Floor = s.floor

@@ -24,7 +24,7 @@ func (s *State) Recover(m *mem.Mem, i mem.ID, own int, rights Rights) (done bool
 	if !rights.Alive(i, own) { // first, or two helpers could each wait for the other's
 		s.Mutex(own).Recover(m, i, s.lookUp)
 	}
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		x := s.Mutex(n)
 		if x.Unrecovered(m, i) && !rights.Alive(i, n) {
 			if rights.Drive(i, n, func() { x.Recover(m, i, s.lookUp) }); x.Unrecovered(m, i) {
@@ -38,7 +38,7 @@ func (s *State) Recover(m *mem.Mem, i mem.ID, own int, rights Rights) (done bool
 
 // RecoverAll is Recover for a new occupant of slot i, which may drive it on every mutex.
 func (s *State) RecoverAll(m *mem.Mem, i mem.ID) {
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		if s.Mutex(n).Record(m).Holder() == i {
 			s.Recover(m, i, n, allRights{})
 			return
@@ -64,7 +64,7 @@ func (s *State) prepareJournals(m *mem.Mem, moved bool) {
 		return
 	}
 	var lines []mem.Span
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		if line := s.Mutex(n).Prepare(m, moved); line.End != 0 {
 			lines = append(lines, line)
 		}

@@ -16,13 +16,13 @@ func (s *State) Resize(m *mem.Mem, to format.Header) {
 	m.Store(format.EpochsWord, 0)
 	// Without this, power loss could make an epoch that we have zeroed look lost. Mend has the fence.
 	m.Flush(mem.Record, format.EpochsWord)
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		s.Mutex(n).Mend(m) // which erases a log with no pending entries
 	}
 	// The epochs go last: to set one back could make its old entries valid.
-	for n := mem.ID(1); n <= s.journals.Len && s.journals.Stride != 0; n++ {
-		for a := range mem.Line {
-			m.Set(s.journals.At(n)+a, 0)
+	for n := range s.UsedMutexes(m) {
+		for a := range min(mem.Line, s.journals.Stride) {
+			m.Set(s.journals.At(mem.ID(n+1))+a, 0)
 		}
 	}
 	// Without this, power loss could leave a part of a journal in the new data. Upgrade has

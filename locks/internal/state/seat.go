@@ -2,6 +2,7 @@ package state
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
@@ -59,7 +60,7 @@ func (s *State) Seat(m *mem.Mem, name string, seats Seats) (slot mem.ID, returni
 // vacate takes over what an anonymous occupant of slot i held, and reports
 // whether no holder record names the slot now.
 func (s *State) vacate(m *mem.Mem, i mem.ID) bool {
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		x := s.Mutex(n)
 		r := x.Record(m)
 		if x.Disinherit(m, r, i) {
@@ -82,7 +83,8 @@ func (s *State) rename(m *mem.Mem, i mem.ID, name string) {
 	}
 	// The last occupant may have been killed between clearing a record and
 	// flushing it. Without these, power loss could make the new name its holder.
-	m.FlushEach(mem.Record, s.first, s.stride, len(s.mutexes))
+	used := slices.Collect(s.UsedMutexes(m))
+	m.FlushSpans(mem.Record, len(used), func(n int) mem.Span { return mem.Span{First: s.at(used[n]), End: s.at(used[n]) + 1} })
 	m.Fence(mem.Record)
 	s.Roster.Write(m, i, name)
 	// Without these, power loss could keep a holder record and lose its name.

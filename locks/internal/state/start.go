@@ -7,14 +7,17 @@ import (
 )
 
 // Start prepares a pool that nobody else has open. If the state is damaged it
-// raises an error before it writes anything.
+// raises an error, and has written nothing but what a survey has found.
 //
 // Under EveryStep the queues are durable, and each slot recovers in place. Under
-// the other settings they are rebuilt every time: that takes microseconds, and
-// is right whether or not power was lost.
+// the other settings they are rebuilt every time: that takes microseconds for
+// each used mutex, and is right whether or not power was lost.
 func (s *State) Start(m *mem.Mem, now format.Session) {
 	moved := !sameBoot(m, now) || m.Load(format.FileWord) != now.File
 	inPlace := s.Header.Persistence == format.EveryStep && s.Coherent(m, now)
+	if s.Trust(m, now, false); !s.known(m) {
+		s.Survey(m)
+	}
 	switch {
 	case s.Forgotten(m, now):
 		s.mend(m) // nothing was promised, but the pool must work
@@ -67,6 +70,7 @@ func (s *State) volatile() bool { return s.Header.Persistence == format.None || 
 // Repair rebuilds the queues of a pool that nobody else has open, and makes the
 // best of damaged names and records. A holder whose name is lost becomes anonymous.
 func (s *State) Repair(m *mem.Mem, now format.Session) {
+	s.Survey(m)
 	s.raiseFloor(m)
 	s.mend(m)
 	s.prepareJournals(m, true)
@@ -85,7 +89,7 @@ func (s *State) mend(m *mem.Mem) {
 	// Without this, power loss could bring the damage back after a repair that
 	// reported success. Mend has the fence.
 	m.FlushEach(mem.Record, s.Roster.Entries.First, s.Roster.Entries.Stride, int(s.Slots()))
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		s.Mutex(n).Mend(m)
 	}
 }
@@ -96,11 +100,14 @@ func (s *State) rebuild(m *mem.Mem, now format.Session) {
 	// Without these, power loss could leave half-built queues that pass for whole.
 	m.Flush(mem.Step, format.FileWord)
 	m.Fence(mem.Step)
-	for n := range s.mutexes {
-		s.Mutex(n).Rebuild(m)
+	var rebuilt []mem.Span
+	slots := s.usedSlots(m)
+	for n := range s.UsedMutexes(m) {
+		s.Mutex(n).Rebuild(m, slots)
+		rebuilt = append(rebuilt, s.Mutex(n).Spans(slots)...)
 	}
 	// The same again.
-	m.FlushEach(mem.Step, s.first, mem.Line, int((s.at(len(s.mutexes))-s.first)/mem.Line))
+	m.FlushSpans(mem.Step, len(rebuilt), func(n int) mem.Span { return rebuilt[n] })
 	m.Fence(mem.Record)
 	noteBoot(m, now)
 	m.Store(format.FileWord, now.File)
@@ -114,10 +121,11 @@ func (s *State) rebuild(m *mem.Mem, now format.Session) {
 func (s *State) Check(m *mem.Mem, deep bool) {
 	checkedFloor(m)
 	s.checkNames(m)
-	for n := range s.mutexes {
-		s.Mutex(n).Check(m)
+	slots, scratch := s.usedSlots(m), make([]uint64, s.stride)
+	for n := range s.UsedMutexes(m) {
+		s.Mutex(n).CheckUpTo(m, slots)
 		if deep {
-			s.Mutex(n).Verify(m)
+			s.Mutex(n).VerifyUpTo(m, slots, scratch)
 		}
 	}
 }
@@ -125,7 +133,7 @@ func (s *State) Check(m *mem.Mem, deep bool) {
 // checkRecords is the part of Check that a rebuild would not make good.
 func (s *State) checkRecords(m *mem.Mem) {
 	checkedFloor(m)
-	for n := range s.mutexes {
+	for n := range s.UsedMutexes(m) {
 		s.Mutex(n).Named(m)
 		s.Mutex(n).CheckJournal(m)
 	}

@@ -23,7 +23,10 @@ type State struct {
 	Roster roster.Roster
 	// Clock gives the floor of fencing tokens. The simulator has its own.
 	Clock func() uint64
+	// Written, if set, lets a survey pass over what is known to be zeros.
+	Written func(whole mem.Span) (parts []mem.Span)
 
+	trusted  bool // the records of use; see used.go
 	floor    uint64
 	shape    adaptive.Shape
 	first    mem.Addr // of mutex 0

@@ -51,6 +51,7 @@ func entries() catalog {
 	c.journals()
 	c.groups()
 	c.copies()
+	c.uses()
 	c.waiting()
 	c.sharing()
 	return c

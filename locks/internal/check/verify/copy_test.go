@@ -4,6 +4,7 @@ package verify
 
 import (
 	"encoding/binary"
+	"maps"
 	"slices"
 
 	"github.com/pmlock/pmlock/internal/fault"
@@ -253,7 +254,7 @@ func unlockedBackup(b sim.Budget) *sim.Scenario {
 		for _, cell := range []mem.Addr{dataAt(s), dataAt(s) + mem.Line} {
 			m.Store(cell, p.Mem.Load(cell))
 		}
-		if !slices.Equal(before, s.Stamps(p.Mem)) {
+		if !maps.Equal(before, s.Stamps(p.Mem)) {
 			return
 		}
 		s.FinishCopy(m, false)

@@ -1,6 +1,8 @@
 package adaptive
 
 import (
+	"cmp"
+
 	"github.com/pmlock/pmlock/internal/mem"
 	"github.com/pmlock/pmlock/locks/internal/paper/arbitrator"
 	"github.com/pmlock/pmlock/locks/internal/paper/core"
@@ -38,6 +40,8 @@ const (
 type Shape struct {
 	Slots  mem.ID
 	Levels int
+	// Used, if set, leaves out the higher slots, which must never have entered. Nothing moves.
+	Used mem.ID
 	// Core lays out the lock below the last level.
 	Core func(at mem.Addr, local core.Local) core.Lock
 }
@@ -78,8 +82,9 @@ func New(at mem.Addr, s Shape) Lock {
 	levels := mem.Addr(s.Levels)
 	homes := mem.Array{First: at + levels*mem.Line, Stride: (levels + 1) * mem.Line, Len: s.Slots}
 	last := homes.Field(levels * mem.Line)
-	local := core.Local{Wake: last.Field(wakeWord), Height: last.Field(heightWord)}
+	local := core.Local{Wake: last.Field(wakeWord), Height: last.Field(heightWord), Used: s.Used}
 	coreAt := homes.At(s.Slots + 1)
+	homes.Len, last.Len = cmp.Or(s.Used, s.Slots), cmp.Or(s.Used, s.Slots)
 	l := Lock{
 		Levels:  make([]Level, levels),
 		Core:    s.Core(coreAt, local),
@@ -102,3 +107,8 @@ func New(at mem.Addr, s Shape) Lock {
 
 // Size returns the number of words that the lock takes, a whole number of lines.
 func (l *Lock) Size() mem.Addr { return l.size }
+
+// Spans returns the words that its slots may touch.
+func (l *Lock) Spans() []mem.Span {
+	return append([]mem.Span{{First: l.Levels[0].Filter.Tail, End: l.Homes.At(l.Homes.Len + 1)}}, l.Core.Spans()...)
+}

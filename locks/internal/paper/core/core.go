@@ -23,12 +23,15 @@ type Lock interface {
 	Check(m *mem.Mem)
 	// Size returns the number of shared words, a whole number of lines.
 	Size() mem.Addr
+	// Spans returns the words that the processes up to Local.Used may touch.
+	Spans() []mem.Span
 }
 
 // Local is the words that a core needs of each process.
 type Local struct {
 	Wake   mem.Array // hint: a bell
 	Height mem.Array // durable: how far up a Tree the process is
+	Used   mem.ID    // if set, no higher process has ever entered
 }
 
 // Ports returns the arity of the Tree for n processes: the least k with

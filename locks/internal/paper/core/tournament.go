@@ -25,6 +25,9 @@ func NewTournament(at mem.Addr, local Local) *Tournament {
 // Size implements Lock.
 func (t *Tournament) Size() mem.Addr { return t.shape.nodes * mem.Line }
 
+// Spans implements Lock.
+func (t *Tournament) Spans() []mem.Span { return []mem.Span{{First: t.at, End: t.at + t.Size()}} }
+
 // Enter implements Lock.
 func (t *Tournament) Enter(m *mem.Mem, i mem.ID) bool { return t.enter(m, i, i) }
 

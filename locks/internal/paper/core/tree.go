@@ -1,6 +1,8 @@
 package core
 
 import (
+	"cmp"
+
 	"github.com/pmlock/pmlock/internal/fault"
 	"github.com/pmlock/pmlock/internal/mem"
 )
@@ -30,6 +32,17 @@ func NewTree(at mem.Addr, k mem.ID, local Local) *Tree {
 
 // Size implements Lock.
 func (t *Tree) Size() mem.Addr { return t.shape.nodes * t.queueSize() }
+
+// Spans implements Lock. They are the first queues of each tier.
+func (t *Tree) Spans() (spans []mem.Span) {
+	for h, tier := range t.shape.tiers {
+		last, _ := t.shape.locate(t.used(), h)
+		spans = append(spans, mem.Span{First: t.at + tier.first*t.queueSize(), End: t.at + (last+1)*t.queueSize()})
+	}
+	return spans
+}
+
+func (t *Tree) used() mem.ID { return cmp.Or(t.local.Used, t.local.Height.Len) }
 
 // Enter implements Lock.
 func (t *Tree) Enter(m *mem.Mem, i mem.ID) bool {
@@ -63,11 +76,14 @@ func (t *Tree) Exit(m *mem.Mem, i mem.ID) {
 
 // Check implements Lock.
 func (t *Tree) Check(m *mem.Mem) {
-	for n := range t.shape.nodes {
-		q := t.queue(n)
-		q.check(m)
+	for h, tier := range t.shape.tiers {
+		last, _ := t.shape.locate(t.used(), h)
+		for n := tier.first; n <= last; n++ {
+			q := t.queue(n)
+			q.check(m)
+		}
 	}
-	for i := mem.ID(1); i <= t.local.Height.Len; i++ {
+	for i := mem.ID(1); i <= t.used(); i++ {
 		t.decode(m.Load(t.local.Height.At(i)))
 	}
 }

@@ -46,7 +46,7 @@ func namespace() uint64 {
 
 // Arrive describes this process. The caller has the slot's seat.
 func (s Slot) Arrive(m *mem.Mem) {
-	for mutex := range s.State.Header.Mutexes {
+	for mutex := range s.State.UsedMutexes(m) {
 		for _, offset := range []mem.Addr{commandWord, heldWord} {
 			if a := s.word(mutex, offset); m.Load(a) != 0 { // a store would dirty the page
 				m.StoreRelease(a, 0)
