@@ -99,7 +99,7 @@ func openOnce(ctx context.Context, path string, req Request) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = f.join(path, req); err == nil {
+	if err = f.whilePulsing(func() error { return f.join(path, req) }); err == nil {
 		err = f.FD.Unlock(Gate)
 	}
 	if err != nil {

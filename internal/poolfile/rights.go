@@ -19,7 +19,7 @@ var (
 	// users has a byte that is shared by each who has the pool open; see opens.go.
 	users = ofd.Range{Start: 1 << 40, Len: 1 << 60}
 	// anyone covers users, every slot's bytes, and byte 1, which older releases share.
-	anyone = ofd.Range{Start: 1}
+	anyone = ofd.Range{Start: 1, Len: 1<<61 - 1}
 )
 
 // Each slot has slotBytes lock bytes: one for its name, then two for each mutex.
@@ -99,13 +99,20 @@ func Ended(ctx context.Context) error {
 	return fmt.Errorf("%w: %w", err, cause)
 }
 
-// Acquire takes the Gate, or an Own range from a helper. It tries once even if ctx
-// has ended.
+// Acquire takes the Gate. It tries once even if ctx has ended, and its patience lasts for
+// as long as an opener's pulse does.
 func Acquire(ctx context.Context, f ofd.File, r ofd.Range) error {
 	var p Patience
-	for {
+	for wasUp := false; ; {
 		if ok, err := f.TryLock(r); ok || err != nil {
 			return err
+		}
+		up, err := f.Taken(pulse)
+		if err != nil {
+			return err
+		}
+		if up != wasUp {
+			wasUp, p.waited = up, min(p.waited, time.Second) // still with long pauses
 		}
 		pause, err := p.Refused(time.Now())
 		if err != nil {
@@ -113,6 +120,9 @@ func Acquire(ctx context.Context, f ofd.File, r ofd.Range) error {
 		}
 		select {
 		case <-ctx.Done():
+			if up {
+				return pulseUp{Impatient(ctx)}
+			}
 			return Impatient(ctx)
 		case <-time.After(pause):
 		}

@@ -71,9 +71,14 @@ func (s *section) enter(ctx context.Context) error {
 	return err
 }
 
+// inTurn waits out an opener that is at work, however long that takes: the mutex may be free.
 func inTurn(ctx context.Context, f func() error) error {
-	for start := time.Now(); ; time.Sleep(time.Millisecond) {
-		if err := f(); !errors.Is(err, poolfile.ErrStuck) || ctx.Err() != nil || time.Since(start) > leastPatience {
+	for start, pulse := time.Now(), false; ; time.Sleep(time.Millisecond) {
+		err := f()
+		if poolfile.Pulse(err) != pulse {
+			start, pulse = time.Now(), !pulse
+		}
+		if !errors.Is(err, poolfile.ErrStuck) || ctx.Err() != nil || time.Since(start) > leastPatience {
 			return err
 		}
 	}
