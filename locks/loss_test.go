@@ -11,12 +11,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/fault/faulttest"
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/mem"
 )
 
 func TestAnAcceptedLossInterruptsEveryMutexAndUndoesNoCommit(t *testing.T) {
 	forEachSetting(t, func(t *testing.T, persistence Persistence) {
-		p := newPool(t, Options{Mutexes: 3, DataSize: 16, Persistence: persistence})
+		p := newPool(t, Options{Mutexes: 20, DataSize: 16, Persistence: persistence})
 		me := attach(t, p, "me")
 		for n := range 2 {
 			lock(t, me.Mutex(n))
@@ -30,8 +31,11 @@ func TestAnAcceptedLossInterruptsEveryMutexAndUndoesNoCommit(t *testing.T) {
 		p = open(t, p.path, Options{})
 		me = attach(t, p, "me")
 		assert.Equal(t, Grant{Interrupted: true, Previous: "me", Sequence: 1}, pass(t, me.Mutex(1)))
-		assert.Equal(t, Grant{Interrupted: true, Sequence: 2}, pass(t, me.Mutex(0)))
-		assert.Equal(t, Grant{Interrupted: true, Sequence: 1}, pass(t, me.Mutex(2)))
+		floor := p.mem.Load(format.FloorWord)
+		assert.Greater(t, floor, uint64(2))
+		for _, index := range []int{0, 2, 19} {
+			assert.Equal(t, Grant{Interrupted: true, Sequence: floor}, pass(t, me.Mutex(index)))
+		}
 		assert.Equal(t, []byte{7, 0}, []byte{p.Data()[0], p.Data()[8]})
 	})
 }
