@@ -73,3 +73,47 @@ func TestAMutexThatNeverProtectedIsVouchedForToo(t *testing.T) {
 		assert.True(t, acceptDamage(t, fileWith(t, raw)).Interrupted)
 	}
 }
+
+func TestRepairRollsBackAHolderBeforeItFreesOneOfItsMutexes(t *testing.T) {
+	p := diskPool(t, Options{Mutexes: 2, DataSize: 8})
+	first := hold(t, p, "me")
+	second := first.me.Mutex(1)
+	lock(t, second)
+	scribble(t, second, p.Data())
+	record := first.shared.HolderWord().Bytes()
+	require.NoError(t, p.Close())
+	path := fileWith(t, withWord(contents(t, p.path), record, 1<<63))
+	require.NoError(t, Repair(path, RepairOptions{}))
+
+	p = open(t, path, Options{})
+	require.NoError(t, attach(t, p, "next").Mutex(0).UpdateParts(t.Context(), func(g Grant) error {
+		assert.True(t, g.Interrupted)
+		assert.Equal(t, make([]byte, 8), p.Data())
+		p.Data()[0] = 7
+		return nil
+	}, p.Data()))
+	assert.True(t, pass(t, attach(t, p, "me").Mutex(1)).RolledBack)
+	assert.EqualValues(t, 7, p.Data()[0])
+}
+
+func TestALostRecordInterruptsEveryUsedMutex(t *testing.T) {
+	p := diskPool(t, Options{Mutexes: 40, DataSize: 8})
+	mu := hold(t, p, "me")
+	pass(t, mu.me.Mutex(30))
+	lock(t, mu.me.Mutex(1))
+	scribble(t, mu, p.Data()[:4])
+	scribble(t, mu.me.Mutex(1), p.Data()[4:])
+	sector := mu.shared.HolderWord().Bytes() &^ 511
+	require.NoError(t, p.Close())
+	raw := contents(t, p.path)
+	clear(raw[sector:][:512])
+	path := fileWith(t, raw)
+	require.NoError(t, Repair(path, RepairOptions{}))
+
+	me := attach(t, open(t, path, Options{}), "me")
+	for _, index := range []int{1, 0, 30} {
+		grant := pass(t, me.Mutex(index))
+		assert.True(t, grant.Interrupted && !grant.RolledBack, "mutex %d: %+v", index, grant)
+	}
+	assert.False(t, pass(t, me.Mutex(31)).Interrupted)
+}

@@ -89,8 +89,9 @@ type RepairOptions struct {
 // ErrInUse. It keeps data, names, holders and sequence numbers, and drops waiters.
 // New grants get tokens from the clock on, in case the pool was set back in time.
 // A mutex whose holder cannot be made out is left free and interrupted.
-// An unfinished section is still rolled back by the next grant, unless its journal
-// is damaged: then its changes stay, and the grant is not RolledBack.
+// An unfinished section is rolled back, unless its journal is damaged: then its
+// changes stay, and the next grant is not RolledBack. If a holder record has lost
+// sections, the next grant of every used mutex is Interrupted and not RolledBack.
 //
 // It accepts a pool that was in use during an unsafe shutdown of its NVDIMMs. After that
 // or AcceptLoss, the next grant of every mutex is Interrupted and not RolledBack.

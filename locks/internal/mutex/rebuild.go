@@ -41,10 +41,13 @@ func (x *Mutex) outlastsRebuild(a mem.Addr) bool {
 	return x.isStatistic(a) || a == x.at+holderWord || a == x.at+sequenceWord || a == x.at+unsettledWord && x.shape.Levels > 1
 }
 
+// Malformed reports whether Record would raise an error.
+func (x *Mutex) Malformed(m *mem.Mem) bool { return !x.valid(Record(m.Load(x.at + holderWord))) }
+
 // Mend replaces a malformed record by the one that promises least: somebody's
 // section did not finish. Names must have been mended first.
 func (x *Mutex) Mend(m *mem.Mem) {
-	if !x.valid(Record(m.Load(x.at + holderWord))) {
+	if x.Malformed(m) {
 		m.Store(x.at+holderWord, uint64(abandoned))
 	} else if r, name := x.Named(m); r.Abandoned() && name == "" {
 		// An abandoned section whose name was lost would keep its slot for nobody.

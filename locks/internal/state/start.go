@@ -67,33 +67,6 @@ func noteBoot(m *mem.Mem, now format.Session) {
 // volatile reports whether power loss may do anything to names and records.
 func (s *State) volatile() bool { return s.Header.Persistence == format.None || s.Header.Emulated }
 
-// Repair rebuilds the queues of a pool that nobody else has open, and makes the
-// best of damaged names and records. A holder whose name is lost becomes anonymous.
-func (s *State) Repair(m *mem.Mem, now format.Session) {
-	s.Survey(m)
-	s.raiseFloor(m)
-	s.mend(m)
-	s.prepareJournals(m, true)
-	s.rebuild(m, now)
-}
-
-func (s *State) mend(m *mem.Mem) {
-	seen := map[string]bool{}
-	for i := mem.ID(1); i <= s.Slots(); i++ {
-		name, ok := s.Roster.Name(m, i)
-		if !ok || name != "" && seen[name] {
-			s.Roster.Write(m, i, "")
-		}
-		seen[name] = true
-	}
-	// Without this, power loss could bring the damage back after a repair that
-	// reported success. Mend has the fence.
-	m.FlushEach(mem.Record, s.Roster.Entries.First, s.Roster.Entries.Stride, int(s.Slots()))
-	for n := range s.UsedMutexes(m) {
-		s.Mutex(n).Mend(m)
-	}
-}
-
 func (s *State) rebuild(m *mem.Mem, now format.Session) {
 	m.Store(format.FileWord, now.Rebuilding())
 	m.Store(format.RebuildsWord, m.Load(format.RebuildsWord)+1) // for a Check that overlaps us

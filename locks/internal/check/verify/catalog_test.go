@@ -52,6 +52,7 @@ func entries() catalog {
 	c.groups()
 	c.copies()
 	c.uses()
+	c.repairs()
 	c.waiting()
 	c.sharing()
 	return c

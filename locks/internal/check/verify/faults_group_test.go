@@ -49,4 +49,14 @@ var groupFaults = []logicFault{
 		"case blank, used && !r.Held():", "case blank, used && !r.Held() && !FAULT:",
 		"all or nothing|RolledBack is false",
 	},
+	{
+		"free a damaged mutex before its holder's rollback", "state/repair.go",
+		"malformed = append(malformed, x)", "TEXT; if FAULT { x.Mend(m) }",
+		"free before",
+	},
+	{
+		"mend a lost record before the other mutexes are told", "state/repair.go",
+		"x.Mend(m) // for its barrier", "if !FAULT { x.Mend(m) }",
+		"hides a lost section",
+	},
 }
