@@ -44,6 +44,7 @@ struct caller {
 		unsigned mutex;
 	} *failed_waits; /* see failed_waits.c */
 	unsigned failed_wait_room;
+	struct interruption *interruptions; /* see readers.c; NULL until they are needed */
 	message message;
 };
 
@@ -289,8 +290,11 @@ int start_once(void);
 
 /* passage.c and readers.c */
 
-/* A passage does a whole call, or leaves the rest of it to Go, or fails and leaves Go to report that. */
-enum passage { DONE, FOR_GO, FAILED_HERE };
+/*
+ * A passage does a whole call, or leaves the rest of it to Go, or fails and leaves Go to report that.
+ * DONE_INTERRUPTED is a reader's grant whose result is EOWNERDEAD.
+ */
+enum passage { DONE, DONE_INTERRUPTED, FOR_GO, FAILED_HERE };
 
 enum passage passage_lock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
 enum passage passage_lock_protect(uintptr_t me, unsigned mutex, const pmlock_range *, size_t count, pmlock_grant *);
@@ -299,6 +303,8 @@ enum passage passage_protect(uintptr_t me, unsigned mutex, const pmlock_range *,
 enum passage passage_signal(uintptr_t me, unsigned mutex);
 enum passage passage_rdlock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *);
 enum passage passage_rdunlock(uintptr_t me, unsigned mutex);
+/* Follows a reader's grant from Go with EOWNERDEAD, so that passage_rdlock can repeat it. */
+void readers_remember(uintptr_t me, unsigned mutex, const pmlock_grant *);
 
 #pragma GCC visibility pop
 

@@ -30,17 +30,26 @@ __attribute__((noinline)) static int ask_go(enum passage passage, uintptr_t me, 
 {
 	if (passage == FAILED_HERE)
 		return IN_GO(me, goReportFailure, me, mutex, self.fault, false);
+	if (passage == DONE_INTERRUPTED)
+		return EOWNERDEAD;
 	TRY(request_begin(me));
+	pmlock_grant unwanted;
+	grant = grant != NULL ? grant : &unwanted;
 	int result = parts != NULL ? WAIT_IN_GO(me, deadline, goLockProtect, me, mutex, parts->ranges, parts->count, grant)
 	                           : WAIT_IN_GO(me, deadline, goAsk, me, mutex, request, grant);
+	if (result == EOWNERDEAD && role_of(request) == READER)
+		readers_remember(me, mutex, grant);
 	if (unlikely(!attached(me)))
 		result = give_back(me, mutex, request, result);
 	request_end();
 	return result;
 }
 
-static inline int ask_inside(uintptr_t me, unsigned mutex, enum request request, const struct parts *parts,
-                             const struct deadline *deadline, pmlock_grant *grant)
+/* In each public function the request or order is a constant, which saves a tenth of a read. */
+#define SPECIALISED __attribute__((always_inline)) static inline
+
+SPECIALISED int ask_inside(uintptr_t me, unsigned mutex, enum request request, const struct parts *parts,
+                           const struct deadline *deadline, pmlock_grant *grant)
 {
 	if (unlikely(!attached(me)))
 		return refuse_participant(me);
@@ -53,14 +62,14 @@ static inline int ask_inside(uintptr_t me, unsigned mutex, enum request request,
 	return race_acquire(mutex, role_of(request), result);
 }
 
-static inline int ask_with(pmlock_participant *me, unsigned mutex, enum request request, const struct parts *parts,
-                           const struct deadline *deadline, pmlock_grant *grant)
+SPECIALISED int ask_with(pmlock_participant *me, unsigned mutex, enum request request, const struct parts *parts,
+                         const struct deadline *deadline, pmlock_grant *grant)
 {
 	return unless_detached((uintptr_t)me, CALL(ask_inside((uintptr_t)me, mutex, request, parts, deadline, grant)));
 }
 
-static inline int ask(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
-                      pmlock_grant *grant)
+SPECIALISED int ask(pmlock_participant *me, unsigned mutex, enum request request, const struct deadline *deadline,
+                    pmlock_grant *grant)
 {
 	return ask_with(me, mutex, request, NULL, deadline, grant);
 }
@@ -72,7 +81,7 @@ __attribute__((noinline)) static int tell_go(enum passage passage, uintptr_t me,
 	return IN_GO(me, goTell, me, mutex, order);
 }
 
-static inline int tell_inside(uintptr_t me, unsigned mutex, enum order order)
+SPECIALISED int tell_inside(uintptr_t me, unsigned mutex, enum order order)
 {
 	enum passage passage = FOR_GO;
 	if (order == SIGNAL || order == BROADCAST) {
@@ -90,7 +99,7 @@ static inline int tell_inside(uintptr_t me, unsigned mutex, enum order order)
 	return passage == DONE ? 0 : tell_go(passage, me, mutex, order);
 }
 
-static inline int tell(pmlock_participant *me, unsigned mutex, enum order order)
+SPECIALISED int tell(pmlock_participant *me, unsigned mutex, enum order order)
 {
 	return CALL(tell_inside((uintptr_t)me, mutex, order));
 }

@@ -1,4 +1,6 @@
 /* The twin of package readers, for those who meet no writer and no sleeper. */
+#include <sys/mman.h>
+
 #include "passage.h"
 #include "spin.h"
 
@@ -23,7 +25,7 @@ static inline bool is_open(const uint64_t *shared)
 }
 
 /* Set.Unmark and Set.WakeWriter */
-static inline bool unmark(const struct loan *loan)
+__attribute__((always_inline)) static inline bool unmark(const struct loan *loan)
 {
 	uint64_t *const shared = loan->shared, *const mark = loan->mark, word;
 	const uint64_t tag = loan->tag;
@@ -47,23 +49,26 @@ static inline int group_shift(const struct loan *loan)
 }
 
 /* Set.announce */
-static inline void announce(const struct loan *loan)
+static inline void announce(uint64_t *shared, uint64_t group)
 {
-	const uint64_t group = UINT64_C(1) << ((loan->slot - 1) >> group_shift(loan));
 	uint64_t was;
 	do
-		was = load_word(loan->shared + SUMMARY);
-	while (unlikely((was & (SCANNING | group)) != group) && !cas(loan->shared + SUMMARY, was, (was & ~SCANNING) | group));
+		was = load_word(shared + SUMMARY);
+	while (unlikely((was & (SCANNING | group)) != group) && !cas(shared + SUMMARY, was, (was & ~SCANNING) | group));
 }
 
+enum attempt { ADMITTED, SHUT_OUT, UNTAGGED };
+
 /* Set.Mark and Set.Confirm. A participant's first read is Go's, which gives its mark the tag. */
-static inline enum attempt { ADMITTED, SHUT_OUT, UNTAGGED } mark(const struct loan *loan)
+__attribute__((always_inline)) static inline enum attempt mark(const struct loan *loan)
 {
-	uint64_t word = load_word(loan->mark);
-	if (unlikely(word - loan->tag >= COUNT || !cas(loan->mark, word, word + 1)))
+	uint64_t *const shared = loan->shared, *const mark = loan->mark;
+	const uint64_t group = UINT64_C(1) << ((loan->slot - 1) >> group_shift(loan));
+	const uint64_t word = load_word(mark);
+	if (unlikely(word - loan->tag >= COUNT || !cas(mark, word, word + 1)))
 		return UNTAGGED;
-	announce(loan);
-	if (likely(is_open(loan->shared)))
+	announce(shared, group);
+	if (likely(is_open(shared)))
 		return ADMITTED;
 	unmark(loan);
 	return SHUT_OUT;
@@ -83,17 +88,73 @@ __attribute__((noinline)) static bool mark_after_writer(const struct loan *loan)
 	return attempt == ADMITTED;
 }
 
-static inline bool begin_reading(const struct loan *loan, bool patient, pmlock_grant *grant)
+/* What Go has told this thread of an interrupted section, and the record that it read that from. */
+struct interruption {
+	const struct loan *loan;
+	uintptr_t me;
+	uint64_t record;
+	pmlock_grant grant;
+	message message;
+};
+
+/* A thread keeps that many. Only the pages that it uses take memory. */
+enum { INTERRUPTIONS = 64 };
+
+static struct interruption *interruption_of(uintptr_t me, unsigned mutex)
 {
+	struct interruption *all = self.caller != NULL ? self.caller->interruptions : NULL;
+	return all != NULL ? &all[(me + mutex) % INTERRUPTIONS] : NULL;
+}
+
+static void remember(const struct loan *loan, uintptr_t me, unsigned mutex, const pmlock_grant *grant)
+{
+	const uint64_t record = load_word(loan->shared + RECORD);
+	if (load_word(loan->shared + SEQUENCE) == grant->sequence) /* another thread may have unlocked for us */
+		*interruption_of(me, mutex) = (struct interruption){loan, me, record, *grant, self.caller->message};
+}
+
+void readers_remember(uintptr_t me, unsigned mutex, const pmlock_grant *grant)
+{
+	if (self.caller->interruptions == NULL) {
+		const int host_errno = errno;
+		void *room = mmap(NULL, INTERRUPTIONS * sizeof(struct interruption), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+		errno = host_errno;
+		if (room == MAP_FAILED)
+			return;
+		self.caller->interruptions = room;
+	}
+	struct loan *loan = borrow(me, mutex, IDLE);
+	if (loan == NULL)
+		return;
+	GUARD(remember(loan, me, mutex, grant), (void)0); /* the next call meets that fault too */
+	put_down(loan, me, IDLE, true);
+}
+
+/* Mutex.readersGrant, for a reader that is inside after an interrupted section. Only Go can read the name. */
+__attribute__((noinline)) static enum passage repeat_grant(const struct loan *loan, uintptr_t me, unsigned mutex, pmlock_grant *grant)
+{
+	const struct interruption *last = interruption_of(me, mutex);
+	if (last == NULL || last->loan != loan || last->me != me || last->record != load_word(loan->shared + RECORD) ||
+	    last->grant.sequence != load_word(loan->shared + SEQUENCE)) {
+		unmark(loan);
+		return FOR_GO;
+	}
+	if (grant != NULL)
+		*grant = last->grant;
+	self.text = last->message.text;
+	return DONE_INTERRUPTED;
+}
+
+static inline enum passage begin_reading(const struct loan *loan, uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
+{
+	const uint64_t *shared = loan->shared;
 	const enum attempt attempt = mark(loan);
 	if (unlikely(attempt != ADMITTED) && !(attempt == SHUT_OUT && patient && mark_after_writer(loan)))
-		return false;
-	if (unlikely(load_word(loan->shared + RECORD) != 0)) { /* only Go can tell of an interrupted section */
-		unmark(loan);
-		return false;
-	}
-	grant_plainly(grant, load_word(loan->shared + SEQUENCE));
-	return true;
+		return FOR_GO;
+	if (unlikely(load_word(shared + RECORD) != 0))
+		return repeat_grant(loan, me, mutex, grant);
+	grant_plainly(grant, load_word(shared + SEQUENCE));
+	return DONE;
 }
 
 enum passage passage_rdlock(uintptr_t me, unsigned mutex, bool patient, pmlock_grant *grant)
@@ -101,10 +162,10 @@ enum passage passage_rdlock(uintptr_t me, unsigned mutex, bool patient, pmlock_g
 	struct loan *loan = borrow(me, mutex, IDLE);
 	if (loan == NULL)
 		return FOR_GO;
-	bool granted;
-	GUARD(granted = begin_reading(loan, patient, grant),
-	      return put_down(loan, me, failed(loan, VANISHED), false));
-	return put_down(loan, me, IDLE, granted);
+	enum passage passage;
+	GUARD(passage = begin_reading(loan, me, mutex, patient, grant), return put_down(loan, me, failed(loan, VANISHED), false));
+	put_down(loan, me, IDLE, true);
+	return passage;
 }
 
 enum passage passage_rdunlock(uintptr_t me, unsigned mutex)

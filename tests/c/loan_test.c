@@ -135,6 +135,35 @@ TEST(readers_stay_in_the_front_where_writers_need_msync)
 	}
 }
 
+TEST(readers_stay_in_the_front_after_an_interrupted_section)
+{
+	pmlock_pool *pool;
+	OK(pmlock_open(POOL, &(pmlock_options){.mutexes = 2}, &pool));
+	const char *const names[] = {"first", "second"};
+	pmlock_participant *me = attach(pool, NULL), *const writers[] = {attach(pool, names[0]), attach(pool, names[1])};
+	for (unsigned section = 0; section < 2; section++) {
+		for (unsigned mutex = 0; mutex < 2; mutex++) {
+			EXPECT(section == 0 ? 0 : EOWNERDEAD, pmlock_lock(writers[section ^ mutex], mutex, NULL));
+			OK(pmlock_abandon(writers[section ^ mutex], mutex));
+		}
+		for (unsigned read = 0; read < 6; read++) {
+			const unsigned mutex = read % 2;
+			const int first = read < 2;
+			const char *name = names[section ^ mutex];
+			pmlock_grant grant;
+			mask_changes = 0;
+			EXPECT(EOWNERDEAD, pmlock_rdlock(me, mutex, first ? NULL : &grant));
+			CHECK(strstr(pmlock_errormsg(), name) != NULL);
+			CHECK(first || (mask_changes == 0 && grant.interrupted && strcmp(grant.previous, name) == 0));
+			EXPECT(EBUSY, pmlock_trylock(writers[0], mutex, NULL));
+			OK(pmlock_rdunlock(me, mutex));
+		}
+	}
+	EXPECT(EOWNERDEAD, pmlock_lock(me, 0, NULL));
+	OK(pmlock_unlock(me, 0));
+	OK(pmlock_rdlock(me, 0, NULL));
+}
+
 static int try_lock(void *me)
 {
 	return pmlock_trylock(me, 0, NULL);
