@@ -69,19 +69,27 @@ int loop_open_pmemobj_tx(loop_peer *p, const char *path) {
 // pmlock through its shared library.
 
 static int (*protect)(void *, unsigned, const loop_range *, size_t);
+static int (*lock_protect)(void *, unsigned, const loop_range *, size_t, void *);
 
 static int lib_begin(loop_peer *p, const loop_range *ranges, size_t count) {
 	int err = p->lib_lock(p->handle, 0, NULL);
 	return err != 0 ? err : protect(p->handle, 0, ranges, count);
 }
 
+static int lib_begin_with_parts(loop_peer *p, const loop_range *ranges, size_t count) {
+	return lock_protect(p->handle, 0, ranges, count, NULL);
+}
+
 static int lib_commit(loop_peer *p) { return p->lib_unlock(p->handle, 0); }
 
-static int lib_run(loop_peer *p, loop_pass pass, loop_tally *t) { return changes(p, pass, t, lib_begin, lib_commit); }
+static int lib_run(loop_peer *p, loop_pass pass, loop_tally *t) {
+	return pass.parts_first ? changes(p, pass, t, lib_begin_with_parts, lib_commit) : changes(p, pass, t, lib_begin, lib_commit);
+}
 
 int loop_open_libpmlock_journal(loop_peer *p, const char *path) {
 	int (*data)(void *, unsigned char **, size_t *) = loop_find(p, LOOP_LIBPMLOCK, "pmlock_data");
 	protect = loop_find(p, LOOP_LIBPMLOCK, "pmlock_protectv");
+	lock_protect = loop_find(p, LOOP_LIBPMLOCK, "pmlock_lock_protect");
 	int err = loop_open_libpmlock(p, path);
 	p->run = lib_run;
 	return err != 0 ? err : data(p->pool, &p->data, NULL);

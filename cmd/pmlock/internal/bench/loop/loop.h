@@ -38,6 +38,7 @@ typedef struct {
 	int64_t section;
 	const int64_t *pauses; // LOOP_PAUSES of them, or NULL
 	bool timed;
+	bool parts_first; // pmlock gets the ranges along with the lock
 	size_t bytes;
 	int64_t write_every;
 } loop_pass;

@@ -70,7 +70,7 @@ type inC struct{ peer *C.loop_peer }
 func (h inC) Run(pass Pass, tally *Tally) error {
 	pauses := (*C.int64_t)(unsafe.Pointer(pass.Pause.exponential(pass.Seed)))
 	twin := C.loop_pass{
-		section: C.int64_t(pass.Section), pauses: pauses, timed: C.bool(pass.Timed),
+		section: C.int64_t(pass.Section), pauses: pauses, timed: C.bool(pass.Timed), parts_first: pass.Change == PartsFirst,
 		bytes: C.size_t(pass.Bytes), write_every: C.int64_t(pass.WriteEvery),
 	}
 	return errno(C.loop_run(h.peer, twin, (*C.loop_tally)(unsafe.Pointer(tally))))
