@@ -47,6 +47,11 @@ func (t *PageTable) Touched() (touched []mem.Range, alive bool) {
 		return []mem.Range{{Size: t.size}}, true
 	}
 	page := unix.Getpagesize()
+	if t.size > len(t.entries)*page {
+		if touched, ok := t.scan(); ok {
+			return touched, t.read(t.entries[:1], 0)
+		}
+	}
 	for at := 0; at < t.size; at += len(t.entries) * page {
 		entries := t.entries[:min(len(t.entries), (t.size-at+page-1)/page)]
 		if !t.read(entries, at) {
@@ -61,6 +66,29 @@ func (t *PageTable) Touched() (touched []mem.Range, alive bool) {
 				touched = append(touched, mem.Range{Offset: offset})
 			}
 			touched[len(touched)-1].Size += min(page, t.size-offset)
+		}
+	}
+	return touched, true
+}
+
+// scan is for a large mapping. It skips what is not mapped, where reading takes time for
+// every page. It needs Linux 6.7; see PAGEMAP_SCAN(2const).
+func (t *PageTable) scan() (touched []mem.Range, ok bool) {
+	const pagemapScan, presentOrSwapped = 0xc0606610, 1<<3 | 1<<4
+	type region struct{ start, end, _ int }
+	var found [64]region
+	arg := struct { // pm_scan_arg
+		size, _, start, end, walkEnd int
+		found                        *region
+		room, _, _, _, anyOf, _      int
+	}{start: t.address, end: t.address + t.size, found: &found[0], room: len(found), anyOf: presentOrSwapped}
+	for arg.size = int(unsafe.Sizeof(arg)); arg.start < arg.end; arg.start = arg.walkEnd {
+		count, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(t.file), pagemapScan, uintptr(unsafe.Pointer(&arg)))
+		if errno != 0 {
+			return nil, false
+		}
+		for _, r := range found[:count] {
+			touched = append(touched, mem.Range{Offset: r.start - t.address, Size: min(r.end, arg.end) - r.start})
 		}
 	}
 	return touched, true
