@@ -10,11 +10,8 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"strconv"
 	"strings"
-	"syscall"
-
-	"golang.org/x/sys/unix"
+	"time"
 
 	"github.com/pmlock/pmlock/cmd/pmlock/internal/run"
 	"github.com/pmlock/pmlock/internal/crashtest"
@@ -24,18 +21,17 @@ import (
 // Workload returns a function that runs a program with this process's standard streams.
 func Workload(argv []string) func(context.Context, string) error {
 	return func(ctx context.Context, pool string) error {
-		cmd := command(ctx, pool, argv)
+		cmd := command(pool, argv...)
 		cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
-		switch err := runAll(cmd); {
-		case err == nil:
-			return nil
-		case cmd.ProcessState != nil:
-			return fmt.Errorf("the workload failed (%s)", err.Error())
+		switch end, err := runAll(ctx, cmd); {
 		case errors.Is(err, exec.ErrNotFound), errors.Is(err, fs.ErrNotExist):
 			return fmt.Errorf("%w: %q; check its name and PATH", run.ErrNotFound, argv[0])
-		default:
+		case err != nil:
 			return fmt.Errorf("%w: %s", run.ErrCannotStart, err.Error())
+		case end.ExitStatus() != 0:
+			return fmt.Errorf("the workload failed (%s)", describe(end))
 		}
+		return nil
 	}
 }
 
@@ -43,28 +39,27 @@ func Workload(argv []string) func(context.Context, string) error {
 // if that is nil into its error.
 func Check(script string, shown *os.File) func(context.Context, crashtest.Crash) error {
 	return func(ctx context.Context, crash crashtest.Crash) error {
-		// A pipe would keep us waiting for whatever the command leaves running.
-		output, _, err := crashtest.MemoryFile()
+		output, printed, err := capture()
 		if err != nil {
 			return crashtest.Abort{Err: err}
 		}
-		defer output.Close() //nolint:errcheck // it is in memory
-		cmd := command(ctx, crash.Path, []string{"/bin/sh", "-c", script})
+		cmd := command(crash.Path, "/bin/sh", "-c", script)
 		cmd.Env = append(cmd.Env, "PMLOCK_RETURNED="+returned(crash))
 		if cmd.Stdout, cmd.Stderr = output, output; shown != nil {
 			cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, shown, os.Stderr
 		}
-		if err = runAll(cmd); err == nil {
-			return nil
+		end, err := runAll(ctx, cmd)
+		text := strings.TrimSpace(describe(end) + "\n" + printed())
+		unrun := map[int]error{126: run.ErrCannotStart, 127: run.ErrNotFound}[end.ExitStatus()] // as a shell has it
+		switch {
+		case err != nil:
+			return crashtest.Abort{Err: fmt.Errorf("%w: the check: %s", run.ErrCannotStart, err.Error())}
+		case unrun != nil:
+			return crashtest.Abort{Err: fmt.Errorf("%w: the check: %s", unrun, strings.ReplaceAll(text, "\n", ": "))}
+		case end.ExitStatus() != 0:
+			return errors.New(text)
 		}
-		text := strings.TrimSpace(err.Error() + "\n" + tail(output))
-		switch code := cmd.ProcessState.ExitCode(); {
-		case cmd.ProcessState == nil, code == 126:
-			return crashtest.Abort{Err: fmt.Errorf("%w: the check: %s", run.ErrCannotStart, strings.ReplaceAll(text, "\n", ": "))}
-		case code == 127:
-			return crashtest.Abort{Err: fmt.Errorf("%w: the check: %s", run.ErrNotFound, strings.ReplaceAll(text, "\n", ": "))}
-		}
-		return errors.New(text)
+		return nil
 	}
 }
 
@@ -77,54 +72,49 @@ func returned(crash crashtest.Crash) string {
 	return strings.Trim(fmt.Sprint(counts), "[]")
 }
 
-func tail(output *os.File) string {
+// capture returns a pipe, and a function that closes it and returns the end of what it was given.
+func capture() (*os.File, func() string, error) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		return nil, nil, err
+	}
+	text := make(chan string)
+	go func() {
+		var t tail
+		_, _ = io.Copy(&t, r) // the exit status will do without the output
+		_ = r.Close()
+		text <- t.String()
+	}()
+	return w, func() string {
+		// A process that we could not kill may still have it open.
+		_, _ = w.Close(), r.SetReadDeadline(time.Now().Add(time.Second))
+		return <-text
+	}, nil
+}
+
+// tail keeps the last lines that are written to it. A check that follows damaged data may print without end.
+type tail struct {
+	text []byte
+	cut  bool
+}
+
+func (t *tail) Write(b []byte) (int, error) {
 	const most = 4096
-	size, _ := output.Seek(0, io.SeekEnd) // the exit status will do without the output
-	text := make([]byte, min(size, most))
-	n, _ := output.ReadAt(text, size-int64(len(text)))
-	if text = text[:n]; size > most {
-		return "..." + string(text[bytes.IndexByte(text, '\n')+1:])
+	if t.text = append(t.text, b...); len(t.text) > most {
+		t.text, t.cut = t.text[:copy(t.text, t.text[len(t.text)-most:])], true
 	}
-	return string(text)
+	return len(b), nil
 }
 
-func command(ctx context.Context, pool string, argv []string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+func (t *tail) String() string {
+	if t.cut {
+		return "..." + string(t.text[bytes.IndexByte(t.text, '\n')+1:])
+	}
+	return string(t.text)
+}
+
+func command(pool string, argv ...string) *exec.Cmd {
+	cmd := exec.Command(argv[0], argv[1:]...)
 	cmd.Env = append(os.Environ(), "PMLOCK_POOL="+pool, tracer.Variable+"="+pool)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return cmd
-}
-
-// runAll runs a command, and then kills what it has left running, as power loss would.
-// Orphans become our children, so that they too get the copy, and can be found.
-func runAll(cmd *exec.Cmd) error {
-	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
-		return os.NewSyscallError("prctl", err)
-	}
-	inherited := children() // from a shell that ran `job & exec pmlock`
-	err := cmd.Run()
-	for killed := true; killed; {
-		killed = false
-		for pid := range children() {
-			if !inherited[pid] && unix.Kill(pid, unix.SIGKILL) == nil {
-				_, _ = unix.Wait4(pid, nil, 0, nil) // if it is interrupted, the next round waits again
-				killed = true
-			}
-		}
-	}
-	return err
-}
-
-func children() map[int]bool {
-	if unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil) == unix.ECHILD {
-		return nil
-	}
-	found := map[int]bool{}
-	entries, _ := os.ReadDir("/proc") // which the copy's path has shown to be there
-	for _, entry := range entries {
-		if pid, err := strconv.Atoi(entry.Name()); err == nil && tracer.Parent(pid) == os.Getpid() {
-			found[pid] = true
-		}
-	}
-	return found
 }
