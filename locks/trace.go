@@ -41,3 +41,17 @@ func (me *Participant) traceDetaching() {
 }
 
 func (h hostPool) DataOffset() int { return h.pool.state.DataOffset() }
+
+var _ tracer.Journals = hostPool{}
+
+func (h hostPool) PendingParts() ([][]mem.Range, error) {
+	p := h.pool
+	all := make([][]mem.Range, p.file.Header.Mutexes)
+	return all, p.use(func() {
+		for n := range all {
+			for _, part := range p.state.Mutex(n).PendingParts(p.mem) {
+				all[n] = append(all[n], mem.Range{Offset: p.state.DataOffset() + part.Offset, Size: part.Size})
+			}
+		}
+	})
+}

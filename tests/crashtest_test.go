@@ -101,6 +101,15 @@ func TestCrashtestReportsAFaultWithACommandThatReplaysIt(t *testing.T) {
 		assert.Equal(t, 1, r.code)
 		assert.Contains(t, r.stderr, "0 and 1 after 0")
 	}
+	kept := regexp.MustCompile(`--replay (\S+)`).FindStringSubmatch(report)[1]
+	again, notePath := append([]string{"crashtest", "--replay", kept}, check...), filepath.Join(kept, "crash.json")
+	note := read(t, notePath)
+	require.NoError(t, os.WriteFile(notePath, []byte(replaced(t, string(note), `"Returned":[^,]*`, `"Returned":[{"Mutex":9}]`)), 0o600))
+	fails(t, exitUsage, `crash.json" is not as the crash test left it`, again...)
+	require.NoError(t, os.WriteFile(notePath, note, 0o600))
+	succeeds(t, "run", filepath.Join(kept, "failed.pool"), "--", "true")
+	fails(t, exitUsage, `failed.pool" is not as the crash test left it`, again...)
+
 	// The two lines are in one page.
 	assert.Contains(t, succeeds(t, crashtestArgs(t, pool, twinsOn(theCopy, "add-unordered"), append(check, "--medium", "file")...)...), "which is all")
 
@@ -157,19 +166,46 @@ func TestCrashtestRefusesWhatWouldTestNothing(t *testing.T) {
 	fails(t, exitNotFound, "no-such-check", crashtestArgs(t, pool, add, "--check", "no-such-check")...)
 	for cause, flag := range map[string]string{
 		"pmem or file": "--medium=tape", "rising order": "--volatile=9:8", "4096 bytes of data": "--volatile=0:4097",
-		"whole number": "--states=0", "some time": "--timeout=0", "pass anything": "--check=",
+		"whole number": "--states=0", "some time": "--timeout=0", "such as 2.5": "--timeout=-1", "pass anything": "--check=",
 	} {
 		fails(t, exitUsage, cause, crashtestArgs(t, pool, add, flag)...)
 	}
 	assert.Contains(t, succeeds(t, crashtestArgs(t, pool, add, "--check", "true")...), "The check never opened the copy")
 	assert.Contains(t, findsAFault(t, crashtestArgs(t, pool, add, "--check", "false")...), "fails on the starting pool")
 	assert.Contains(t, findsAFault(t, crashtestArgs(t, pool, add, "--check", "sleep 1000", "--timeout", "50ms")...), "ran out of time")
-	fails(t, exitOther, "it has changed during the test", crashtestArgs(t, pool, add+"; env -i "+twinsOn(pool, "add"))...)
 
 	inUse, err := locks.Open(pool, locks.Options{})
 	require.NoError(t, err)
 	defer closeAll(inUse)
 	fails(t, exitBusy, "nobody has open", crashtestArgs(t, pool, add)...)
+}
+
+func TestCrashtestSaysIfAnybodyHasUsedTheStartingPool(t *testing.T) {
+	t.Parallel()
+	const changed = "it has changed during the test"
+	pool := newPool(t, locks.Options{DataSize: 4096})
+	add, astray := twinsOn(theCopy, "add"), "env -i "+twinsOn(crashtest.Quote(pool), "add")
+	fails(t, exitOther, changed, crashtestArgs(t, pool, astray)...)
+	fails(t, exitOther, changed, crashtestArgs(t, pool, add+"; "+astray)...)
+	fails(t, exitOther, changed, crashtestArgs(t, pool, add, "--check", astray, "--states", "1")...)
+	keep := t.TempDir()
+	fails(t, exitOther, changed, crashtestArgs(t, pool, add, "--check", astray+"; false", "--keep", keep)...)
+	assert.NoError(t, os.Remove(keep), "nothing is kept")
+	fails(t, exitOther, "removed during the test", crashtestArgs(t, pool, "rm "+crashtest.Quote(pool))...)
+}
+
+func TestAWorkloadCanWaitForAnOrphanToBeGone(t *testing.T) {
+	t.Parallel()
+	script := twinsOn(theCopy, "add") + `; pid=$(sh -c 'while kill -0 $$; do sleep 0.01; done >/dev/null 2>&1 & echo $!')
+		while kill -0 $pid 2>/dev/null; do sleep 0.01; done`
+	assert.Contains(t, succeeds(t, crashtestArgs(t, newPool(t, locks.Options{DataSize: 4096}), script)...), "ok: 1 section")
+}
+
+func TestCrashtestShowsTheEndOfWhatACheckPrintsAndStoresNoMore(t *testing.T) {
+	t.Parallel()
+	check := `seq 100000; test -f /dev/stdout && echo stored; echo last >/dev/stderr; false`
+	report := findsAFault(t, crashtestArgs(t, newPool(t, locks.Options{DataSize: 4096}), twinsOn(theCopy, "add"), "--check", check)...)
+	assert.Regexp(t, `exit status 1\n +\.\.\.99\d{3}\n(?s:.*) 100000\n +last\n`, report)
 }
 
 func TestTheVariableOfACrashtestDoesNothingOutsideIt(t *testing.T) {

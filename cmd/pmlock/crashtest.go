@@ -66,7 +66,7 @@ that replays it.`,
 	flags.Var((*rangesFlag)(&test.Volatile), "volatile", "offsets in the data that are not meant to be durable; END is excluded, and it may repeat")
 	boundedFlag(cmd, &test.States, "states", 1, math.MaxInt32, "the most states to try")
 	flags.Uint64Var(&test.Seed, "seed", 0, "chooses among the states, if there are more than that")
-	flags.Var((*seconds)(&test.Timeout), "timeout", "how long one run of the check may take")
+	flags.Var(timeoutFlag{(*seconds)(&test.Timeout)}, "timeout", "how long one run of the check may take")
 	flags.StringVar(&test.Keep, "keep", "", "the `directory` in which to keep a failure (default the temporary one)")
 	flags.StringVar(&replay, "replay", "", "run only the check, on the state that a failure has kept in this `directory`")
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("medium", cobra.FixedCompletions([]string{"pmem", "file"}, cobra.ShellCompDirectiveNoFileComp)))
@@ -74,11 +74,9 @@ that replays it.`,
 }
 
 func checkCrashtestArgs(cmd *cobra.Command, args []string, check, replay string) error {
-	switch flags := cmd.Flags(); {
-	case flags.Changed("check") && strings.TrimSpace(check) == "":
+	switch {
+	case cmd.Flags().Changed("check") && strings.TrimSpace(check) == "":
 		return errors.New("the check is empty, so it would pass anything; give a command, or leave --check out")
-	case flags.Lookup("timeout").Value.String() == "0":
-		return errors.New("a timeout of 0; give the check some time")
 	case replay != "" && (check == "" || len(args) != 0):
 		return errors.New("with --replay give --check, and no pool or program")
 	case replay != "":
@@ -117,6 +115,16 @@ func sayVerdict(cmd *cobra.Command, report string, failed bool) error {
 		return err
 	}
 	return errFault
+}
+
+// timeoutFlag has no value for waiting for ever.
+type timeoutFlag struct{ *seconds }
+
+func (t timeoutFlag) Set(text string) error {
+	if t.seconds.Set(text) != nil || *t.seconds == 0 {
+		return errors.New("give the check some time, such as 2.5 or 500ms")
+	}
+	return nil
 }
 
 type mediumFlag crashtest.Medium

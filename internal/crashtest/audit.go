@@ -59,6 +59,14 @@ type finding struct {
 	protect call // that came late
 }
 
+// inherit takes a section that was interrupted in the starting pool.
+func (a *audit) inherit(mutex int, parts ranges) {
+	h := &hold{mutex: uint32(mutex), protected: byteSet{}}
+	if h.protected.add(parts); len(parts) != 0 {
+		a.ended = append(a.ended, h)
+	}
+}
+
 // changed takes the data that has changed since the last event.
 func (a *audit) changed(bytes byteSet, seen call, point int) {
 	if len(bytes) == 0 {
@@ -121,56 +129,47 @@ func (a *audit) event(c *client, e tracer.Event, at call) {
 	case tracer.Persist:
 		for _, d := range a.debts {
 			if !d.onlyReaders() {
-				d.settle(e.Ranges)
+				d.bytes.take(e.Ranges...)
 			}
 		}
 	case tracer.Flushing:
 		a.flushed(e.Ranges)
+	case tracer.Committed: // which under persistence none has flushed nothing
+		a.ended = slices.DeleteFunc(a.ended, func(h *hold) bool { return h.client == c && h.slot == e.Slot && h.mutex == e.Mutex })
 	case tracer.Leaving, tracer.RUnlocking, tracer.Abandoned:
 		if n := own(e.Kind == tracer.RUnlocking); n >= 0 {
 			a.close(a.open[n], e.Kind != tracer.Abandoned)
 		}
 	case tracer.Detaching, tracer.Closing:
 		a.interrupt(func(h *hold) bool { return h.client == c && (e.Kind == tracer.Closing || h.slot == e.Slot) })
-	case tracer.Opened, tracer.Committed:
+	case tracer.Opened:
 	}
 	a.debts = slices.DeleteFunc(a.debts, func(d *debt) bool { return len(d.bytes) == 0 })
 	a.ended = slices.DeleteFunc(a.ended, func(h *hold) bool { return len(h.protected) == 0 })
-}
-
-// settle takes those bytes out of the debt, and returns them.
-func (d *debt) settle(parts ranges) byteSet {
-	settled := byteSet{}
-	for _, r := range parts {
-		d.bytes.take(r, settled)
-	}
-	return settled
 }
 
 func (a *audit) protect(h *hold, parts ranges, at call) {
 	for _, d := range a.debts {
 		if slices.Contains(d.holds, h) {
 			late := *d
-			late.bytes, late.holds = d.settle(parts), []*hold{h}
+			late.bytes, late.holds = d.bytes.take(parts...), []*hold{h}
 			a.report(protectedLate, late, at)
 		}
 	}
-	for _, r := range parts {
-		h.protected.add(r)
-	}
+	h.protected.add(parts)
 }
 
 // flushed takes a flush by the library. In the data that is a commit or a rollback, after
 // which the parts are no longer protected.
 func (a *audit) flushed(parts ranges) {
-	for n, r := range parts {
-		known := byteSet{}
+	for _, r := range parts {
+		known := false
 		for _, h := range a.ended {
-			h.protected.take(r, known)
+			known = len(h.protected.take(r)) != 0 || known
 		}
-		if len(known) == 0 { // it may roll back a section that the starting pool had
+		if !known { // flushes are of whole words, so a neighbour's may have passed for this rollback's
 			for _, d := range a.debts {
-				d.settle(parts[n : n+1])
+				d.bytes.take(r)
 			}
 		}
 	}

@@ -3,7 +3,8 @@ package crashtest
 import (
 	"errors"
 	"fmt"
-	"hash/maphash"
+	"hash/crc32"
+	"io/fs"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -85,13 +86,13 @@ func (c *poolCopy) close() (err error) {
 // source is a pool as it was read.
 type source struct {
 	contents []byte
-	digest   uint64
+	digest   uint32
 	header   format.Header
 	medium   pmdk.Medium
 	label    tracer.Label // with which a copy stands in for it
 }
 
-var digestSeed = maphash.MakeSeed()
+func digest(contents []byte) uint32 { return crc32.ChecksumIEEE(contents) }
 
 // viewIdle calls f with the bytes of a pool that nobody has open.
 func viewIdle(path string, f func(*poolfile.File, []byte) error) error {
@@ -116,19 +117,24 @@ func viewIdle(path string, f func(*poolfile.File, []byte) error) error {
 	return nil
 }
 
+// FitsInMemory returns an error if a pool of that size is too large to test.
+func FitsInMemory(size int) error {
+	const copies = 3 // a source, the program's or the check's, and a lockstest's starting pool
+	var machine unix.Sysinfo_t
+	if unix.Sysinfo(&machine) == nil && size > int(machine.Totalram)*int(machine.Unit)/copies {
+		return fmt.Errorf("%w: a crash test keeps %d copies of %d bytes in memory; test with a smaller pool", unix.ENOMEM, copies, size)
+	}
+	return nil
+}
+
 func readSource(path string) (s source, err error) {
 	err = viewIdle(path, func(f *poolfile.File, contents []byte) error {
-		const copies = 3 // this one, the program's or the check's, and a lockstest's starting pool
 		var st unix.Stat_t
-		var machine unix.Sysinfo_t
-		if err := errors.Join(unix.Fstat(int(f.FD), &st), unix.Sysinfo(&machine)); err != nil {
+		if err := errors.Join(unix.Fstat(int(f.FD), &st), FitsInMemory(len(contents))); err != nil {
 			return err
 		}
-		if copies*uint64(len(contents)) > machine.Totalram*uint64(machine.Unit) {
-			return fmt.Errorf("%w: a crash test keeps %d copies of its %d bytes in memory; test with a smaller pool", unix.ENOMEM, copies, len(contents))
-		}
 		s = source{contents: append([]byte(nil), contents...), header: f.Header, medium: f.Medium}
-		s.digest = maphash.Bytes(digestSeed, s.contents)
+		s.digest = digest(s.contents)
 		s.label = tracer.Label{Origin: tracer.IDOf(&st), Owner: int64(os.Getpid()), Session: f.Session}
 		return nil
 	})
@@ -137,13 +143,17 @@ func readSource(path string) (s source, err error) {
 
 // unchanged returns an error unless the pool at path is still as it was read.
 func (s *source) unchanged(path string) error {
-	return viewIdle(path, func(_ *poolfile.File, contents []byte) error {
-		if maphash.Bytes(digestSeed, contents) == s.digest {
+	err := viewIdle(path, func(_ *poolfile.File, contents []byte) error {
+		if digest(contents) == s.digest {
 			return nil
 		}
 		return fmt.Errorf("it has changed during the test, so some process has used it in place of the copy; "+
 			"give that process the copy's path, or keep %s in its environment", tracer.Variable)
 	})
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("pool %q: it has been removed during the test; the program must use the pool that it finds", path)
+	}
+	return err
 }
 
 // migrate brings the contents to the newest format, which may take more room than a
@@ -160,7 +170,7 @@ func (s *source) migrate() error {
 	if _, err := file.Write(s.contents); err != nil {
 		return err
 	}
-	if _, err := openOnce(path); err != nil {
+	if err := openOnce(path, func(*locks.Pool) error { return nil }); err != nil {
 		return err
 	}
 	migrated, err := readSource(path)

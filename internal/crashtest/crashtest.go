@@ -6,8 +6,7 @@
 // their last known contents. That gives a recording: which lines changed, and when they
 // were flushed. A line that has changed since its last flush may be left with any of the
 // values that it has had, so each choice for such lines, at each barrier, is a state.
-// SQLite's crash simulator and PMDK's
-// pmreorder work in the same spirit.
+// SQLite's crash simulator and PMDK's pmreorder work in the same spirit.
 //
 //	copy.go, server.go      copy the pool, and hear the processes that use the copy
 //	record.go, audit.go     make the recording, and find bytes that no call covers
@@ -21,6 +20,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/pmlock/pmlock/flush"
@@ -90,7 +90,23 @@ func (a Abort) Unwrap() error { return a.Err }
 
 // Run carries out a test. A fault in the program is in the Result, and is no error.
 func Run(ctx context.Context, t Test) (*Result, error) {
-	r, err := record(ctx, &t)
+	src, err := readSource(t.Pool)
+	if err != nil {
+		return nil, err
+	}
+	result, err := t.run(ctx, &src)
+	// Whoever has used the starting pool was not tested, and that may be why the test failed.
+	if changed := src.unchanged(t.Pool); changed != nil {
+		if err == nil && result.Kept != "" {
+			_ = os.RemoveAll(result.Kept) // it only takes room
+		}
+		return nil, changed
+	}
+	return result, err
+}
+
+func (t *Test) run(ctx context.Context, src *source) (*Result, error) {
+	r, err := record(ctx, t, src)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +124,7 @@ func Run(ctx context.Context, t Test) (*Result, error) {
 	if t.Check == nil && len(r.findings) == 0 {
 		return result, nil
 	}
-	s, err := newSearch(&t, r, result)
+	s, err := newSearch(t, r, result)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -29,13 +30,14 @@ type note struct {
 	Session     format.Session
 	Persistence format.Persistence
 	Returned    []Section
+	Digest      uint32 // of the failing pool
 }
 
 // keep saves a state. That it cannot is no reason to withhold the report.
 func (s *search) keep(contents []byte, point int) {
 	l := s.image.label
 	pool, _ := filepath.Abs(s.test.Pool) // without it the check must use the copy's own path
-	text, err := json.Marshal(note{s.test.Name, pool, l.Session, l.Persistence, s.returnedAt(point)})
+	text, err := json.Marshal(note{s.test.Name, pool, l.Session, l.Persistence, s.returnedAt(point), digest(contents)})
 	if err == nil && s.test.Keep != "" {
 		err = os.MkdirAll(s.test.Keep, 0o777)
 	}
@@ -65,9 +67,13 @@ func readNote(dir string) (n note, err error) {
 		return n, fmt.Errorf("%w; give the directory that a failed crash test has kept", err)
 	}
 	if err := json.Unmarshal(text, &n); err != nil || n.Persistence > format.None {
-		return n, fmt.Errorf("%w: %q is not as a crash test wrote it; run the test again", locks.ErrInvalid, filepath.Join(dir, keptNote))
+		return n, altered(dir, keptNote)
 	}
 	return n, nil
+}
+
+func altered(dir, file string) error {
+	return fmt.Errorf("%w: %q is not as the crash test left it; run the test again, and experiment on a copy", locks.ErrInvalid, filepath.Join(dir, file))
 }
 
 // NameOf returns the Name of the test whose failure is kept in a directory.
@@ -85,6 +91,12 @@ func Replay(ctx context.Context, t Test, dir string) (report string, failed bool
 	src, err := readSource(filepath.Join(dir, keptPool))
 	if err != nil {
 		return "", false, err
+	}
+	if src.digest != n.Digest { // to open a pool is to recover it
+		return "", false, altered(dir, keptPool)
+	}
+	if slices.ContainsFunc(n.Returned, func(s Section) bool { return s.Mutex < 0 || s.Mutex >= src.header.Mutexes }) {
+		return "", false, altered(dir, keptNote)
 	}
 	label := tracer.Label{Owner: src.label.Owner, Session: n.Session, Persistence: n.Persistence}
 	if st := new(unix.Stat_t); unix.Stat(n.Pool, st) == nil {

@@ -79,9 +79,11 @@ func linesIn[V any](lines map[int]V, r mem.Range) iter.Seq[int] {
 // byteSet is bytes of a pool: for each line that has any, a bit for each.
 type byteSet map[int]uint64
 
-func (s byteSet) add(r mem.Range) {
-	for line := range steps(r, lineSize) {
-		s[line] |= maskOf(r, line)
+func (s byteSet) add(all ranges) {
+	for _, r := range all {
+		for line := range steps(r, lineSize) {
+			s[line] |= maskOf(r, line)
+		}
 	}
 }
 
@@ -91,16 +93,20 @@ func (s byteSet) join(other byteSet) {
 	}
 }
 
-// take moves the bytes of r from s to another set.
-func (s byteSet) take(r mem.Range, to byteSet) {
-	for line := range linesIn(s, r) {
-		if taken := s[line] & maskOf(r, line); taken != 0 {
-			to[line] |= taken
-			if s[line] &^= taken; s[line] == 0 {
-				delete(s, line)
+// take removes the bytes that lie in those ranges, and returns them.
+func (s byteSet) take(all ...mem.Range) byteSet {
+	taken := byteSet{}
+	for _, r := range all {
+		for line := range linesIn(s, r) {
+			if mask := s[line] & maskOf(r, line); mask != 0 {
+				taken[line] |= mask
+				if s[line] &^= mask; s[line] == 0 {
+					delete(s, line)
+				}
 			}
 		}
 	}
+	return taken
 }
 
 func (s byteSet) ranges() ranges {

@@ -73,12 +73,8 @@ type recorder struct {
 	audit   audit
 }
 
-func record(ctx context.Context, t *Test) (_ *recording, err error) {
-	src, err := readSource(t.Pool)
-	if err == nil {
-		err = src.migrate()
-	}
-	if err != nil {
+func record(ctx context.Context, t *Test, src *source) (_ *recording, err error) {
+	if err := src.migrate(); err != nil {
 		return nil, err
 	}
 	work, err := newCopy(src.contents, src.label)
@@ -87,7 +83,7 @@ func record(ctx context.Context, t *Test) (_ *recording, err error) {
 	}
 	defer func() { err = errors.Join(err, work.close()) }()
 	r := &recorder{recording: &recording{points: []point{{}}}, test: t, pool: work.pool, seen: src.contents, audit: audit{doubts: byteSet{}}}
-	if r.data, err = openOnce(work.path); err != nil {
+	if err := openOnce(work.path, r.survey); err != nil {
 		return nil, fmt.Errorf("the copy of pool %q: %w", t.Pool, err)
 	}
 	if r.volatile, err = t.volatile(r.data); err != nil {
@@ -95,7 +91,7 @@ func record(ctx context.Context, t *Test) (_ *recording, err error) {
 	}
 	r.look(ranges{{Size: len(r.pool)}}) // what that first open did is durable
 	r.changes = nil
-	work.label.Persistence = r.model(t.Medium, &src)
+	work.label.Persistence = r.model(t.Medium, src)
 	r.label = work.label
 	if err := r.watch(ctx, work); err != nil {
 		return nil, err
@@ -106,17 +102,26 @@ func record(ctx context.Context, t *Test) (_ *recording, err error) {
 		}
 	}
 	r.start = r.seen
-	return r.recording, src.unchanged(t.Pool)
+	return r.recording, nil
 }
 
-// openOnce does what a pool's first opener does, and returns where the data lies.
-func openOnce(path string) (data mem.Range, err error) {
+// openOnce does what a pool's first opener does, and calls f before it closes the pool.
+func openOnce(path string, f func(*locks.Pool) error) error {
 	pool, err := locks.Open(path, locks.Options{MustExist: true})
 	if err != nil {
-		return data, err
+		return err
 	}
-	data = mem.Range{Offset: host.Of(pool).DataOffset(), Size: len(pool.Data())}
-	return data, pool.Close()
+	return errors.Join(f(pool), pool.Close())
+}
+
+// survey notes where the data lies, and what the library will roll back in it.
+func (r *recorder) survey(pool *locks.Pool) error {
+	r.data = mem.Range{Offset: host.Of(pool).DataOffset(), Size: len(pool.Data())}
+	pending, err := host.Of(pool).(tracer.Journals).PendingParts()
+	for mutex, parts := range pending {
+		r.audit.inherit(mutex, parts)
+	}
+	return err
 }
 
 // model chooses the medium, and returns the persistence under which to test.

@@ -139,8 +139,7 @@ func (r *Result) describeFailure(f *failure) string {
 }
 
 func (r *Result) describeBytes(all byteSet) string {
-	changed := byteSet{}
-	all.take(r.data, changed)
+	changed := all.take(r.data)
 	own := len(all.ranges()) != 0
 	switch text := r.describe(changed.ranges()); {
 	case text != "" && own:

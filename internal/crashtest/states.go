@@ -15,6 +15,8 @@ type version struct {
 	sum uint64
 }
 
+var sumSeed = maphash.MakeSeed()
+
 func (v *version) add(other version) {
 	v.lines, v.sum = append(v.lines, other.lines...), v.sum^other.sum
 }
@@ -27,7 +29,7 @@ func (v version) after(later []change) version {
 	}
 	v.lines = slices.Clone(v.lines)
 	for _, c := range later {
-		v.sum ^= maphash.Comparable(digestSeed, line{c.line, c.before}) ^ maphash.Comparable(digestSeed, line{c.line, c.after})
+		v.sum ^= maphash.Comparable(sumSeed, line{c.line, c.before}) ^ maphash.Comparable(sumSeed, line{c.line, c.after})
 		if n := slices.IndexFunc(v.lines, func(earlier *change) bool { return earlier.line == c.line }); n >= 0 {
 			c.before = v.lines[n].before
 			v.lines = slices.Delete(v.lines, n, n+1)

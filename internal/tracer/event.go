@@ -42,6 +42,13 @@ type Head struct {
 	Sequence    uint64
 }
 
+// Journals tells of the sections that were interrupted before the first event. The host.Pool
+// of package locks implements it.
+type Journals interface {
+	// PendingParts returns, for each mutex, the ranges of the pool that a rollback would write.
+	PendingParts() ([][]mem.Range, error)
+}
+
 // On the socket an event is its Head, its ranges, and the two texts of its Site. The
 // answer is ranges: the pages that the process should unmap, so that its next use of them
 // shows. Each list and text has its length first.

@@ -18,8 +18,12 @@ const (
 	mostCallers = 3
 )
 
-// cCalls names the methods through which the C library asks for a mutex.
-var cCalls = map[string]string{"Begin": "Lock", "Resume": "Lock", "Read": "RLock", "Step": "Attach"}
+// cCalls gives the names that a user knows to the steps of the C library's calls.
+var cCalls = map[string]string{
+	"Begin": "Lock", "BeginUnconfirmed": "Lock", "ConfirmWith": "Lock", "Resume": "Lock", "GiveUp": "Lock", "Abort": "Lock",
+	"Read": "RLock", "Commit": "Unlock", "Arrive": "Attach", "Step": "Attach",
+	"JoinCondition": "Wait", "StepCondition": "Wait", "LeaveCondition": "Wait",
+}
 
 func here() (s Site) {
 	var stack [48]uintptr

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -103,6 +105,17 @@ func TestWhatIsFoundWithNoCheck(t *testing.T) {
 			expect(heir.lock().RolledBack, "no rollback")
 			heir.unlock()
 			must(u.Mutex(1).RUnlock())
+		}, ""},
+		"a rollback in a word that another mutex has committed": {func(u user) {
+			dying := other(u)
+			dying.lock()
+			must(dying.mu.Protect(u.data[:1]))
+			u.data[0] = 1
+			must(dying.Close())
+			must(u.Mutex(1).UpdateParts(u.ctx, func(locks.Grant) error { u.data[1]++; return nil }, u.data[1:2]))
+			granted(u.Mutex(1).RLock(u.ctx))
+			expect(u.lock().RolledBack, "no rollback")
+			u.unlock()
 		}, ""},
 		"persisted by the later of two sections": {func(u user) {
 			granted(u.Mutex(1).Lock(u.ctx))
@@ -220,17 +233,49 @@ func TestAFindingNamesItsCallsOnceHoweverOftenTheyRun(t *testing.T) {
 
 // A process that has touched many pages is told to unmap them.
 func TestAStoreIsSeenInAPageThatWasReadBefore(t *testing.T) {
-	const size, at = 4 << 20, 3<<20 + 5
-	report := fails(t, lockstest.Test{Options: locks.Options{DataSize: size}, Workload: doing(func(u user) {
-		fill(u.data, 1)
-		u.persist(0, size)
-		for range 3 {
+	const filled = 1 << 20
+	for _, size := range []int{2 << 20, 20 << 20} { // whose page tables are read in different ways
+		at := size - filled + 5
+		report := fails(t, lockstest.Test{Options: locks.Options{DataSize: size}, Workload: doing(func(u user) {
+			fill(u.data[size-filled:], 1)
+			u.persist(size-filled, size)
+			for range 3 {
+				u.lock()
+				u.unlock()
+			}
 			u.lock()
+			u.data[at]++
 			u.unlock()
-		}
-		u.lock()
-		u.data[at]++
-		u.unlock()
-	})})
-	assert.Contains(t, report, fmt.Sprintf("data[%d:%d]%s", at, at+1, uncovered))
+		})})
+		assert.Contains(t, report, fmt.Sprintf("data[%d:%d]%s", at, at+1, uncovered))
+	}
+}
+
+func TestTheRollbackOfASectionThatTheStartingPoolHadIsNobodysFault(t *testing.T) {
+	const size = 512 << 10
+	passes(t, lockstest.Test{
+		Options: locks.Options{Slots: 4, Mutexes: 2, DataSize: size},
+		Setup:   doing(func(u user) { u.lock(); must(u.mu.Protect(u.data)); fill(u.data, 1) }),
+		Workload: doing(func(u user) {
+			mu, reading := other(u).Mutex(1), make(chan struct{})
+			var over atomic.Bool
+			var reader sync.WaitGroup
+			reader.Go(func() {
+				for close(reading); !over.Load(); must(mu.RUnlock()) {
+					granted(mu.RLock(u.ctx))
+				}
+			})
+			<-reading
+			rolledBack := u.lock().RolledBack
+			over.Store(true)
+			reader.Wait()
+			expect(rolledBack, "no rollback")
+		}),
+	})
+}
+
+func TestACommitEndsProtectionThoughNothingIsFlushed(t *testing.T) {
+	test := lockstest.Test{Options: small, Workload: doing(func(u user) { u.addToBoth(1, 0, 8); u.lock(); u.data[8]++; u.unlock() })}
+	test.Options.Persistence = locks.None
+	assert.Contains(t, fails(t, test), "data[8:9]"+uncovered)
 }

@@ -13,7 +13,7 @@ import (
 // "states/s" is over a whole call. "ms/setup" is a call whose workload does nothing, which
 // is the cost of making and copying the pool, and "µs/state" is what each state adds to that.
 func BenchmarkCrashes(b *testing.B) {
-	const sections = 400
+	const sections = 100
 	for _, size := range []int{4 << 10, 1 << 20, 100 << 20} {
 		b.Run(fmt.Sprintf("data=%dKiB", size>>10), func(b *testing.B) {
 			var states int

@@ -115,6 +115,10 @@ func (test *Test) run(t testing.TB) (report string, failed bool, err error) {
 	case dir != "" && run.Check != nil:
 		return crashtest.Replay(t.Context(), run, dir)
 	}
+	// Nothing limits a file in memory, so to create too large a pool would exhaust the machine.
+	if err := crashtest.FitsInMemory(test.Options.DataSize + max(test.Options.Mutexes, 1)*test.Options.JournalSize); err != nil {
+		return "", false, err
+	}
 	start, path, err := crashtest.MemoryFile()
 	if err != nil {
 		return "", false, err

@@ -225,16 +225,18 @@ func TestEachCheckStartsFromWhatSetupLeftAndNotFromTheLastCheck(t *testing.T) {
 }
 
 func TestACheckThatTouchesVeryManyPlacesIsUndoneToo(t *testing.T) {
-	const size, stride = 32 << 20, 128 << 10
-	passes(t, lockstest.Test{
-		Options: locks.Options{DataSize: size}, States: 3, Workload: doing(func(u user) { u.addToBoth(0, 64, 128) }),
-		Check: checking(0, func(u user, _ lockstest.Crash) {
-			for at := 0; at < size; at += stride {
-				u.data[at]++
-				expect(u.data[at] == 1, "data[%d] is %d", at, u.data[at])
-			}
-		}),
-	})
+	const size = 32 << 20
+	for _, stride := range []int{256 << 10, 128 << 10} { // more than one scan finds, and more than a tally holds
+		passes(t, lockstest.Test{
+			Options: locks.Options{DataSize: size}, States: 3, Workload: doing(func(u user) { u.addToBoth(0, 64, 128) }),
+			Check: checking(0, func(u user, _ lockstest.Crash) {
+				for at := 0; at < size; at += stride {
+					u.data[at]++
+					expect(u.data[at] == 1, "data[%d] is %d", at, u.data[at])
+				}
+			}),
+		})
+	}
 }
 
 func TestEveryWayInWhichACheckFailsIsReportedWithItsState(t *testing.T) {
@@ -319,10 +321,12 @@ func TestAMistakeInTheTestIsNoFault(t *testing.T) {
 	idle := doing(func(user) {})
 	broken := doing(func(user) { must(errChangedMind) })
 	for want, test := range map[string]lockstest.Test{
-		"no Workload":                          {},
-		"medium 5":                             {Workload: idle, Medium: 5},
-		"negative":                             {Workload: idle, States: -1},
-		"-1 slots":                             {Workload: idle, Options: locks.Options{Slots: -1}},
+		"no Workload": {},
+		"medium 5":    {Workload: idle, Medium: 5},
+		"negative":    {Workload: idle, States: -1},
+		"-1 slots":    {Workload: idle, Options: locks.Options{Slots: -1}},
+		// Its slots keep it from being made, should its size be let through.
+		"test with a smaller pool":             {Workload: idle, Options: locks.Options{Slots: -1, DataSize: 1 << 40}},
 		"volatile range 8:4":                   {Workload: idle, Options: small, Volatile: []lockstest.Range{{Start: 8, End: 4}}},
 		"volatile range 0:99999":               {Workload: idle, Options: small, Volatile: []lockstest.Range{{End: 99999}}},
 		"the setup failed: changed my mind":    {Workload: idle, Setup: broken},
