@@ -20,7 +20,7 @@ import (
 // under a live holder. So a process keeps the lock state that it uses locked in memory.
 
 // pins is a second mapping of the lock state. If it is whole, each of its pages is locked
-// by the first load. Otherwise only those with holder records are.
+// by the first load. Otherwise mutexes are locked one by one, for as long as the limit lasts.
 type pins struct {
 	mapping        []byte
 	whole, refused bool
@@ -34,24 +34,25 @@ func (f *File) AllowPins(size int, mutex func(n int) (offset, size int)) {
 	}
 	var err error
 	// All of it counts against RLIMIT_MEMLOCK.
-	if f.pins.mapping, err = f.mapAgain(size, unix.MAP_LOCKED); err == nil {
-		f.pins.whole = true
-		first, _ := mutex(0)
-		f.Pin(0, first)
-		return
+	f.pins.mapping, err = f.mapAgain(size, unix.MAP_LOCKED)
+	if f.pins.whole = err == nil; !f.pins.whole {
+		f.pins.mapping, err = f.mapAgain(size, 0)
+		// Its holder records come first, since they are not on the disk.
+		f.pins.refused = f.Header.Persistence == format.None && (err != nil || !f.pinRecords(mutex))
 	}
-	if f.Header.Persistence != format.None {
-		return // its records are on the disk
+	first, _ := mutex(0)
+	f.Pin(0, first)
+}
+
+// pinRecords pins the first page of every mutex, or of none.
+func (f *File) pinRecords(mutex func(n int) (offset, size int)) bool {
+	for n := range f.Header.Mutexes {
+		if record, _ := mutex(n); unix.Mlock(f.pins.mapping[record:][:1]) != nil {
+			_ = unix.Munlock(f.pins.mapping)
+			return false
+		}
 	}
-	f.pins.mapping, err = f.mapAgain(size, 0)
-	for n := 0; n < f.Header.Mutexes && err == nil; n++ {
-		record, _ := mutex(n)
-		err = unix.Mlock(f.pins.mapping[record:][:1])
-	}
-	if err != nil {
-		_ = f.pins.close() // gives back its part of the limit
-		f.pins.refused = true
-	}
+	return true
 }
 
 func (f *File) mapAgain(size, flags int) ([]byte, error) {
@@ -72,11 +73,19 @@ func (f *File) mapAgain(size, flags int) ([]byte, error) {
 	return mapping, nil
 }
 
-// Pin keeps part of the lock state in memory until Close.
+// Pin keeps part of the lock state in memory until Close, if the limit allows. A page that
+// cannot be read is reported by the call that needs it.
 func (f *File) Pin(offset, size int) {
-	for at := offset &^ (pageSize - 1); f.pins.whole && at < min(offset+size, len(f.pins.mapping)); at += pageSize {
-		// A page that cannot be read is reported by the call that needs it.
-		_ = fault.Try(func() { atomic.LoadUint32((*uint32)(unsafe.Pointer(&f.pins.mapping[at]))) })
+	mapping := f.pins.mapping
+	if mapping == nil {
+		return
+	}
+	if !f.pins.whole {
+		_ = unix.Mlock(mapping[offset:][:size])
+		return
+	}
+	for at := offset &^ (pageSize - 1); at < offset+size; at += pageSize {
+		_ = fault.Try(func() { atomic.LoadUint32((*uint32)(unsafe.Pointer(&mapping[at]))) })
 	}
 }
 

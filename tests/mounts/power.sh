@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154
 # What a call has reported as durable is there after power loss.
 
 # arrives TYPE HOW: a pool that another program put in place, and did not sync.
@@ -124,6 +124,18 @@ failed_in_the_background() {
 		"sh=pmlock run --timeout 0s disk/pool -- true 2>&1 | grep 'holder.*alive'"
 }
 
+# reader_in_a_large_pool PERSISTENCE: not all of its lock state fits in the usual limit. The
+# reader has slot 16, whose mark is in page 6, apart from the holder record.
+reader_in_a_large_pool() {
+	new_disk ext4
+	pmlock create --persistence "$1" --mutexes 300 disk/pool >/dev/null
+	# shellcheck disable=SC2046 # a list of steps
+	with_memlock $((8 << 20)) scribe disk/pool $(seq -f attach=%g 16) attach=reader \
+		"sh=. '$source/tests/mounts/disks.sh' && break_page disk/pool 6" share=reader \
+		"sh=! sync disk/pool && mount -o remount,size=1g store" evict \
+		"sh=for try in 1 2; do pmlock run --timeout 0s disk/pool -- touch entered; done 2>&1 | grep 'shared mode' && ! test -e entered"
+}
+
 # hold_with_memlock BYTES leaves a dead holder in a none pool, and loses power.
 hold_with_memlock() {
 	new_disk ext4
@@ -146,3 +158,6 @@ given "loop ext4" "a none pool keeps its holder through a failed background writ
 given "loop ext4" "so it does if only one page may be locked in memory" failed_in_the_background 4096
 given "loop ext4" "its locks then still write nothing to the disk" pinned
 given "loop ext4" "if no page may be locked, they do" cannot_be_pinned
+for persistence in none holder-only; do
+	given "loop ext4" "a $persistence pool too large for that limit keeps its reader" reader_in_a_large_pool "$persistence"
+done

@@ -3,6 +3,7 @@
 //
 //	attach=NAME   attach
 //	hold=NAME     attach if need be, and lock mutex 0
+//	share=NAME    the same, for reading
 //	persist=TEXT  store TEXT at the end of the data, and persist that
 //	persist       persist it again, without a store
 //	draft=TEXT    protect and store TEXT there, and stay inside
@@ -10,6 +11,7 @@
 //	update=TEXT   the same, in one call of UpdateParts
 //	print         print it
 //	evict         ask the kernel to drop the pool from memory
+//	retire        end the first thread, and go on in another
 //	sh=COMMAND    run a command
 //	fail:STEP     take a step that must fail
 package main
@@ -22,6 +24,7 @@ import (
 	"log"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -31,12 +34,23 @@ import (
 
 const textSize = 16
 
+func init() { runtime.LockOSThread() }
+
 func main() {
 	pool, err := locks.Open(os.Args[1], locks.Options{MustExist: true})
 	if err != nil {
 		log.Fatal(err)
 	}
-	for _, step := range os.Args[2:] {
+	takeAll(pool, os.Args[2:])
+}
+
+func takeAll(pool *locks.Pool, steps []string) {
+	for n, step := range steps {
+		if step == "retire" {
+			go takeAll(pool, steps[n+1:])
+			_, _, errno := unix.Syscall(unix.SYS_EXIT, 0, 0, 0)
+			log.Fatal(errno)
+		}
 		step, mustFail := strings.CutPrefix(step, "fail:")
 		if err := take(pool, step); (err != nil) != mustFail {
 			log.Fatalf("%s: %v", step, err)
@@ -45,6 +59,7 @@ func main() {
 			clear(attached)
 		}
 	}
+	os.Exit(0)
 }
 
 var attached = map[string]*locks.Participant{}
@@ -90,6 +105,13 @@ func take(pool *locks.Pool, step string) error {
 			return errors.Join(err, me.Close())
 		}
 		return nil
+	case "share":
+		me, err := attach(pool, argument)
+		if err != nil {
+			return err
+		}
+		_, err = me.Mutex(0).RLock(context.Background())
+		return err
 	case "persist":
 		if argument != "" {
 			clear(text)
