@@ -11,7 +11,7 @@ import (
 
 // hasRealUser looks in /proc for a process that may enter the pool's directory, holds a
 // mark of a's name, and has the file that the mark stands for open for writing. It sees
-// into the processes of its own user, or into all as root.
+// only into the processes that we could trace.
 func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
 	for _, pid := range entries("/proc") {
 		if _, err := strconv.Atoi(pid); err != nil {
@@ -19,8 +19,9 @@ func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
 		}
 		// The first thread has no descriptors once it has exited.
 		process := "/proc/" + pid
-		if threads := entries(process + "/task"); len(threads) > 1 && len(entries(process+"/fdinfo")) == 0 {
-			process += "/task/" + threads[len(threads)-1]
+		others := slices.DeleteFunc(entries(process+"/task"), func(thread string) bool { return thread == pid })
+		if len(others) != 0 && len(entries(process+"/fdinfo")) == 0 {
+			process += "/task/" + others[0]
 		}
 		who, ok := userOf(process)
 		if !ok || !w.admits(who) {

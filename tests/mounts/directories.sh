@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154
 # A pool's directory is removed and made again while a job holds the lock, as systemd does with
 # a RuntimeDirectory. Users 1001 and 1002 are in no group but their own.
 
@@ -41,6 +41,23 @@ restarted() {
 given proc "an open directory is replaced: its owner waits for root's job" restarted 755 0 1001
 given proc "a closed one: root waits for its owner's job" restarted 700 1001 0
 given proc "a closed one: so does its owner" restarted 700 1001 1001
+
+# The job's process has the number 9999, which /proc lists after those of its other threads.
+first_thread_gone() {
+	runtime_directory 700 0
+	pmlock create run/app/pool >/dev/null
+	mkfifo end
+	# shellcheck disable=SC2016 # for the inner shell
+	unshare --pid --fork --mount-proc sh -ec '. "$0/tests/lib/report.sh"
+		echo 9998 >/proc/sys/kernel/ns_last_pid
+		scribe run/app/pool hold=job retire "sh=cat end" &
+		await grep zombie /proc/9999/status
+		rm -r run/app
+		mkdir -m 700 run/app
+		refused "earlier pool" pmlock run --timeout 0s run/app/pool -- true' "$source"
+}
+
+given proc "a closed one: a job counts whose first thread has ended" first_thread_gone
 
 # The outsider's marks are as good as any, from when the path was its own.
 outsider() {
