@@ -95,7 +95,7 @@ func describeSurvival(s locks.Status) string {
 		return onlyCrashes + "emulated flushes do not reach the disk"
 	default:
 		return "process crashes, but perhaps not power loss: the storage is RAM, an overlay, " +
-			"an NVDIMM that is not armed or has failed, or a Device DAX on virtio-pmem"
+			"an NVDIMM that is not armed, has failed or is not in /sys, or a Device DAX on virtio-pmem"
 	}
 }
 

@@ -18,12 +18,12 @@ func (f *File) SurvivesPowerLoss() bool {
 	return !slices.ContainsFunc(f.devices(), func(device string) bool { return !lasts(device, f.Medium) })
 }
 
-// lasts takes a disk at its word. A Device DAX must lie in a region that the firmware calls
-// persistent: a volatile one has another type, and e820_pmem is what memmap= makes.
+// lasts takes a disk at its word. Persistent memory must lie in a region that the firmware
+// calls persistent: a volatile one has another type, and e820_pmem is what memmap= makes.
 func lasts(device string, medium pmdk.Medium) bool {
 	r, ok := regionOf(device)
 	if !ok {
-		return device != perhapsRAM && medium != pmdk.DeviceDAX
+		return device != perhapsRAM && !medium.IsPmem()
 	}
 	return r.attribute("devtype") == "nd_pmem" && !strings.Contains(device, "/e820_pmem/") && r.flaw(medium) == "" &&
 		!r.flagged("save_fail", "restore_fail", "flush_fail") // it did not, the last time

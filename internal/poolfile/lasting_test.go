@@ -61,6 +61,19 @@ func TestWhichDevicesAreKnownToLast(t *testing.T) {
 	}
 }
 
+func TestDAXThatSysDoesNotShowIsPromisedNothing(t *testing.T) {
+	_, path := onNVDIMMs(t)
+	f, err := Open(t.Context(), path, request())
+	require.NoError(t, err)
+	f.Medium = pmdk.FSDAX
+	assert.True(t, f.SurvivesPowerLoss())
+	newMockSys(t)
+	assert.False(t, f.SurvivesPowerLoss(), "it may be RAM, or not armed")
+	f.Medium = pmdk.File
+	assert.True(t, f.SurvivesPowerLoss())
+	require.NoError(t, f.Close())
+}
+
 func TestAutoCreatesNothingOnAnNVDIMMThatIsNotArmed(t *testing.T) {
 	s, path := onNVDIMMs(t)
 	s.set(mockBus+"/nmem1/nfit/flags", "not_armed ")

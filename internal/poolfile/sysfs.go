@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"unsafe"
 
@@ -40,7 +41,8 @@ func resolve(link string) string {
 	return dir
 }
 
-func devicesOfFile(path string) []string {
+// devicesOfFile and its like are told which block devices have led to them.
+func devicesOfFile(path string, above ...string) []string {
 	const aufsMagic = 0x61756673
 	var st unix.Stat_t
 	var fs unix.Statfs_t
@@ -48,7 +50,7 @@ func devicesOfFile(path string) []string {
 		return []string{perhapsRAM}
 	}
 	if st.Mode&unix.S_IFMT == unix.S_IFBLK { // under a loop device
-		return devicesOfBlock(device("block", st.Rdev))
+		return devicesOfBlock(device("block", st.Rdev), above...)
 	}
 	switch uint32(fs.Type) {
 	case unix.TMPFS_MAGIC, unix.RAMFS_MAGIC, unix.HUGETLBFS_MAGIC:
@@ -56,23 +58,26 @@ func devicesOfFile(path string) []string {
 	case unix.OVERLAYFS_SUPER_MAGIC, unix.ECRYPTFS_SUPER_MAGIC, aufsMagic:
 		return []string{perhapsRAM} // an overlay may be on tmpfs, or mounted to ignore every sync
 	case unix.BTRFS_SUPER_MAGIC:
-		return devicesOfLinks(btrfsDevices(path))
+		return devicesOfLinks(btrfsDevices(path), above...)
 	}
-	return devicesOfBlock(device("block", st.Dev))
+	return devicesOfBlock(device("block", st.Dev), above...)
 }
 
-func devicesOfBlock(dir string) []string {
+func devicesOfBlock(dir string, above ...string) []string {
 	if dir == unknownDevice {
-		return nil
+		return []string{unknownDevice}
 	}
-	dir = wholeDisk(dir)
+	if dir = wholeDisk(dir); slices.Contains(above, dir) {
+		return []string{perhapsRAM} // a mount hides a loop device's file, and its path leads to another
+	}
+	above = append(above, dir)
 	switch strings.TrimRight(filepath.Base(dir), "0123456789") {
 	case "ram", "zram":
 		return []string{perhapsRAM}
 	case "loop":
-		return devicesOfFile(attribute(dir + "/loop/backing_file"))
+		return devicesOfFile(attribute(dir+"/loop/backing_file"), above...)
 	}
-	if below := devicesOfLinks(dir + "/slaves"); below != nil {
+	if below := devicesOfLinks(dir+"/slaves", above...); below != nil {
 		return below
 	}
 	return []string{dir}
@@ -86,9 +91,9 @@ func wholeDisk(dir string) string {
 }
 
 // devicesOfLinks is devicesOfBlock for every link in a directory.
-func devicesOfLinks(dir string) (all []string) {
+func devicesOfLinks(dir string, above ...string) (all []string) {
 	for _, link := range entries(dir) {
-		all = append(all, devicesOfBlock(resolve(dir+"/"+link))...)
+		all = append(all, devicesOfBlock(resolve(dir+"/"+link), above...)...)
 	}
 	return all
 }

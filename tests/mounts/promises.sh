@@ -29,10 +29,22 @@ loop_device_adds_nothing() {
 	promises disk/pool "$(pmlock status --json beside | jq .survives_power_loss)"
 }
 
+# The loop device's backing file has a path that now leads into that device.
+image_under_its_own_mount() {
+	mkdir disk
+	truncate -s 16M disk/image
+	mkfs.ext4 -q disk/image
+	mount -o loop disk/image disk
+	touch disk/image
+	timeout -s KILL 60 pmlock create disk/pool
+	promises disk/pool false
+}
+
 given overlay "an overlay on tmpfs promises nothing about power loss" overlay_on_tmpfs
 given "loop ext4" "nor does ext4 on an image in memory" disk_in_memory ext4
 given "loop btrfs" "nor does btrfs" disk_in_memory btrfs
 given "loop ext4" "an image on a disk promises what that disk does" loop_device_adds_nothing
+given "loop ext4" "an image that its own mount hides promises nothing" image_under_its_own_mount
 
 # hidden HOW COMMAND... runs a command where the kernel's boot id cannot be seen.
 hidden() {
