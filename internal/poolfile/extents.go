@@ -57,7 +57,7 @@ func (f *File) confirmWritten(offset, size int) error {
 	for e := range f.extents(offset, size) {
 		if e.flags&extentUnwritten != 0 {
 			return fmt.Errorf("%w: ext4 has lost track of the pool's block at byte %d since a write failed, so stop the pool's users "+
-				"and replace it by a copy that cat makes", unix.EIO, max(uint64(offset), e.logical))
+				"and replace it by a copy that pmlock backup makes", unix.EIO, max(uint64(offset), e.logical))
 		}
 	}
 	return nil

@@ -88,5 +88,14 @@ status_is() {
 	return 1
 }
 
+# recipe PAGE TEXT prints the page's block of code that has that text, or fails.
+recipe() {
+	awk -v text="$2" '
+		/^```/ { if (inside && index(block, text)) { printf "%s", block; found = 1; exit } inside = !inside; block = ""; next }
+		{ block = block $0 "\n" }
+		END { exit !found }
+	' "$1"
+}
+
 # exit_on_signal makes a signal run the EXIT trap, and keeps a second one from cutting that short.
 exit_on_signal() { trap 'trap "" HUP INT TERM; exit 130' HUP INT TERM; }

@@ -35,9 +35,10 @@ comes_back() {
 	spoil "$1"
 	place="bytes $(($1 * 4096)) to $(($1 * 4096 + 4095)) ($2)"
 	refused "medium cannot be read at byte" pmlock run --as editor disk/pool -- true
-	refused "cannot be read at $place;" pmlock check disk/pool
 	refused "--accept-loss" pmlock repair disk/pool
-	pmlock repair --accept-loss disk/pool >said
+	from_the_manual "--accept-loss"
+	sh recipe >said 2>&1
+	grep -F "cannot be read at $place;" said
 	same "$(grep lost: said)" "lost: $place"
 	truncate -s +4096 store/image # or it cannot be mounted again
 	lose_power
@@ -50,6 +51,32 @@ given "loop ext4" "a bad block under protected data is reported, and repair list
 	comes_back 268 "bytes 1044480 to 1048575 of the data" first
 given "loop ext4" "so is one in the journal, which leaves the change half-made" comes_back 269 "the journal of mutex 0" other
 given "loop ext4" "so is one under the holder record" comes_back 5 "the state of mutex 0" other
+given "loop ext4" "so is one under the holder's name" comes_back 1 "the names of slots 0 to 15" first
+
+# upset CALL EFFECT runs the repair, and has strace upset each such system call.
+upset() { strace -f -qq -o /dev/null -P "$PWD/disk/pool" -e "inject=$1:$2" pmlock repair --accept-loss disk/pool; }
+
+killed_halfway() {
+	half_made
+	spoil 268
+	refused "lost:" upset pwrite64 signal=KILL
+	refused "did not finish" pmlock run --as editor disk/pool -- true
+	pmlock repair --accept-loss disk/pool
+	pmlock run --as editor disk/pool -- env | grep -x PMLOCK_INTERRUPTED=1
+	same "$(scribe disk/pool print)" first
+}
+
+cannot_be_replaced() {
+	half_made
+	spoil 268
+	refused "dd conv=noerror,sync bs=4096" upset fallocate error=EIO
+	dd conv=noerror,sync bs=4096 if=disk/pool of=copy
+	pmlock repair copy | grep "every mutex marked interrupted"
+	same "$(scribe copy hold=editor print)" first
+}
+
+given "loop ext4" "a repair that is killed before it writes the zeros keeps the pool shut, and can be run again" killed_halfway
+given "loop ext4" "if the page cannot be replaced, the way out that the error gives works" cannot_be_replaced
 
 elsewhere_in_the_data() {
 	half_made

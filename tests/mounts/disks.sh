@@ -72,6 +72,12 @@ break_page() {
 
 mend() { mount -o remount,size=1g store; }
 
+# from_the_manual TEXT writes that recipe to the file recipe, with disk/pool as its pool.
+from_the_manual() {
+	recipe "$source/docs/deployment.md" "$1" >recipe
+	sed -i 's|/mnt/pmem/bank.pool|disk/pool|g' recipe
+}
+
 # as UID COMMAND...
 as() {
 	as_user=$1

@@ -33,7 +33,8 @@ unsafe_shutdown() {
 	refused "unsafe shutdowns" on_an_nvdimm pmlock check disk/pool
 	refused "unsafe shutdowns" on_an_nvdimm pmlock backup disk/pool disk/copy
 	on_an_nvdimm pmlock status disk/pool
-	on_an_nvdimm pmlock repair disk/pool | grep "lost: .*unsafe shutdown"
+	from_the_manual "pmlock repair /"
+	on_an_nvdimm sh -e recipe | grep "lost: .*unsafe shutdown"
 	status_is disk/pool '[.mutexes[].interrupted] == [true, true]'
 	same "$(on_an_nvdimm scribe disk/pool hold=editor print)" first
 }

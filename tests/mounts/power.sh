@@ -79,13 +79,16 @@ done
 # Creation has not written this far, and ext4 takes no second write to such a block.
 far_into_a_large_pool() {
 	with_data $((20 << 20))
+	chmod 660 disk/pool
+	chown 1001 disk/pool
 	break_page disk/pool "$data_page"
 	refused "durable" scribe disk/pool persist=text
 	mend
 	if ! scribe disk/pool persist 2>error; then
 		grep "lost track" error
-		cat disk/pool >disk/copy
-		mv disk/copy disk/pool
+		from_the_manual "pool.new"
+		sh -e recipe
+		same "$(stat -c '%a %u' disk/pool)" "660 1001"
 		scribe disk/pool persist
 	fi
 	lose_power

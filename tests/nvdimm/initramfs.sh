@@ -51,7 +51,7 @@ build_initramfs() {
 	printf '%s\n' $virtio >"$root/modules/virtio"
 	gzip -dc locks/testdata/v1-every-step-dead-holder.pool.gz >"$root/tests/old.pool"
 	cp tests/nvdimm/guest/init "$root"
-	cp tests/nvdimm/guest/*.sh tests/lib/report.sh "$root/tests"
+	cp tests/nvdimm/guest/*.sh tests/lib/report.sh docs/deployment.md "$root/tests"
 
 	# pmlock goes in as a user would install it.
 	echo "Building pmlock" >&2

@@ -12,6 +12,12 @@ mount_filesystems() {
 	mount -t ext4 /dev/pmem3 /disk
 }
 
+# follow TEXT runs the recipe of docs/deployment.md that has that text.
+follow() {
+	recipe /tests/deployment.md "$1" >/tmp/recipe
+	sh -e /tmp/recipe
+}
+
 blank() { daxio --zero --len 16M --output "$1"; }
 
 # second_node DEVICE PATH

@@ -2,11 +2,26 @@
 # The first boot: prepare the NVDIMMs, use them, and end with locks held.
 
 await test -e /dev/pmem3
+
+# These two leave the namespaces ready, and without a pool.
+fsdax_recipe() {
+	mkdir -p /mnt/pmem
+	follow mode=fsdax
+	same "$(follow survives_power_loss | jq -c .)" '{"medium":"fsdax","persistence":"every-step","survives_power_loss":true}'
+	rm /mnt/pmem/bank.pool
+	umount /mnt/pmem
+}
+
+devdax_recipe() {
+	follow mode=devdax
+	reports "$devdax" devdax every-step true
+	blank "$devdax"
+}
+
+check "fsdax: the manual's commands make a pool" fsdax_recipe
+check "devdax: the manual's commands make a pool" devdax_recipe
 {
-	ndctl create-namespace --force --reconfig=namespace0.0 --mode=fsdax
-	ndctl create-namespace --force --reconfig=namespace1.0 --mode=devdax
 	ndctl create-namespace --force --reconfig=namespace2.0 --mode=devdax
-	mkfs.ext4 -q -b 4096 /dev/pmem0
 	mkfs.ext4 -q -b 4096 /dev/pmem3
 } >/dev/console
 mount_filesystems

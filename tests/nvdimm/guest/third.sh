@@ -4,7 +4,7 @@
 mount_filesystems
 
 caches_are_saved() {
-	same "$(sort -u /sys/bus/nd/devices/region*/persistence_domain)" cpu_cache
+	same "$(follow persistence_domain | sort -u)" cpu_cache
 	tellers /dax/eadr.pool
 	reports /dax/eadr.pool fsdax every-step true
 }
