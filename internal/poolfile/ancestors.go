@@ -89,11 +89,11 @@ func (a ancestor) refuseOthers(inode uint64) error {
 	if !errors.Is(err, errReplaced) {
 		return err
 	}
-	top, way, err := a.directories()
+	top, below, err := a.directories()
 	if err != nil {
 		return errMoved
 	}
-	if way.admitsReadersOf(top) || a.hasRealUser(top.Ino, way, inode) {
+	if below.admitsReadersOf(top) || a.hasRealUser(append(way{top}, below...), inode) {
 		return errReplaced
 	}
 	return nil
@@ -127,15 +127,27 @@ func describeDirectory(path string) (d directory, err error) {
 // way is the directories that lead to a pool.
 type way []directory
 
-// admitsReadersOf reports whether all who can read top can read each directory of w.
+// grants reports whether the mode of directory n gives a class of users what it takes to
+// mark the pool's own: to pass through each, and to read the last.
+func (w way) grants(n int, class uint32) bool {
+	needs := class & 0o111
+	if n == len(w)-1 {
+		needs = class & 0o555
+	}
+	return w[n].Mode&needs == needs
+}
+
+// admitsReadersOf reports whether all who can read top can mark the pool's own directory.
 // The owner of top does not count, who can replace what is in it anyway.
 func (w way) admitsReadersOf(top directory) bool {
-	const group, all = unix.S_IRGRP | unix.S_IXGRP, 0o055
-	for _, d := range w {
+	if readers := top.Mode & (unix.S_IRGRP | unix.S_IROTH); readers>>2&^top.Mode != 0 {
+		return false // some can list it, and not pass through
+	}
+	for n, d := range w {
 		switch {
-		case d.Mode&all == all && !d.acl:
+		case w.grants(n, unix.S_IRWXG|unix.S_IRWXO) && !d.acl:
 		case top.Mode&(unix.S_IRGRP|unix.S_IROTH) == 0:
-		case top.Mode&unix.S_IROTH == 0 && d.Gid == top.Gid && d.Mode&group == group && !d.acl && !top.acl:
+		case top.Mode&unix.S_IROTH == 0 && d.Gid == top.Gid && w.grants(n, unix.S_IRWXG) && !d.acl && !top.acl:
 		default:
 			return false
 		}

@@ -39,6 +39,8 @@ func TestWhoseMarksAreBelieved(t *testing.T) {
 		"all open":               {open, way{open, open}, true},
 		"closed on the way":      {open, way{dir(0o750, 0, false), open}, false},
 		"search only":            {open, way{dir(0o711, 0, false)}, false},
+		"search only on the way": {open, way{dir(0o711, 0, false), open}, true},
+		"the top is only listed": {dir(0o754, 0, false), way{open}, false},
 		"one group is barred":    {open, way{dir(0o705, 5, false)}, false},
 		"an ACL may bar anybody": {open, way{dir(0o755, 0, true)}, false},
 		"the top is private":     {dir(0o711, 0, false), way{dir(0o700, 0, false)}, true},
@@ -54,4 +56,7 @@ func TestWhoseMarksAreBelieved(t *testing.T) {
 	assert.True(t, closed.admits(user{uid: 0}))
 	assert.True(t, closed.admits(user{8, []uint32{8, 5}}))
 	assert.False(t, closed.admits(user{8, []uint32{8}}))
+	passage := dir(0o711, 5, false)
+	assert.True(t, way{passage, open}.admits(user{8, []uint32{8}}))
+	assert.False(t, way{open, passage}.admits(user{8, []uint32{8, 5}}))
 }

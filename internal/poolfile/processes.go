@@ -9,10 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// hasRealUser looks in /proc for a process that may enter the pool's directory, holds a
+// hasRealUser looks in /proc for a process that may read the pool's directory, holds a
 // mark of a's name, and has the file that the mark stands for open for writing. It sees
-// only into the processes that we could trace.
-func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
+// only into the processes that we could trace. w starts with a's own directory.
+func (a ancestor) hasRealUser(w way, ourInode uint64) bool {
 	for _, pid := range entries("/proc") {
 		if _, err := strconv.Atoi(pid); err != nil {
 			continue
@@ -30,7 +30,7 @@ func (a ancestor) hasRealUser(directory uint64, w way, ourInode uint64) bool {
 		locks := locksOf(process)
 		for _, file := range locks {
 			mark := a.claim(file.inode).Start
-			marks := func(l heldLock) bool { return l.inode == directory && l.start <= mark && mark <= l.end }
+			marks := func(l heldLock) bool { return l.inode == w[0].Ino && l.start <= mark && mark <= l.end }
 			if file.inode == ourInode || !file.writable || !slices.ContainsFunc(locks, marks) {
 				continue
 			}
@@ -67,18 +67,22 @@ func userOf(process string) (who user, ok bool) {
 	return who, ok
 }
 
-// admits reports whether the owners and modes of w let a user through. Our own user has got through.
+// admits reports whether the owners and modes of w let a user mark the pool's own
+// directory. Our own user has done so.
 func (w way) admits(who user) bool {
-	bars := func(d directory) bool {
-		switch {
-		case who.uid == d.Uid:
-			return false
-		case slices.Contains(who.groups, d.Gid):
-			return d.Mode&unix.S_IXGRP == 0
-		}
-		return d.Mode&unix.S_IXOTH == 0
+	if who.uid == 0 || int(who.uid) == unix.Geteuid() {
+		return true
 	}
-	return who.uid == 0 || int(who.uid) == unix.Geteuid() || !slices.ContainsFunc(w, bars)
+	for n, d := range w {
+		class := uint32(unix.S_IRWXO)
+		if slices.Contains(who.groups, d.Gid) {
+			class = unix.S_IRWXG
+		}
+		if who.uid != d.Uid && !w.grants(n, class) {
+			return false
+		}
+	}
+	return true
 }
 
 // heldLock is an open-file-description lock of some process.

@@ -59,17 +59,56 @@ first_thread_gone() {
 
 given proc "a closed one: a job counts whose first thread has ended" first_thread_gone
 
-# The outsider's marks are as good as any, from when the path was its own.
+# outsider MODE: its marks are as good as any, from when the path was its own.
 outsider() {
 	runtime_directory 700 1002
 	start_job as 1002
-	runtime_directory 700 1001
+	runtime_directory "$1" 1001
 	as 1001 pmlock run --timeout 0s run/app/pool -- true
 	pmlock run --timeout 0s run/app/pool -- true
 	end_job
 }
 
-given proc "a user to whom the directory is closed cannot block its pool" outsider
+given proc "a user to whom the directory is closed cannot block its pool" outsider 700
+given proc "nor can one who may only pass through it" outsider 711
+
+# The outsider can open run, and so mark it, but cannot enter it.
+outsider_who_can_list() {
+	runtime_directory 755 1002
+	start_job as 1002
+	runtime_directory 755 0
+	chmod 744 run
+	pmlock run --timeout 0s run/app/pool -- true
+	end_job
+}
+
+given proc "nor one who may only list a directory above it" outsider_who_can_list
+
+# Everybody can read the pool's directory, so a mark needs no proof, which 1001 could not see.
+behind_a_passage() {
+	install -d -m 711 run
+	install -d -m 755 -o 1001 run/app
+	start_job env
+	rm -r run
+	install -d -m 711 run
+	install -d -m 755 -o 1001 run/app
+	kept_out as 1001
+}
+
+given proc "an open directory is replaced along with one that can only be passed through" behind_a_passage
+
+on_an_overlay() {
+	mkdir lower lower/run memory merged
+	mount -t tmpfs tmpfs memory
+	mkdir -m 755 memory/upper memory/work
+	mount -t overlay -o lowerdir=lower,upperdir=memory/upper,workdir=memory/work overlay merged
+	(
+		cd merged
+		restarted 700 1001 1001
+	)
+}
+
+given overlay "a closed directory is replaced on an overlay" on_an_overlay
 
 # mounted_from DIRECTORY COMMAND... runs a command where that is mounted on run/app.
 mounted_from() {
