@@ -142,12 +142,15 @@ func (p *program) crash(mutant string, flags []string, args ...string) result {
 	return startCommand(p.t, cmd).finish()
 }
 
-func (p *program) passesAndItsMutantsFail(args ...string) {
+// passesAndItsMutantsFail tries those mutants whose file's name has that end.
+func (p *program) passesAndItsMutantsFail(file string, args ...string) {
 	for _, medium := range []string{"pmem", "file"} {
-		r := p.crash("", []string{"--check", "./program", "--medium", medium, "--states", "30"}, args...)
+		r := p.crash("", []string{"--check", "./program " + strings.Join(args, " "), "--medium", medium, "--states", "30"}, args...)
 		require.Equal(p.t, 0, r.code, "%s%s", r.stdout, r.stderr)
 	}
-	for _, mutant := range p.mutants {
+	mutants := slices.DeleteFunc(slices.Clone(p.mutants), func(mutant string) bool { return !strings.Contains(mutant, file+":") })
+	require.NotEmpty(p.t, mutants)
+	for _, mutant := range mutants {
 		r := p.crash(mutant, nil, args...)
 		assert.Equal(p.t, 1, r.code, "%s: %s%s", mutant, r.stdout, r.stderr)
 		assert.Contains(p.t, r.stdout, strings.Split(strings.Fields(mutant)[1], ":")[0]+":", "the report names the file")
@@ -194,7 +197,7 @@ func TestCrashtestPassesEachGoExampleAndFailsItWithAnyCallSpoilt(t *testing.T) {
 				sources[example.file] = replaced(t, sources[example.file], `(`+example.constant+` +=) [\d_]+`, "$1 8")
 			}
 			p := buildMutants(t, name, sources)
-			p.passesAndItsMutantsFail(example.args...)
+			p.passesAndItsMutantsFail(".go", example.args...)
 			if name == "bank" {
 				p.runsTheManualsCommands()
 			}
@@ -202,13 +205,16 @@ func TestCrashtestPassesEachGoExampleAndFailsItWithAnyCallSpoilt(t *testing.T) {
 	}
 }
 
-func TestCrashtestPassesTheGuidesRepairAndFailsItWithAnyNeededPersistSpoilt(t *testing.T) {
+func TestCrashtestPassesTheGuidesRecipesAndFailsThemWithAnyNeededCallSpoilt(t *testing.T) {
 	t.Parallel()
 	recipe, _, _ := strings.Cut(string(read(t, "../locks/example_undo_test.go")), "\n// Without a journal")
 	recipe = strings.NewReplacer("package locks_test", "package main", "\t\"fmt\"\n", "\t\"os\"\n", "const balances,", "var balances,").Replace(recipe)
 	recipe += `func init() { if os.Args[len(os.Args)-1] == "apart" { balances, undo, undoValid = 56, 184, 256 } }`
-	p := buildMutants(t, "guide", map[string]string{"recipe.go": recipe})
-	p.passesAndItsMutantsFail(p.pool)
+	journal := replaced(t, string(read(t, "../locks/example_recipes_test.go")), "package locks_test", "package main")
+	journal += string(regexp.MustCompile(`(?ms)^func setFlag.*?^}`).Find(read(t, "../locks/example_sharing_test.go")))
+	p := buildMutants(t, "guide", map[string]string{"recipe.go": recipe, "journal.go": journal})
+	p.passesAndItsMutantsFail("journal.go", p.pool, "journal")
+	p.passesAndItsMutantsFail("recipe.go", p.pool)
 
 	// As written all of it lies in one cache line, whose stores persist in order. Apart, each
 	// write needs its Persist: the four of the second transfer, and then the first of the repair's two. The
