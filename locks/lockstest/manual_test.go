@@ -43,14 +43,15 @@ func TestTheManualsSessionGoesAsShown(t *testing.T) {
 	write("go.sum", contents(t, "../../go.sum"))
 	run := func(command string) string {
 		cmd := exec.Command("sh", "-c", command)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "TMPDIR="+t.TempDir(), "GOPROXY=off", "GOFLAGS=-buildvcs=false")
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "TMPDIR="+t.TempDir(), "GOPROXY=off")
 		printed, _ := cmd.CombinedOutput() // which says how it ended
 		return string(printed)
 	}
 	goesAsShown := func(shown string) string {
 		command, want, _ := strings.Cut(strings.TrimPrefix(shown, "$ "), "\n")
 		printed := run(command)
-		require.Contains(t, varying.ReplaceAllString(strings.ReplaceAll(printed, dir, "/src/log"), ""), varying.ReplaceAllString(want, ""), printed)
+		moved := strings.NewReplacer(dir, "/src/log", " example/", " /src/log/").Replace(printed) // the second is for -trimpath
+		require.Contains(t, varying.ReplaceAllString(moved, ""), varying.ReplaceAllString(want, ""), printed)
 		return printed
 	}
 
