@@ -75,22 +75,40 @@ func (mu *Mutex) afterUnmark(held bool, err error) error {
 
 // read is RLock where there is no writer.
 func (mu *Mutex) read() (grant Grant, ok bool, err error) {
-	grant, marked, ok, err := mu.mark()
-	if !ok {
-		grant, ok, err = mu.confirm(marked, err)
+	record, sequence, reached, err := mu.mark()
+	if reached != admitted {
+		return mu.confirm(reached == marked, err)
 	}
-	if ok {
-		mu.trace(tracer.RLocked)
-		grant, err = mu.unlessClosing(grant)
+	if grant.Sequence = sequence; record != 0 {
+		seen := mu.latest.Load()
+		if !seen.is(record, sequence) {
+			return mu.confirm(true, nil)
+		}
+		grant = seen.grant
+	}
+	if mu.tracer != nil || mu.me.life.Err() != nil {
+		return mu.beginReading(grant)
 	}
 	raceAcquire(mu)
-	return grant, ok && err == nil, err
+	return grant, true, nil
+}
+
+// beginReading ends a call that was granted the mutex in shared mode, with no local lock.
+func (mu *Mutex) beginReading(granted Grant) (grant Grant, ok bool, err error) {
+	raceAcquire(mu)
+	mu.trace(tracer.RLocked)
+	grant, err = mu.unlessClosing(granted)
+	return grant, err == nil, err
 }
 
 // interruption is a reader's grant, and the record that it was read from.
 type interruption struct {
 	record mutex.Record
 	grant  Grant
+}
+
+func (i *interruption) is(record mutex.Record, sequence uint64) bool {
+	return i != nil && i.record == record && i.grant.Sequence == sequence
 }
 
 // readersGrant describes the last section to a reader that is inside.
@@ -101,23 +119,32 @@ func (mu *Mutex) readersGrant() Grant {
 		return Grant{Sequence: sequence}
 	}
 	seen := mu.latest.Load()
-	if seen == nil || seen.record != record || seen.grant.Sequence != sequence { // to read the name allocates
+	if !seen.is(record, sequence) { // to read the name allocates
 		seen = &interruption{record, Grant(x.Latest(m))}
 		mu.latest.Store(seen)
 	}
 	return seen.grant
 }
 
+// marking is how far mark has come.
+type marking uint8
+
+const (
+	unmarked marking = iota
+	marked
+	admitted // the record and the sequence have been read
+)
+
 // mark and unmark need no guard against Close, unless a fault is fatal; see readers.Tag.
-func (mu *Mutex) mark() (grant Grant, marked, admitted bool, err error) {
+func (mu *Mutex) mark() (record mutex.Record, sequence uint64, reached marking, err error) {
 	if !mu.enrolled.Load() {
-		return Grant{}, false, false, nil
+		return 0, 0, unmarked, nil
 	}
 	if p := mu.me.pool; faultsAreFatal {
 		p.mapped.RLock()
 		defer p.mapped.RUnlock()
 		if p.life.Err() != nil {
-			return Grant{}, false, false, nil
+			return 0, 0, unmarked, nil
 		}
 	}
 	guard := fault.NewGuard()
@@ -127,11 +154,14 @@ func (mu *Mutex) mark() (grant Grant, marked, admitted bool, err error) {
 		}
 	}()
 	s, m := &mu.room.Readers, mu.mem
-	if marked = s.Mark(m, mu.slot, mu.tag); marked && s.Admitted(m, mu.slot) {
-		grant, admitted = mu.readersGrant(), true
+	if s.Mark(m, mu.slot, mu.tag) {
+		if reached = marked; s.Announced(m, mu.slot) && s.Open(m) {
+			record, sequence = mutex.Record(m.Load(mu.shared.HolderWord())), mu.shared.Sequence(m)
+			reached = admitted
+		}
 	}
 	guard.Pass()
-	return grant, marked, admitted, nil
+	return record, sequence, reached, nil
 }
 
 func (mu *Mutex) unmark() (held, wake bool, err error) {
@@ -160,16 +190,16 @@ func (mu *Mutex) unmark() (held, wake bool, err error) {
 }
 
 // confirm goes on where mark was not enough.
-func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err error) {
+func (mu *Mutex) confirm(isMarked bool, markErr error) (grant Grant, ok bool, err error) {
 	if markErr != nil {
 		return Grant{}, false, mu.lateFault(markErr)
 	}
-	if !marked && mu.deadHolder.Load() {
+	if !isMarked && mu.deadHolder.Load() {
 		return Grant{}, false, nil
 	}
 	s, m, slot := &mu.room.Readers, mu.mem, mu.slot
 	err = mu.concurrently(func() {
-		if marked {
+		if isMarked {
 			ok = s.Confirm(m, slot, mu.tag)
 		} else {
 			mu.enrolled.Store(true)
@@ -179,10 +209,13 @@ func (mu *Mutex) confirm(marked bool, markErr error) (grant Grant, ok bool, err 
 			grant = mu.readersGrant()
 		}
 	})
-	if marked && errors.Is(err, ErrClosed) {
+	if isMarked && errors.Is(err, ErrClosed) {
 		_ = mu.RUnlock() // Close may have cleared the mark already
 	}
-	return grant, ok && err == nil, err
+	if !ok || err != nil {
+		return Grant{}, false, err
+	}
+	return mu.beginReading(grant)
 }
 
 // lateFault is afterConcurrentCall for a fault in mark or unmark, which Close can cause too.

@@ -62,7 +62,7 @@ const (
 	tagShift  = 32
 )
 
-// Tag tells a participant's mark from that of the slot's next one. Mark, Admitted,
+// Tag tells a participant's mark from that of the slot's next one. Mark, Announced,
 // Unmark and WriterWaits store to no word that lacks it. So they may race with Close,
 // and a read passage needs no guard but its own two locked instructions.
 type Tag uint32
@@ -70,7 +70,7 @@ type Tag uint32
 func (t Tag) word() uint64 { return uint64(t) << tagShift }
 
 // Mark counts one more reader in slot i, unless the mark is not ready for that. The
-// reader is inside once Admitted or Confirm says so.
+// reader is inside once Announced and Open, or Confirm, say so.
 func (s *Set) Mark(m *mem.Mem, i mem.ID, tag Tag) bool {
 	for at := s.marks.At(i); ; {
 		word := m.Load(at)
@@ -83,9 +83,10 @@ func (s *Set) Mark(m *mem.Mem, i mem.ID, tag Tag) bool {
 	}
 }
 
-// Admitted follows Mark. If it returns false, Confirm or Unmark must follow.
-func (s *Set) Admitted(m *mem.Mem, i mem.ID) bool {
-	return m.Load(s.summary)&(scanning|s.group(i)) == s.group(i) && s.Open(m)
+// Announced follows Mark, and Open follows it. If either returns false, Confirm or Unmark must follow.
+func (s *Set) Announced(m *mem.Mem, i mem.ID) bool {
+	group := s.group(i)
+	return m.Load(s.summary)&(scanning|group) == group
 }
 
 func (s *Set) group(i mem.ID) uint64 { return 1 << ((i - 1) >> (s.shift & 31) & 31) }

@@ -173,7 +173,7 @@ func (v *client) ask(n int, mode wait.Mode, try, hasty bool) bool {
 	r := &v.requests[n]
 	v.arrive(try)
 	if mode == wait.Shared && !v.deadHolder[n] {
-		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Admitted(v.m, v.p.ID) || s.Confirm(v.m, v.p.ID, tag)) {
+		if s := &v.rooms[n].Readers; s.Mark(v.m, v.p.ID, tag) && (s.Announced(v.m, v.p.ID) && s.Open(v.m) || s.Confirm(v.m, v.p.ID, tag)) {
 			r.Grant = v.state.Mutex(n).Latest(v.m)
 			return true
 		}
