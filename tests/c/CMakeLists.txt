@@ -10,9 +10,7 @@ function(program name library)
 endfunction()
 
 program(counter pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/counter.c")
-
 program(shards pmlock::pmlock "${PROJECT_SOURCE_DIR}/examples/c/shards.c")
-program(traced pmlock::pmlock traced.c)
 
 # Tests gain nothing from optimising, and compile sooner without.
 add_compile_options(-O0)
@@ -74,7 +72,6 @@ script(musl)
 script(python)
 script(crashtest)
 script(installed)
-script(twins $<TARGET_FILE:traced>)
 script(package)
 script(shards $<TARGET_FILE:shards>)
 script(plugins)

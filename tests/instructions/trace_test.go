@@ -11,6 +11,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
+	"unsafe"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
@@ -55,8 +57,7 @@ func trace(t *testing.T, path string, options locks.Options, env ...string) pass
 	require.NoError(t, err)
 	require.NoError(t, pool.Close())
 
-	runtime.LockOSThread() // a tracee belongs to one thread
-	defer runtime.UnlockOSThread()
+	defer tracingThread(t)()
 	self, err := os.Executable()
 	require.NoError(t, err)
 	pid, err := syscall.ForkExec(self, []string{self}, &syscall.ProcAttr{
@@ -72,10 +73,34 @@ func trace(t *testing.T, path string, options locks.Options, env ...string) pass
 		require.NoError(t, unix.PtraceCont(pid, 0))
 	}
 	r.mapPool(path)
+	defer r.shareCore()()
 	p := passage{r.follow(), r.follow(), r.follow()}
 	require.NoError(t, unix.PtraceDetach(pid))
 	require.Zero(t, r.wait(), "the child failed")
 	return p
+}
+
+// tracingThread readies this thread to start a tracee, which belongs to one thread, until undo.
+// Go's monitor preempts a goroutine after 10 ms, which is a few hundred steps, and a preemption takes
+// more than that. The child inherits a timer slack that keeps its monitor asleep.
+func tracingThread(t *testing.T) (undo func()) {
+	runtime.LockOSThread()
+	require.NoError(t, unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(time.Second), 0, 0, 0))
+	return func() {
+		require.NoError(t, unix.Prctl(unix.PR_SET_TIMERSLACK, 0, 0, 0, 0))
+		runtime.UnlockOSThread()
+	}
+}
+
+// shareCore keeps this thread and the child's on one core, until undo. A step then wakes no other.
+func (r *tracer) shareCore() (undo func()) {
+	var all, one unix.CPUSet
+	var core uint32
+	_, _, errno := unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&core)), 0, 0)
+	require.Zero(r.t, errno)
+	one.Set(int(core))
+	require.NoError(r.t, errors.Join(unix.SchedGetaffinity(0, &all), unix.SchedSetaffinity(0, &one), unix.SchedSetaffinity(r.pid, &one)))
+	return func() { require.NoError(r.t, unix.SchedSetaffinity(0, &all)) }
 }
 
 func (r *tracer) wait() (status unix.WaitStatus) {
@@ -108,7 +133,8 @@ func (r *tracer) mapPool(path string) {
 	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", r.pid))
 	require.NoError(r.t, err)
 	for line := range strings.Lines(string(maps)) {
-		if strings.HasSuffix(line, "/"+poolName+"\n") {
+		// Its other mappings only keep locks and pages, and cannot be written.
+		if strings.HasSuffix(line, "/"+poolName+"\n") && strings.Contains(line, " rw-s 00000000 ") {
 			_, err = fmt.Sscanf(line, "%x-", &r.base)
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -18,15 +17,25 @@ import (
 )
 
 // These tests pin the C library's front to the Go code. ctest runs them, and names
-// a build of tests/c/traced.c here.
-const frontVariable = "PMLOCK_TRACED_FRONT"
+// a build of front/traced.c here.
+const frontVariable = "PMLOCK_TWIN"
+
+func program(t *testing.T, variable string) string {
+	path := os.Getenv(variable)
+	if path == "" {
+		t.Skip("ctest runs this, as the test twins")
+	}
+	return path
+}
 
 // More offsets in a pool of two slots. The traced child has the first.
 const (
 	tailAt, ownerAt, leftAt, rightAt = sharedLine, sharedLine + 8, sharedLine + 16, sharedLine + 24
 	turnAt, recordAt, doorAt         = sharedLine + 32, sharedLine + 40, sharedLine + 56
 	mineAt, nextAt                   = homeLine + 8, homeLine + 24
-	journalLine                      = dataLine + 4096
+	stateAt, typeAt, cursorAt        = homeLine, homeLine + 40, homeLine + 48
+	unsettledAt, conditionAt         = sharedLine + lineSize + 48, sharedLine + lineSize + 56
+	journalLine                      = dataLine + dataSize
 	summaryAt, markAt                = sharedLine + lineSize + 40, homeLine + 2*lineSize + 40
 	othersLine                       = homeLine + 3*lineSize
 	othersBellAt, othersWakeAt       = othersLine + 32, othersLine + 2*lineSize
@@ -37,23 +46,16 @@ var emulated = locks.Options{Persistence: locks.EveryStep, EmulatePmem: true}
 // compare requires that the front does what Go does, for as long as it does anything.
 // It returns the front's events.
 func (s scene) compare(t *testing.T) []string {
-	front := os.Getenv(frontVariable)
-	if front == "" {
-		t.Skip("ctest runs this, as the test twins")
-	}
-	self, err := os.Executable()
-	require.NoError(t, err)
-	path := filepath.Join(t.TempDir(), poolName)
-	if !s.options.EmulatePmem {
-		path = pathOnDisk(t)
-	}
-	inC := s.play(t, front, path, math.MaxInt)
+	inC := s.playAll(t, program(t, frontVariable))
 	own := slices.DeleteFunc(slices.Clone(inC), func(e string) bool { return e == entersGo })
 	for s.coarse && len(own) > 0 && !strings.HasPrefix(own[len(own)-1], returned) {
 		own = own[:len(own)-1] // half a call is not seen in Go
 	}
-	if len(own) > 0 {
-		require.Equal(t, s.play(t, self, path, len(own)), own)
+	switch {
+	case s.intoGo || !slices.Contains(inC, entersGo):
+		require.Equal(t, s.inGo(t), own, s.calls)
+	case len(own) > 0:
+		require.Equal(t, s.play(t, self(t), len(own)), own, s.calls)
 	}
 	return inC
 }
@@ -85,11 +87,14 @@ var unlikeTheFirstPassage = after("", func(pool words) {
 	}
 })
 
+// everyCall reaches each flush and fence of the front.
+const everyCall = "l" + "p60+10,62+2,0+0,255+9," + "f60+140," + "p64+16," + "p64+16," + "u" + "L120+9,0+0," + "p8+8," + "u"
+
 func TestTwinPassages(t *testing.T) {
 	for _, persistence := range []locks.Persistence{locks.EveryStep, locks.HolderOnly, locks.None} {
 		t.Run(persistence.String(), func(t *testing.T) {
 			options := locks.Options{Persistence: persistence, EmulatePmem: true}
-			events := scene{options: options, calls: "lpfqqu", meddle: unlikeTheFirstPassage}.compare(t)
+			events := scene{options: options, calls: everyCall, meddle: unlikeTheFirstPassage}.compare(t)
 			assert.Contains(t, events, "locked "+storeTo(turnAt)+"= 0x0")
 			assert.NotContains(t, events, entersGo)
 			assert.NotContains(t, events, refused)
@@ -119,13 +124,13 @@ func TestTwinReaders(t *testing.T) {
 
 func TestTheTwinLeavesMsyncToGo(t *testing.T) {
 	assert.Equal(t, []string{entersGo}, scene{calls: "lu"}.compare(t))
-	events := scene{options: locks.Options{Persistence: locks.None}, calls: "lpuf"}.compare(t)
+	events := scene{options: locks.Options{Persistence: locks.None}, calls: "lp60+10,uf60+140,"}.compare(t)
 	assert.Equal(t, []string{returned, entersGo}, events[len(events)-2:])
 }
 
 func TestTwinsChooseTheSameInstruction(t *testing.T) {
 	for _, env := range []string{"PMEM_NO_FLUSH=1", "PMEM_NO_CLWB=1", "PMEM_NO_CLWB=1 PMEM_NO_CLFLUSHOPT=1"} {
-		assert.NotContains(t, scene{options: emulated, env: strings.Fields(env), calls: "lfu"}.compare(t), entersGo)
+		assert.NotContains(t, scene{options: emulated, env: strings.Fields(env), calls: "lf60+140,u"}.compare(t), entersGo)
 	}
 }
 
@@ -165,17 +170,29 @@ func TestTheTwinStopsAtARival(t *testing.T) {
 	}
 }
 
-// Go may learn to heed a word that the front passes over.
+// Go may learn to heed a word that the front passes over. Where the front heeds one, it leaves
+// a call to Go, and only the calls before that can be compared.
 func TestTwinsHeedTheSameWords(t *testing.T) {
-	for _, line := range []int{sharedLine, sharedLine + lineSize, homeLine, homeLine + 2*lineSize} {
-		for offset := line; offset < line+lineSize; offset += 8 {
-			for _, c := range []struct {
-				calls, when string
-				bits        uint64
-			}{{"lsu", "", 0x1802}, {"lu", returned, 2}, {"rv", "", 2}} {
+	for _, c := range []struct {
+		calls, when string
+		bits        uint64
+		leftToGo    map[int]int // the call that is, by the word that is changed
+	}{
+		{"lsu", "", 0x1802, map[int]int{
+			tailAt: 0, ownerAt: 0, leftAt: 0, rightAt: 0, recordAt: 0, doorAt: 0, stateAt: 0, typeAt: 0, cursorAt: 0, conditionAt: 1,
+		}},
+		{"lu", returned, 2, map[int]int{ownerAt: 1, recordAt: 1, stateAt: 1, cursorAt: 1}},
+		{"rv", "", 2, map[int]int{tailAt: 0, leftAt: 0, rightAt: 0, recordAt: 0, unsettledAt: 0}},
+	} {
+		for _, line := range []int{sharedLine, sharedLine + lineSize, homeLine, homeLine + 2*lineSize} {
+			for offset := line; offset < line+lineSize; offset += 8 {
 				t.Run(fmt.Sprintf("%s with %d^%#x after %q", c.calls, offset, c.bits, c.when), func(t *testing.T) {
 					flip := after(c.when, func(pool words) { pool.set(offset, pool.get(offset)^c.bits) })
-					scene{options: emulated, calls: c.calls, coarse: true, meddle: flip}.compare(t)
+					events := scene{options: emulated, calls: c.calls, coarse: true, meddle: flip}.compare(t)
+					call, heeded := c.leftToGo[offset]
+					if require.Equal(t, heeded, slices.Contains(events, entersGo), events); heeded {
+						assert.Equal(t, call, count(events, returned), events)
+					}
 				})
 			}
 		}

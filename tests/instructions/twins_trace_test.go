@@ -4,12 +4,13 @@ package instructions
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
 	"os"
-	"runtime"
+	"path/filepath"
 	"syscall"
 	"testing"
 
@@ -23,9 +24,14 @@ import (
 type scene struct {
 	options locks.Options
 	env     []string
-	calls   string
+	calls   string // a script
+	warmUp  string // played first, untraced; by default the same
+	// intoGo follows the C library into its Go part.
+	intoGo bool
 	// coarse looks only at each system call, which is far quicker than at each instruction.
 	coarse bool
+	// skim does so for that many calls at first.
+	skim int
 	// meddle runs before each of the child's steps, given the events so far.
 	meddle func(events []string, pool words)
 }
@@ -55,10 +61,27 @@ const (
 	entersGo = "enter Go"
 )
 
+const dataSize = 4096
+
+// inGo returns what the Go twin does.
+func (s scene) inGo(t *testing.T) []string { return s.playAll(t, self(t)) }
+
+func self(t *testing.T) string {
+	path, err := os.Executable()
+	require.NoError(t, err)
+	return path
+}
+
+func (s scene) playAll(t *testing.T, program string) []string { return s.play(t, program, math.MaxInt) }
+
 // play returns what a program did to the pool, in order. It stops after limit events,
-// and when the front enters Go.
-func (s scene) play(t *testing.T, program, path string, limit int) (events []string) {
-	s.options.Slots, s.options.DataSize = 2, 4096
+// and unless intoGo is set, when the front enters Go.
+func (s scene) play(t *testing.T, program string, limit int) (events []string) {
+	path, calls, isGo := filepath.Join(t.TempDir(), poolName), len(splitCalls(s.calls)), program == self(t)
+	if !s.options.EmulatePmem {
+		path = pathOnDisk(t)
+	}
+	s.options.Slots, s.options.DataSize = 2, dataSize
 	pool, err := locks.Open(path, s.options)
 	require.NoError(t, err)
 	require.NoError(t, pool.Close())
@@ -66,9 +89,8 @@ func (s scene) play(t *testing.T, program, path string, limit int) (events []str
 	require.NoError(t, err)
 	defer func() { require.NoError(t, errors.Join(f.Close(), os.Remove(path))) }()
 
-	runtime.LockOSThread() // a tracee belongs to one thread
-	defer runtime.UnlockOSThread()
-	pid, err := syscall.ForkExec(program, []string{program, path, s.calls}, &syscall.ProcAttr{
+	defer tracingThread(t)()
+	pid, err := syscall.ForkExec(program, []string{program, path, cmp.Or(s.warmUp, s.calls), s.calls}, &syscall.ProcAttr{
 		Env:   append(s.env, twinVariable+"=1", "GOGC=off", "GODEBUG=asyncpreemptoff=1", "LD_BIND_NOW=1"),
 		Files: []uintptr{0, 1, 2},
 		Sys:   &syscall.SysProcAttr{Ptrace: true, Pdeathsig: syscall.SIGKILL},
@@ -80,9 +102,10 @@ func (s scene) play(t *testing.T, program, path string, limit int) (events []str
 		require.NoError(t, unix.PtraceCont(pid, 0))
 	}
 	r.mapPool(path)
+	defer r.shareCore()()
 
 	const patience = 1_000_000
-	for steps, returns, meddled := 0, 0, -1; returns < len(s.calls) && len(events) < limit; steps++ {
+	for steps, returns, meddled := 0, 0, -1; returns < calls && len(events) < limit; steps++ {
 		require.Less(t, steps, patience, "nothing follows %q", events)
 		if s.meddle != nil && meddled < len(events) {
 			s.meddle(events, words{t, f})
@@ -90,14 +113,14 @@ func (s scene) play(t *testing.T, program, path string, limit int) (events []str
 			copy(r.before, r.pool)
 		}
 		advance := r.step
-		if s.coarse {
+		if s.coarse || returns < s.skim {
 			advance = r.leap
 		}
 		for _, event := range advance() {
-			if event == entersGo && program != os.Getenv(frontVariable) {
+			if event == entersGo && isGo {
 				continue
 			}
-			if events = append(events, event); event == entersGo {
+			if events = append(events, event); event == entersGo && !s.intoGo {
 				return events
 			}
 			if event == returned || event == refused {
