@@ -26,6 +26,7 @@ add_executable(pmlock_go_test $<TARGET_OBJECTS:pmlock_go_test_cases> "${whole}")
 add_dependencies(pmlock_go_test pmlock_whole)
 target_link_libraries(pmlock_go_test PRIVATE "${PMEM_LIBRARY}" Threads::Threads ${CMAKE_DL_LIBS})
 add_custom_command(OUTPUT go/tested
+  COMMAND sh "${PROJECT_SOURCE_DIR}/tests/c/go_object.sh" "${go_object}"
   COMMAND pmlock_go_test
   COMMAND "${CMAKE_COMMAND}" -E touch go/tested
   DEPENDS pmlock_go_test

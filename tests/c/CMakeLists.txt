@@ -67,6 +67,7 @@ endfunction()
 
 script(example $<TARGET_FILE:counter_asan>)
 script(exports)
+script(go_object "${go_object}")
 script(released)
 script(musl)
 script(python)
