@@ -1,7 +1,7 @@
 #define _GNU_SOURCE
 #include "anchor.h"
 
-#include <limits.h>
+#include <errno.h>
 #include <linux/magic.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -39,6 +39,20 @@ static void *keep(void *argument) {
 	return NULL;
 }
 
+// A small stack is refused if the program's thread-local storage, which is taken from it, does not fit.
+// Its size is no power of two, so that the C library can tell it from one of Go's.
+static int create_thread(struct keeper *keeper) {
+	int error = EINVAL;
+	for (size_t size = 3 << 16; error == EINVAL && size < 1 << 30; size *= 4) {
+		pthread_attr_t small;
+		pthread_attr_init(&small);
+		pthread_attr_setstacksize(&small, size);
+		error = pthread_create(&keeper->thread, &small, keep, keeper);
+		pthread_attr_destroy(&small);
+	}
+	return error;
+}
+
 static struct keeper *start_keeper(int fd) {
 	struct keeper *keeper = malloc(sizeof *keeper);
 	if (keeper == NULL)
@@ -46,15 +60,11 @@ static struct keeper *start_keeper(int fd) {
 	keeper->fd = fd;
 	sem_init(&keeper->ready, 0, 0);
 	sem_init(&keeper->dismissed, 0, 0);
-	pthread_attr_t small;
-	pthread_attr_init(&small);
-	pthread_attr_setstacksize(&small, (size_t)PTHREAD_STACK_MIN + (64 << 10));
 	sigset_t all, before;
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &before);
-	int error = pthread_create(&keeper->thread, &small, keep, keeper);
+	int error = create_thread(keeper);
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	pthread_attr_destroy(&small);
 	if (error != 0) {
 		free(keeper);
 		return NULL;
