@@ -12,19 +12,38 @@
 
 static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
 static int watch_error;
+static sigset_t forkers_mask; /* under start_lock */
 
+/*
+ * A signal that comes during a fork is handled before the fork's locks are released. A handler
+ * that then forked, or exited and closed a pool, would wait for them. So all but faults are held off.
+ */
 static void before_fork(void)
 {
+	static const int faults[] = {SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+	sigset_t blocked, before;
+	sigfillset(&blocked);
+	for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
+		sigdelset(&blocked, faults[i]);
+	pthread_sigmask(SIG_BLOCK, &blocked, &before);
 	pthread_mutex_lock(&start_lock);
+	forkers_mask = before;
 	if (running)
 		forks_before();
+}
+
+static void end_fork(void)
+{
+	const sigset_t mask = forkers_mask;
+	pthread_mutex_unlock(&start_lock);
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
 }
 
 static void in_parent(void)
 {
 	if (running)
 		forks_in_parent();
-	pthread_mutex_unlock(&start_lock);
+	end_fork();
 }
 
 static void in_child(void)
@@ -37,12 +56,14 @@ static void in_child(void)
 		runtime_after_fork();
 	}
 	callers_after_fork();
-	pthread_mutex_unlock(&start_lock);
+	last_thread_begin();
+	end_fork();
 	errno = host_errno;
 }
 
-__attribute__((constructor(101))) static void watch_forks(void)
+__attribute__((constructor(101))) static void at_load(void)
 {
+	last_thread_begin();
 	watch_error = pthread_atfork(before_fork, in_parent, in_child);
 }
 

@@ -139,6 +139,7 @@ int runtime_start(message *out)
 			continue;
 		if (known)
 			restore_file_limit(&files);
+		last_thread_after_start();
 	} else {
 		threads_dismiss();
 	}

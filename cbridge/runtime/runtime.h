@@ -2,7 +2,7 @@
  * These files keep the Go runtime from harming the program that it lives in.
  * cmake/GoPart.cmake hands them its calls of libc (each __wrap_ function here), its variables
  * and two private symbols, and builds it with the files in _overlay. Each thing that they assume
- * of it has a case in tests/c/runtime_test.c.
+ * of it has a case in tests/c/runtime_test.c or tests/c/go_object.sh.
  */
 #ifndef PMLOCK_RUNTIME_H
 #define PMLOCK_RUNTIME_H
@@ -39,6 +39,13 @@ bool image_reset(void);
 void image_unbind(void);
 void image_after_fork(void);
 
+/* last_thread.c */
+
+/* For each process, before its first use: as the library is loaded, and in the child of a fork. */
+void last_thread_begin(void);
+/* Signals must be blocked. */
+void last_thread_after_start(void);
+
 /* memory.c */
 
 enum {
@@ -59,6 +66,8 @@ void memory_after_fork(void);
 enum { IN_PASSING = 4 };
 
 extern _Thread_local bool is_go_thread INITIAL_EXEC;
+/* Count the Go part's threads: the first once one exists, and the second before it ends. */
+extern _Atomic unsigned long threads_made, threads_ended;
 
 /* Makes a thread for Go to take later, or returns an errno value. Signals must be blocked. */
 int threads_add(void);

@@ -36,6 +36,7 @@ static _Atomic int spare_count;
 static int calls;
 
 _Thread_local bool is_go_thread INITIAL_EXEC;
+_Atomic unsigned long threads_made, threads_ended;
 
 /*
  * A thread inherits its maker's policy. Go's wait for each other and for callers by spinning, so
@@ -48,6 +49,13 @@ static void leave_real_time(void)
 		pthread_setschedparam(pthread_self(), SCHED_OTHER, &(struct sched_param){0});
 }
 
+static void *run(const struct spare *job)
+{
+	void *result = job->function != NULL ? job->function(job->argument) : NULL;
+	threads_ended++;
+	return result;
+}
+
 static void *stand_by(void *argument)
 {
 	struct spare *spare = argument;
@@ -58,10 +66,16 @@ static void *stand_by(void *argument)
 	free(spare);
 	is_go_thread = true;
 	prctl(PR_SET_TIMERSLACK, job.monitor ? MONITOR_SLACK_NS : USUAL_SLACK_NS); /* the monitor makes threads too */
-	if (job.function == NULL)
-		return NULL;
-	valgrind_silence(1);
-	return job.function(job.argument);
+	if (job.function != NULL)
+		valgrind_silence(1);
+	return run(&job);
+}
+
+static int make(pthread_t *thread, const pthread_attr_t *attributes, thread_function *function, void *argument)
+{
+	int error = pthread_create(thread, attributes, function, argument);
+	threads_made += error == 0;
+	return error;
 }
 
 int threads_add(void)
@@ -70,7 +84,7 @@ int threads_add(void)
 	if (spare == NULL)
 		return ENOMEM;
 	sem_init(&spare->called, 0, 0);
-	int error = pthread_create(&spare->thread, NULL, stand_by, spare);
+	int error = make(&spare->thread, NULL, stand_by, spare);
 	if (error != 0) {
 		free(spare);
 		return error;
@@ -119,11 +133,31 @@ static bool wants_default_stack(const pthread_attr_t *attributes)
 	return wanted == usual;
 }
 
+/* It allocates nothing, which would cost each such thread an arena. */
+static void *run_at_once(void *argument)
+{
+	struct spare *given = argument;
+	const struct spare job = *given;
+	sem_post(&given->called);
+	return run(&job);
+}
+
+/* For package ofd's threads, which end. */
+static int make_apart(pthread_t *thread, const pthread_attr_t *attributes, thread_function *function, void *argument)
+{
+	struct spare job = {.function = function, .argument = argument};
+	sem_init(&job.called, 0, 0);
+	int error = make(thread, attributes, run_at_once, &job);
+	while (error == 0 && sem_wait(&job.called) != 0)
+		continue;
+	return error;
+}
+
 /* Go asks for default stacks and blocked signals, as spares have. Its threads never end. */
 int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, thread_function *function, void *argument)
 {
-	if (!wants_default_stack(attributes)) /* package ofd's */
-		return pthread_create(thread, attributes, function, argument);
+	if (!wants_default_stack(attributes))
+		return make_apart(thread, attributes, function, argument);
 	while (!call_spare(thread, function, argument)) {
 		if (threads_add() != 0)
 			usleep(10000); /* beyond our count and the limit: to wait is better than to abort */
@@ -138,4 +172,5 @@ void threads_after_fork(void)
 	lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	spares = NULL;
 	spare_count = calls = 0;
+	threads_made = threads_ended = 0;
 }

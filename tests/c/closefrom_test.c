@@ -86,6 +86,9 @@ TEST(a_holder_outlives_closefrom_and_leaves_the_hosts_files_alone)
 	hold_through_closefrom(0);
 }
 
+/* It is taken from each thread's stack, those that keep locks on an overlay too. */
+_Thread_local char large_storage[300 << 10];
+
 TEST(a_holder_on_an_overlay_outlives_closefrom)
 {
 	if (unshare(CLONE_NEWNS) != 0 || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
@@ -97,4 +100,6 @@ TEST(a_holder_on_an_overlay_outlives_closefrom)
 	}
 	OK(chdir("lower"));
 	hold_through_closefrom(PMLOCK_EMULATE_PMEM);
+	open_pool();
+	pthread_exit(NULL); /* the threads that keep its locks do not keep the process */
 }

@@ -98,6 +98,42 @@ TEST(children_of_children_share_the_lock)
 }
 
 static pthread_t forker;
+static int work_is_done;
+
+static void exit_with_work_done(void)
+{
+	_exit(work_is_done ? 42 : 1);
+}
+
+static void *work_alone(void *unused)
+{
+	OK(pthread_join(forker, NULL));
+	pmlock_pool *pool = open_pool();
+	OK(pmlock_lock(attach(pool, NULL), 0, NULL));
+	usleep(250000); /* the library looks at its threads meanwhile */
+	work_is_done = 1;
+	return unused;
+}
+
+TEST(a_process_whose_main_thread_has_exited_ends_with_its_last_thread)
+{
+	pmlock_participant *me = attach(open_pool(), NULL);
+	for (int used_before = 0; used_before < 2; used_before++) {
+		pid_t child = spawn();
+		if (child == 0) {
+			pthread_t thread;
+			if (used_before)
+				OK(pmlock_close(open_pool()));
+			forker = pthread_self();
+			OK(atexit(exit_with_work_done));
+			OK(pthread_create(&thread, NULL, work_alone, NULL));
+			pthread_exit(NULL);
+		}
+		EXPECT(42, reap(child));
+		EXPECT(EOWNERDEAD, pmlock_trylock(me, 0, NULL));
+		OK(pmlock_unlock(me, 0));
+	}
+}
 
 static void *outlive_forker(void *unused)
 {

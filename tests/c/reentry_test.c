@@ -154,3 +154,57 @@ TEST(a_child_forked_in_a_handler_may_use_pmlock_there)
 	OK(pthread_kill(waiter.thread, SIGUSR1));
 	EXPECT(ECANCELED, join_waiter(&waiter));
 }
+
+static void close_or_fail(void)
+{
+	OK(pmlock_close(pool));
+}
+
+/* Runs inside a fork, after the library has prepared for it. */
+static volatile sig_atomic_t signal_for_fork;
+
+static void signal_during_fork(void)
+{
+	const int number = signal_for_fork;
+	signal_for_fork = 0;
+	if (number != 0)
+		raise(number);
+}
+
+static void fork_again(int number)
+{
+	pid_t child = spawn();
+	if (child == 0)
+		_exit(number);
+	data[0] = (char)reap(child);
+}
+
+/* This comes before every constructor, so the handler runs after the library's. */
+static void watch_forks(void)
+{
+	OK(pthread_atfork(signal_during_fork, NULL, NULL));
+}
+
+__attribute__((section(".preinit_array"), used)) static void (*const before_constructors)(void) = watch_forks;
+
+TEST(a_handler_may_fork_or_exit_during_a_fork)
+{
+	pid_t child = spawn();
+	if (child == 0) {
+		begin();
+		OK(atexit(close_or_fail));
+		signal(SIGUSR1, fork_again);
+		signal(SIGTERM, exit_at_once);
+		signal_for_fork = SIGUSR1;
+		pid_t grandchild = spawn();
+		if (grandchild == 0) {
+			signal(SIGTERM, SIG_DFL);
+			_exit(raise(SIGTERM));
+		}
+		EXPECT(-SIGTERM, reap(grandchild)); /* it has its mask back */
+		CHECK(data[0] == SIGUSR1);
+		signal_for_fork = SIGTERM;
+		_exit(spawn() != 0);
+	}
+	EXPECT(SIGTERM, reap(child));
+}
