@@ -370,10 +370,10 @@ int pmlock_rollback(pmlock_participant *me, unsigned mutex);
  * mutexes may be used singly too. After any error but EOWNERDEAD none is held, and every
  * interruption is as it was.
  *
- * The grant is interrupted or rolled back if that of any of them is, previous is that of
- * the first, and sequence becomes the latest token of each. In the section, call
- * pmlock_protect with any of the numbers: all parts share one journal. Signals and
- * broadcasts work. pmlock_unlock, pmlock_cond_wait and their like are EINVAL.
+ * The grant is interrupted if that of any of them is, with the first such previous, and
+ * rolled back if all of those are. Its sequence becomes the latest token of each. In the
+ * section, call pmlock_protect with any of the numbers: all parts share one journal. Signals
+ * and broadcasts work. pmlock_unlock, pmlock_cond_wait and their like are EINVAL.
  */
 int pmlock_group_lock(pmlock_participant *me, const unsigned *mutexes, size_t count, pmlock_grant *grant);
 

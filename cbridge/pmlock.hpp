@@ -1,6 +1,6 @@
-// pmlock for C++17: handles that own what they open, errors as exceptions, and a mutex for
-// std::lock_guard, unique_lock, shared_lock and scoped_lock. It is header-only, over
-// pmlock.h, which has the detail of each call and error.
+// pmlock for C++17: handles that own what they open, errors as exceptions, and mutexes and
+// groups of them for std::lock_guard, unique_lock, shared_lock and scoped_lock. It is
+// header-only, over pmlock.h, which has the detail of each call and error.
 //
 //   pmlock::pool pool("bank.pool");
 //   pmlock::participant me(pool, "worker-1");
@@ -17,6 +17,7 @@
 #include <cerrno>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <ctime>
 #include <exception>
 #include <initializer_list>
@@ -28,7 +29,11 @@
 #include <system_error>
 #include <thread>
 #include <type_traits>
+#include <utility>
 #include <vector>
+
+#include <dlfcn.h>
+#include <pthread.h>
 
 #include "pmlock.h"
 
@@ -67,7 +72,24 @@ inline timespec to_timespec(seconds time)
 	return {whole, static_cast<long>((count - whole) * 1e9L)};
 }
 
-// What a participant knows of its latest grant of one mutex.
+// Whether pthread_exit or pthread_cancel is unwinding this thread, which C++ does not count as an
+// exception. glibc has a flag for it, and tells debuggers where. musl does not unwind.
+inline bool thread_is_exiting() noexcept
+{
+#if defined __GLIBC__ && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 34)
+	enum { bits, count, offset, exiting = 0x10 };
+	static const auto *const field = static_cast<const std::uint32_t *>(dlsym(RTLD_DEFAULT, "_thread_db_pthread_cancelhandling"));
+	return field != nullptr && field[bits] == 32 &&
+	       (__atomic_load_n(reinterpret_cast<const int *>(pthread_self() + field[offset]), __ATOMIC_RELAXED) & exiting) != 0;
+#else
+	return false;
+#endif
+}
+
+// The unwindings that are under way in this thread.
+inline int unwindings() noexcept { return std::uncaught_exceptions() + thread_is_exiting(); }
+
+// What a participant knows of its latest grant of one mutex, or one group.
 struct section {
 	std::mutex guard; // of grant, among readers
 	pmlock_grant grant{};
@@ -76,7 +98,7 @@ struct section {
 	// The rest are the writer's.
 	bool undo = false;
 	std::thread::id thread;
-	int exceptions = 0;              // those in flight on that thread when it locked
+	int unwindings = 0;              // those of that thread when it locked
 	std::atomic<bool> failed{false}; // its unlock has thrown
 };
 
@@ -84,7 +106,7 @@ struct attachment {
 	std::shared_ptr<pmlock_pool> pool;
 	pmlock_participant *handle = nullptr;
 	std::mutex guard; // of sections
-	std::map<unsigned, section> sections;
+	std::map<std::vector<unsigned>, section> sections; // by their mutexes, in rising order
 
 	~attachment()
 	{
@@ -92,6 +114,8 @@ struct attachment {
 			pmlock_detach(handle);
 	}
 };
+
+class lockable;
 
 } // namespace detail
 
@@ -188,43 +212,42 @@ private:
 		detail::check(attach(in.native_handle(), detail::c_string(name), &state_->handle));
 	}
 
-	friend class mutex;
+	friend class detail::lockable;
 	std::shared_ptr<detail::attachment> state_;
 };
 
-// One of a pool's mutexes, as a participant sees it. It meets the requirements of
-// std::shared_timed_mutex. Two of these for one participant and index are the same mutex.
-//
-// An interrupted section is no error: the lock is granted, what that section had protected
-// has been put back, and grant() tells of it.
-class mutex {
-public:
-	explicit mutex(const participant &me, unsigned index = 0) : owner_(me.state_), index_(index)
-	{
-		if (!owner_)
-			throw error(EINVAL, "the participant has been moved from; use the one that it was moved to");
-		const std::lock_guard<std::mutex> guard(owner_->guard);
-		section_ = &owner_->sections[index];
-	}
-	mutex(const mutex &) = delete;
-	mutex &operator=(const mutex &) = delete;
+namespace detail {
 
-	void lock() { begin(pmlock_lock(me(), index_, &section_->grant), 0); }
-	bool try_lock() { return begin(pmlock_trylock(me(), index_, &section_->grant), EBUSY); }
+// What a mutex and a group have in common: exclusive sections.
+class lockable {
+public:
+	lockable(const lockable &) = delete;
+	lockable &operator=(const lockable &) = delete;
+
+	void lock()
+	{
+		pmlock_grant *const got = &section_->grant;
+		begin(single() ? pmlock_lock(me(), first(), got) : pmlock_group_lock(me(), indexes_.data(), indexes_.size(), got), 0);
+	}
+	bool try_lock()
+	{
+		return single() ? begin(pmlock_trylock(me(), first(), &section_->grant), EBUSY) : lock_by(CLOCK_MONOTONIC, {});
+	}
 	template <class Rep, class Period> bool try_lock_for(const std::chrono::duration<Rep, Period> &time)
 	{
 		return lock_by(CLOCK_MONOTONIC, after(time));
 	}
 	template <class Clock, class Duration> bool try_lock_until(const std::chrono::time_point<Clock, Duration> &deadline)
 	{
-		return until(deadline, &mutex::lock_by);
+		return until(deadline, [this](clockid_t clock, timespec by) { return lock_by(clock, by); });
 	}
 
 	// Ends the section, and releases the mutex. The first row that applies says how:
 	//
 	//   The grant was interrupted, and the holder    It stays so, with the same previous. So
 	//   called neither grant() nor protect().        the back-off of std::lock erases nothing.
-	//   An exception is leaving the section.         It is put back, and left interrupted.
+	//   An exception is leaving the section, or      It is put back, and left interrupted.
+	//   pthread_exit or pthread_cancel is.
 	//   roll_back_at_unlock() was called.            It is put back, as by pmlock_rollback.
 	//   Otherwise.                                   It is committed.
 	//
@@ -232,47 +255,22 @@ public:
 	// that ends the program, by std::terminate. To handle it, call unique_lock::unlock yourself.
 	// In the child of a fork it does nothing, since the section is still the parent's.
 	//
-	// C++ does not show the unwinding of pthread_exit or pthread_cancel as an exception, so
-	// a guard that it destroys commits. Keep both out of a section.
+	// pthread_exit and pthread_cancel are seen with glibc 2.34 or later, linked dynamically.
+	// With any other glibc a guard that they destroy commits, so keep them out of a section.
 	void unlock()
 	{
-		detail::section &s = *section_;
+		section &s = *section_;
 		if (s.failed)
 			return; // a unique_lock whose unlock has thrown calls again as it ends
-		const bool throwing = std::uncaught_exceptions() > (s.thread == std::this_thread::get_id() ? s.exceptions : 0);
+		const bool throwing = unwindings() > (s.thread == std::this_thread::get_id() ? s.unwindings : 0);
 		const bool unnoticed = s.grant.interrupted && !s.noticed;
-		const auto end = unnoticed ? pmlock_rollback : throwing ? pmlock_abandon : s.undo ? pmlock_rollback : pmlock_unlock;
-		const int result = end(me(), index_);
+		const int result = unnoticed || (s.undo && !throwing) ? end(pmlock_rollback, pmlock_group_rollback)
+		                   : throwing                         ? end(pmlock_abandon, pmlock_group_abandon)
+		                                                      : end(pmlock_unlock, pmlock_group_unlock);
 		if (result != 0 && result != ENOSYS && !throwing) {
 			s.failed = result != EPERM;
-			detail::check(result);
+			check(result);
 		}
-	}
-
-	void lock_shared()
-	{
-		pmlock_grant got;
-		begin_shared(pmlock_rdlock(me(), index_, &got), 0, got);
-	}
-	bool try_lock_shared()
-	{
-		pmlock_grant got;
-		return begin_shared(pmlock_tryrdlock(me(), index_, &got), EBUSY, got);
-	}
-	template <class Rep, class Period> bool try_lock_shared_for(const std::chrono::duration<Rep, Period> &time)
-	{
-		return lock_shared_by(CLOCK_MONOTONIC, after(time));
-	}
-	template <class Clock, class Duration> bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration> &deadline)
-	{
-		return until(deadline, &mutex::lock_shared_by);
-	}
-
-	// A reader has nothing to commit, so this throws only if the mutex was not held.
-	void unlock_shared()
-	{
-		if (pmlock_rdunlock(me(), index_) == EPERM)
-			detail::check(EPERM);
 	}
 
 	// Describes the present hold, in either mode. Call it only while holding the mutex. A writer
@@ -290,15 +288,29 @@ public:
 	// The same for several ranges, all or none, at the cost of one.
 	void protect(std::initializer_list<pmlock_range> ranges)
 	{
-		detail::check(pmlock_protectv(me(), index_, ranges.begin(), ranges.size()));
+		check(pmlock_protectv(me(), first(), ranges.begin(), ranges.size()));
 		section_->noticed.store(true, std::memory_order_relaxed);
 	}
 
 	// Makes the unlock put back what this section has protected, and interrupt nothing.
 	void roll_back_at_unlock() noexcept { section_->undo = true; }
 
-private:
+protected:
+	lockable(const participant &of, std::vector<unsigned> indexes) : owner_(of.state_), indexes_(std::move(indexes))
+	{
+		if (!owner_)
+			throw error(EINVAL, "the participant has been moved from; use the one that it was moved to");
+		if (indexes_.empty())
+			throw error(EINVAL, "a group of no mutexes; name at least one");
+		std::sort(indexes_.begin(), indexes_.end());
+		indexes_.erase(std::unique(indexes_.begin(), indexes_.end()), indexes_.end());
+		const std::lock_guard<std::mutex> guard(owner_->guard);
+		section_ = &owner_->sections[indexes_];
+	}
+	~lockable() = default;
+
 	pmlock_participant *me() const noexcept { return owner_->handle; }
+	unsigned first() const noexcept { return indexes_.front(); }
 
 	// busy is the result that means "not now", or 0 if there is none.
 	static bool granted(int result, int busy)
@@ -306,21 +318,8 @@ private:
 		if (result == 0 || result == EOWNERDEAD)
 			return true;
 		if (result != busy)
-			detail::check(result);
+			check(result);
 		return false;
-	}
-
-	bool begin(int result, int busy)
-	{
-		if (!granted(result, busy))
-			return false;
-		detail::section &s = *section_;
-		s.noticed.store(false, std::memory_order_relaxed);
-		s.failed.store(false, std::memory_order_relaxed);
-		s.undo = false;
-		s.thread = std::this_thread::get_id();
-		s.exceptions = std::uncaught_exceptions();
-		return true;
 	}
 
 	bool begin_shared(int result, int busy, const pmlock_grant &grant)
@@ -332,41 +331,112 @@ private:
 		return true;
 	}
 
-	bool lock_by(clockid_t clock, timespec deadline)
-	{
-		return begin(pmlock_clocklock(me(), index_, clock, &deadline, &section_->grant), ETIMEDOUT);
-	}
-
-	bool lock_shared_by(clockid_t clock, timespec deadline)
-	{
-		pmlock_grant got;
-		return begin_shared(pmlock_clockrdlock(me(), index_, clock, &deadline, &got), ETIMEDOUT, got);
-	}
-
-	static timespec after(detail::seconds time)
+	static timespec after(seconds time)
 	{
 		timespec now{};
 		clock_gettime(CLOCK_MONOTONIC, &now);
-		return detail::to_timespec(std::chrono::seconds(now.tv_sec) + (std::chrono::nanoseconds(now.tv_nsec) + time));
+		return to_timespec(std::chrono::seconds(now.tv_sec) + (std::chrono::nanoseconds(now.tv_nsec) + time));
 	}
 
 	// The library follows the system's clock itself. Any other is asked again after each timeout.
-	template <class Clock, class Duration>
-	bool until(const std::chrono::time_point<Clock, Duration> &deadline, bool (mutex::*by)(clockid_t, timespec))
+	template <class Clock, class Duration, class By>
+	static bool until(const std::chrono::time_point<Clock, Duration> &deadline, By by)
 	{
-		const detail::seconds end = deadline.time_since_epoch();
-		const auto left = [end] { return end - detail::seconds(Clock::now().time_since_epoch()); };
+		const seconds last = deadline.time_since_epoch();
+		const auto left = [last] { return last - seconds(Clock::now().time_since_epoch()); };
 		do {
-			if (std::is_same_v<Clock, std::chrono::system_clock> ? (this->*by)(CLOCK_REALTIME, detail::to_timespec(end))
-			                                                     : (this->*by)(CLOCK_MONOTONIC, after(left())))
+			if (std::is_same_v<Clock, std::chrono::system_clock> ? by(CLOCK_REALTIME, to_timespec(last))
+			                                                     : by(CLOCK_MONOTONIC, after(left())))
 				return true;
 		} while (left().count() > 0);
 		return false;
 	}
 
-	std::shared_ptr<detail::attachment> owner_;
-	unsigned index_;
-	detail::section *section_;
+private:
+	bool single() const noexcept { return indexes_.size() == 1; }
+
+	bool begin(int result, int busy)
+	{
+		if (!granted(result, busy))
+			return false;
+		section &s = *section_;
+		s.noticed.store(false, std::memory_order_relaxed);
+		s.failed.store(false, std::memory_order_relaxed);
+		s.undo = false;
+		s.thread = std::this_thread::get_id();
+		s.unwindings = unwindings();
+		return true;
+	}
+
+	bool lock_by(clockid_t clock, timespec deadline)
+	{
+		pmlock_grant *const got = &section_->grant;
+		return begin(single() ? pmlock_clocklock(me(), first(), clock, &deadline, got)
+		                      : pmlock_group_clocklock(me(), indexes_.data(), indexes_.size(), clock, &deadline, got),
+		             ETIMEDOUT);
+	}
+
+	int end(decltype(pmlock_unlock) *one, decltype(pmlock_group_unlock) *several)
+	{
+		return single() ? one(me(), first()) : several(me(), indexes_.data(), indexes_.size());
+	}
+
+	std::shared_ptr<attachment> owner_;
+	std::vector<unsigned> indexes_;
+	section *section_;
+};
+
+} // namespace detail
+
+// One of a pool's mutexes, as a participant sees it. It meets the requirements of
+// std::shared_timed_mutex. Two of these for one participant and index are the same mutex.
+//
+// An interrupted section is no error: the lock is granted, what that section had protected
+// has been put back, and grant() tells of it.
+class mutex : public detail::lockable {
+public:
+	explicit mutex(const participant &of, unsigned index = 0) : lockable(of, {index}) {}
+
+	void lock_shared()
+	{
+		pmlock_grant got;
+		begin_shared(pmlock_rdlock(me(), first(), &got), 0, got);
+	}
+	bool try_lock_shared()
+	{
+		pmlock_grant got;
+		return begin_shared(pmlock_tryrdlock(me(), first(), &got), EBUSY, got);
+	}
+	template <class Rep, class Period> bool try_lock_shared_for(const std::chrono::duration<Rep, Period> &time)
+	{
+		return lock_shared_by(CLOCK_MONOTONIC, after(time));
+	}
+	template <class Clock, class Duration> bool try_lock_shared_until(const std::chrono::time_point<Clock, Duration> &deadline)
+	{
+		return until(deadline, [this](clockid_t clock, timespec by) { return lock_shared_by(clock, by); });
+	}
+
+	// A reader has nothing to commit, so this throws only if the mutex was not held.
+	void unlock_shared()
+	{
+		if (pmlock_rdunlock(me(), first()) == EPERM)
+			detail::check(EPERM);
+	}
+
+private:
+	bool lock_shared_by(clockid_t clock, timespec deadline)
+	{
+		pmlock_grant got;
+		return begin_shared(pmlock_clockrdlock(me(), first(), clock, &deadline, &got), ETIMEDOUT, got);
+	}
+};
+
+// Several mutexes with one section and one commit, as in pmlock_group_lock. It meets the
+// requirements of std::timed_mutex. Use it for a change that spans them: under std::scoped_lock
+// each mutex commits by itself, and a process can die between two of those commits.
+class group : public detail::lockable {
+public:
+	group(const participant &of, std::vector<unsigned> indexes) : lockable(of, std::move(indexes)) {}
 };
 
 } // namespace pmlock

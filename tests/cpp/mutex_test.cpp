@@ -147,6 +147,54 @@ TEST(a_throw_under_any_guard_commits_nothing)
 	}
 }
 
+TEST(a_thread_that_ends_under_a_guard_commits_nothing)
+{
+	for (const bool cancelled : {false, true}) {
+		std::thread([&] {
+			const std::shared_ptr<void> at_exit(nullptr, [&](void *) { // a whole section, during the unwinding
+				std::lock_guard guard(b);
+				b.protect(&value + 1, sizeof value);
+				(&value)[1]++;
+			});
+			std::lock_guard guard(a);
+			set(a, 1);
+			if (cancelled && pthread_cancel(pthread_self()) == 0)
+				pause();
+			pthread_exit(nullptr);
+		}).join();
+		std::lock_guard guard(your_a);
+		CHECK(your_a.grant().interrupted && value == 0 && (&value)[1] == 1 + cancelled);
+	}
+}
+
+TEST(a_group_commits_rolls_back_or_is_abandoned_as_one)
+{
+	pmlock::group both(me, {1, 0, 1}), yours(you, {0, 1});
+	const auto set_under_both = [&](long to) {
+		both.protect(&value, sizeof value);
+		value = to;
+	};
+	{
+		std::lock_guard guard(both);
+		set_under_both(1);
+		CHECK(!your_a.try_lock() && !your_b.try_lock() && !yours.try_lock() && !yours.try_lock_for(1ms));
+	}
+	{
+		std::unique_lock guard(both, std::chrono::steady_clock::now() + 1h);
+		set_under_both(2);
+		both.roll_back_at_unlock();
+	}
+	CHECK(unfinished(a) == "nobody's" && unfinished(b) == "nobody's" && value == 1);
+	THROWS(EDOM, std::lock_guard guard(both); set_under_both(3); throw pmlock::error(EDOM, "on purpose"));
+	CHECK(yours.try_lock());
+	yours.unlock(); // it has not looked
+	CHECK(unfinished(a) == "me" && unfinished(b) == "me" && value == 1);
+	CHECK(std::unique_lock(yours).mutex()->grant().rolled_back);
+	CHECK(unfinished(a) == "nobody's" && unfinished(b) == "nobody's");
+	THROWS(EINVAL, pmlock::group(me, {}));
+	THROWS(EINVAL, pmlock::group(me, {0, 2}).lock());
+}
+
 TEST(a_section_inside_a_destructor_commits_during_unwinding)
 {
 	try {
