@@ -33,6 +33,10 @@ func twins(args []string) error {
 		return err
 	}
 	mu, a, b := me.Mutex(0), pool.Data()[:1], pool.Data()[64:65]
+	if args[1] == "add-unlocked" {
+		a[0]++
+		return nil
+	}
 	return mu.Update(context.Background(), func(locks.Grant) error {
 		switch returned, _ := strconv.Atoi(os.Getenv("PMLOCK_RETURNED")); args[1] {
 		case "check":
@@ -116,6 +120,8 @@ func TestCrashtestReportsAFaultWithACommandThatReplaysIt(t *testing.T) {
 	report = findsAFault(t, crashtestArgs(t, pool, twinsOn(theCopy, "add-half-protected"))...)
 	assert.Contains(t, report, "data[64:65] changed in a section")
 	assert.Contains(t, replay(report).stdout, "data[64:65] changed in a section")
+	underRun := pmlock + " run " + theCopy + " -- sh -c " + crashtest.Quote(twinsOn(theCopy, "add-unlocked"))
+	assert.Regexp(t, `taken by Lock in process \d+ \(pmlock\)\n`, findsAFault(t, crashtestArgs(t, pool, underRun)...))
 	succeeds(t, crashtestArgs(t, pool, twinsOn(theCopy, "add-half-protected"), "--volatile", "8:9,64:128")...)
 }
 

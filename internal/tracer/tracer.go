@@ -79,14 +79,9 @@ func (t *Tracer) Barrier(ranges []mem.Range, byProgram bool) {
 
 // Report sends an event, with the call that the program is in.
 func (t *Tracer) Report(h Head, ranges []mem.Range) {
-	if !t.reports {
-		return
+	if t.reports {
+		t.exchange(Event{Head: h, Ranges: ranges, Site: here(h.Kind)})
 	}
-	site := here()
-	if h.Kind == RLocked && site.Call == "Lock" { // in C the two take the same steps
-		site.Call = "RLock"
-	}
-	t.exchange(Event{Head: h, Ranges: ranges, Site: site})
 }
 
 // exchange has no error for the program. It is the test that fails, if it still runs.

@@ -145,3 +145,6 @@ build calls.c
 crashes 0 '^ok: 3 sections' -- ./program read
 crashes 1 'data\[9:10\] changed under a read lock' -- ./program store
 same 1 "$(grep -c 'taken by RLock in process' said)"
+sed -i 's/data\[0\]++/data[1]++/' calls.c
+build calls.c
+crashes 1 'stored before: *Persist of data\[0:1\] in process [0-9]* (program)' -- ./program read
