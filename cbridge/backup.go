@@ -49,7 +49,7 @@ func (b *backup) run(ctx context.Context, path, to string, options locks.BackupO
 		}
 	}()
 	err := locks.Backup(ctx, path, to, options)
-	if errors.Is(err, context.Canceled) {
+	if errors.Is(err, context.Canceled) && !errors.Is(err, context.Cause(ctx)) {
 		err = fmt.Errorf("%w: %w", context.Cause(ctx), err)
 	}
 	b.done <- err

@@ -29,7 +29,8 @@
  * Signals. Handlers run during a wait, which then goes on. With the pool's flag
  * PMLOCK_INTERRUPTIBLE it ends with EINTR instead, SA_RESTART or not. Only
  * pmlock_cancel is async-signal-safe. A handler may call exit or fork, but must not
- * longjmp out of a call. Install a handler for SIGBUS before first use.
+ * leave a call by longjmp or pthread_exit. Install a handler for SIGBUS before
+ * first use.
  *
  * First use. The library contains the Go runtime, which starts at a process's
  * first call that takes a path. That call may also return:
@@ -38,7 +39,8 @@
  *   EAGAIN     Nine threads cannot be made.
  *
  * Fork. A child opens the pool and attaches for itself. It cannot use its parent's
- * handles, and keeps none of its parent's participants alive.
+ * handles, and keeps none of its parent's participants alive. So a daemon locks after
+ * daemon(3), as with fcntl locks.
  */
 #ifndef PMLOCK_H
 #define PMLOCK_H
@@ -208,9 +210,10 @@ int pmlock_clockattach(pmlock_pool *pool, const char *name, int clock_id,
 
 /*
  * Ends this participant's present waits for a mutex or a condition with ECANCELED, and
- * nothing else. It keeps what it holds, and later calls wait as usual. A wait that is
- * granted just then may return granted instead, and its thread must unlock. A signal
- * handler may call this.
+ * nothing else. It keeps what it holds, and later calls wait as usual. So to stop a thread
+ * that may be just about to wait, repeat this until it has stopped. A wait that is granted
+ * just then may return granted instead, and its thread must unlock. A signal handler may
+ * call this.
  */
 int pmlock_cancel(pmlock_participant *me);
 
@@ -292,6 +295,7 @@ int pmlock_clocklock(pmlock_participant *me, unsigned mutex, int clock_id,
  *
  *   EPERM        This participant does not hold the mutex, or this thread's latest
  *                wait on its condition failed. Nothing is released.
+ *   EINVAL       A group holds the mutex. Nothing is released.
  *   EINPROGRESS  The section HAS COMMITTED, and the call then failed. Do not make the
  *                change again. Power loss can undo it until the mutex's next grant.
  *
@@ -446,12 +450,13 @@ int pmlock_downgrade(pmlock_participant *me, unsigned mutex);
  * no reason, so make it in a loop. An interrupted section wakes all waiters, since its
  * holder may have owed them a signal.
  *
- * Unlike in pthreads, after any error but EOWNERDEAD the mutex is NOT HELD. Should
- * the thread go on as if it were, its pmlock_protect is EPERM, and so is its next unlock,
- * which releases nothing.
+ * Unlike in pthreads, after a wait that fails the mutex is NOT HELD. Should the thread
+ * go on as if it were, its pmlock_protect is EPERM, and so is its next unlock, which
+ * releases nothing.
  *
  *   EOWNERDEAD  GRANTED, as by pmlock_lock.
  *   EPERM       This participant did not hold the mutex as a writer.
+ *   EINVAL      A group holds the mutex, and goes on holding it.
  */
 int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant);
 
@@ -460,6 +465,7 @@ int pmlock_cond_wait(pmlock_participant *me, unsigned mutex, pmlock_grant *grant
  * to hold the mutex again too.
  *
  *   ETIMEDOUT  The mutex is NOT HELD.
+ *   EINVAL     The deadline is bad. The section has ended all the same.
  */
 int pmlock_cond_timedwait(pmlock_participant *me, unsigned mutex, const struct timespec *deadline,
                           pmlock_grant *grant);

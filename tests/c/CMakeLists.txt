@@ -66,6 +66,7 @@ function(script name)
 endfunction()
 
 script(example $<TARGET_FILE:counter_asan>)
+script(excerpts)
 script(exports)
 script(go_object "${go_object}")
 script(released)
