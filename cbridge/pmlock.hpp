@@ -89,7 +89,7 @@ inline bool thread_is_exiting() noexcept
 // The unwindings that are under way in this thread.
 inline int unwindings() noexcept { return std::uncaught_exceptions() + thread_is_exiting(); }
 
-// What a participant knows of its latest grant of one mutex, or one group.
+// What a participant knows of its latest grant of one mutex, alone or in a group.
 struct section {
 	std::mutex guard; // of grant, among readers
 	pmlock_grant grant{};
@@ -98,15 +98,14 @@ struct section {
 	// The rest are the writer's.
 	bool undo = false;
 	std::thread::id thread;
-	int unwindings = 0;              // those of that thread when it locked
-	std::atomic<bool> failed{false}; // its unlock has thrown
+	int unwindings = 0; // those of that thread when it locked
 };
 
 struct attachment {
 	std::shared_ptr<pmlock_pool> pool;
 	pmlock_participant *handle = nullptr;
 	std::mutex guard; // of sections
-	std::map<std::vector<unsigned>, section> sections; // by their mutexes, in rising order
+	std::map<unsigned, section> sections;
 
 	~attachment()
 	{
@@ -259,16 +258,21 @@ public:
 	// With any other glibc a guard that they destroy commits, so keep them out of a section.
 	void unlock()
 	{
-		section &s = *section_;
-		if (s.failed)
+		if (failed_)
 			return; // a unique_lock whose unlock has thrown calls again as it ends
+		const section &s = *section_;
+		bool noticed = false, undo = false;
+		for (const section *member : members_) { // in a group's section, its mutexes may be used too
+			noticed |= member->noticed;
+			undo |= member->undo;
+		}
 		const bool throwing = unwindings() > (s.thread == std::this_thread::get_id() ? s.unwindings : 0);
-		const bool unnoticed = s.grant.interrupted && !s.noticed;
-		const int result = unnoticed || (s.undo && !throwing) ? end(pmlock_rollback, pmlock_group_rollback)
+		const bool unnoticed = s.grant.interrupted && !noticed;
+		const int result = unnoticed || (undo && !throwing) ? end(pmlock_rollback, pmlock_group_rollback)
 		                   : throwing                         ? end(pmlock_abandon, pmlock_group_abandon)
 		                                                      : end(pmlock_unlock, pmlock_group_unlock);
 		if (result != 0 && result != ENOSYS && !throwing) {
-			s.failed = result != EPERM;
+			failed_ = result != EPERM;
 			check(result);
 		}
 	}
@@ -305,7 +309,9 @@ protected:
 		std::sort(indexes_.begin(), indexes_.end());
 		indexes_.erase(std::unique(indexes_.begin(), indexes_.end()), indexes_.end());
 		const std::lock_guard<std::mutex> guard(owner_->guard);
-		section_ = &owner_->sections[indexes_];
+		for (const unsigned index : indexes_)
+			members_.push_back(&owner_->sections[index]);
+		section_ = members_.front();
 	}
 	~lockable() = default;
 
@@ -359,12 +365,15 @@ private:
 	{
 		if (!granted(result, busy))
 			return false;
-		section &s = *section_;
-		s.noticed.store(false, std::memory_order_relaxed);
-		s.failed.store(false, std::memory_order_relaxed);
-		s.undo = false;
-		s.thread = std::this_thread::get_id();
-		s.unwindings = unwindings();
+		failed_.store(false, std::memory_order_relaxed);
+		for (section *member : members_) {
+			if (member != section_)
+				member->grant = section_->grant;
+			member->noticed.store(false, std::memory_order_relaxed);
+			member->undo = false;
+		}
+		section_->thread = std::this_thread::get_id();
+		section_->unwindings = unwindings();
 		return true;
 	}
 
@@ -383,7 +392,9 @@ private:
 
 	std::shared_ptr<attachment> owner_;
 	std::vector<unsigned> indexes_;
-	section *section_;
+	std::vector<section *> members_;
+	section *section_;                // the first of those
+	std::atomic<bool> failed_{false}; // an unlock has thrown
 };
 
 } // namespace detail

@@ -191,6 +191,13 @@ TEST(a_group_commits_rolls_back_or_is_abandoned_as_one)
 	CHECK(unfinished(a) == "me" && unfinished(b) == "me" && value == 1);
 	CHECK(std::unique_lock(yours).mutex()->grant().rolled_back);
 	CHECK(unfinished(a) == "nobody's" && unfinished(b) == "nobody's");
+	interrupt();
+	{
+		std::lock_guard guard(both);
+		set(b, 4); // through one of its mutexes
+		THROWS(EINVAL, a.unlock());
+	}
+	CHECK(unfinished(a) == "nobody's" && value == 4);
 	THROWS(EINVAL, pmlock::group(me, {}));
 	THROWS(EINVAL, pmlock::group(me, {0, 2}).lock());
 }
