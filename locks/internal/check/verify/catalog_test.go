@@ -160,7 +160,7 @@ func (c *catalog) pools() {
 	c.deep(blackout(with("rebuild", holder, 2, 1, budget(1, 1, 0, 1), pool{open: true})))
 	c.deep(with("create", step, 2, 1, budget(1, 1, 0, 0), pool{create: true, open: true, slots: 2}))
 	c.search(with("rebuild", holder, 1, 2, budget(0, 1, 0, 0), pool{open: true}))
-	c.search(with("rebuild", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true}))
+	c.deep(with("rebuild", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true}))
 	c.deep(blackout(with("rebuild", holder, 2, 1, budget(0, 2, 0, 0), pool{open: true})))
 	c.search(blackout(with("rebuild", holder, 2, 1, budget(1, 1, 0, 0), pool{open: true})))
 	c.search(with("create", step, 2, 1, budget(0, 1, 0, 0), pool{create: true, open: true, slots: 2}))
@@ -172,7 +172,7 @@ func (c *catalog) pools() {
 	// Here no barrier of the filter's lies between a name and its holder record.
 	c.search(with("slots-holder-only", holder, 1, 1, budget(0, 1, 0, 0), pool{open: true, slots: 1}))
 	c.search(unflushedName(with("slots-holder-only", holder, 1, 1, budget(0, 1, 0, 0), pool{open: true, slots: 1})))
-	c.search(with("slots-holder-only", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true, slots: 1}))
+	c.deep(with("slots-holder-only", holder, 1, 1, budget(1, 1, 0, 0), pool{open: true, slots: 1}))
 	c.search(with("slots-long-names", step, 2, 1, budget(0, 1, 0, 0), pool{slots: 1, longNames: true}))
 
 	all := pool{levels: 2, ports: 2, impatient: true, helpers: 2, eager: 20, takeOver: true, mortal: 0b0011, anonymous: 0b0101, check: true}

@@ -24,9 +24,13 @@ func (c *catalog) copies() {
 	c.search(resize(budget(0, 1, 0, 0)))
 	c.deep(resize(budget(1, 1, 0, 0)))
 	c.search(floor("repair-floor", budget(1, 1, 0, 0)))
-	c.search(floor("rebuild-copy", budget(1, 1, 0, 0)))
+	c.search(floor("rebuild-copy", budget(1, 0, 0, 0)))
+	c.search(floor("rebuild-copy", budget(0, 1, 0, 0)))
+	c.deep(floor("rebuild-copy", budget(1, 1, 0, 0)))
 	c.search(lostName(budget(0, 1, 0, 0)))
-	c.search(unlockedBackup(budget(1, 0, 0, 3)))
+	c.search(unlockedBackup(budget(0, 0, 0, 3)))
+	c.search(unlockedBackup(budget(1, 0, 0, 2)))
+	c.deep(unlockedBackup(budget(1, 0, 0, 3)))
 }
 
 // smallPool has room for an upgrade's note, which the other scenarios' pools lack.

@@ -11,7 +11,7 @@ var groupFaults = []logicFault{
 	{
 		"roll back a section that is alive", "state/recover.go",
 		"x := s.Mutex(n)\n", "TEXT if FAULT { x.Recover(m, i, s.lookUp) }\n",
-		"all or nothing|RolledBack|record changed|unreadable",
+		"all or nothing|RolledBack|record changed|record is malformed|unreadable",
 	},
 	{
 		"take over while another helper rolls back", "state/recover.go",
@@ -30,7 +30,8 @@ var groupFaults = []logicFault{
 	},
 	{
 		"give a group's members tokens of their own", "mutex/group.go",
-		"if m.StoreRelease(x.at+sequenceWord, sequence); x != last {", "if !FAULT { m.StoreRelease(x.at+sequenceWord, sequence) }; if x != last {",
+		"last := g[len(g)-1]\n",
+		"TEXT if FAULT { for _, x := range g[:len(g)-1] { x.mark(m, Record(last.index+1)<<leaderShift) }; g.Confirm(m, i); return sequence }\n",
 		"Sequence",
 	},
 	{

@@ -145,7 +145,7 @@ var layerFaults = []logicFault{
 	},
 	{
 		"keep the epoch at a re-entry", "journal/journal.go",
-		"m.StoreRelease(j.at+epochWord, m.Load(j.at+epochWord)+1)", "if !FAULT { TEXT }",
+		"m.StoreRelease(j.at+epochWord, m.Load(j.at+epochWord)+1)", "if !FAULT || j.Blank(m) { TEXT }",
 		"all or nothing",
 	},
 	{
@@ -206,7 +206,7 @@ func buildFaulty(t *testing.T) string {
 
 func TestLogicFaultsAreCaught(t *testing.T) {
 	if name := os.Getenv(faultVariable); name != "" {
-		huntFault(name)
+		huntFault(t, name)
 		return
 	}
 	t.Parallel()
@@ -221,16 +221,18 @@ func TestLogicFaultsAreCaught(t *testing.T) {
 			verdict, _, _ := strings.Cut(string(out), "\n")
 			fmt.Printf("with the fault %q: %s\n", f.name, verdict)
 			require.Regexp(t, f.symptom, verdict)
+			scenario, _, _ := strings.Cut(verdict, ":")
+			noteCatcher(t, f.name, scenario)
 		})
 	}
 }
 
-func huntFault(name string) {
+func huntFault(t *testing.T, name string) {
 	for _, f := range logicFaults {
 		if f.name != name {
 			continue
 		}
-		if r, caught := hunt(sim.Site{}, func(s *sim.Scenario) bool { return exercises(s, f.file) }); caught {
+		if r, caught := hunt(t, name, sim.Site{}, func(s *sim.Scenario) bool { return exercises(s, f.file) }); caught {
 			fmt.Printf("%s: %s\n", r.Scenario.Name, r.Failure)
 			return
 		}

@@ -193,6 +193,7 @@ func (o *oracle) handsBack(w *sim.World, previous string, reused bool) {
 // roll back by the first alone.
 func (r *poolRun) tear(w *sim.World) {
 	m, l := w.View(), r.ledger
+	m.Store(r.recordWord()+1, 1) // a token, or the record would count as lost and no entry be used
 	var s journal.Section
 	if err := r.mutex.Protect(m, &s, len(ledgerAll), func(n int) journal.Part { return ledgerAll[n] }); err != nil {
 		w.Failf("Protect: %v", err)

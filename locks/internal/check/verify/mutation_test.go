@@ -20,12 +20,21 @@ import (
 
 const repository = "../../../.."
 
-// barrierSites finds every flush and fence of the seam in the source, so
+// barrier is a flush or a fence. Its name is its file, its function and its place in that.
+type barrier struct {
+	site sim.Site
+	name string
+}
+
+// barriers finds every flush and fence of the seam in the source, so
 // that one which no scenario reaches is a survivor too. They are the calls whose
 // first argument is one of package mem's classes.
-func barrierSites(t *testing.T) (sites []sim.Site) {
-	files := token.NewFileSet()
+func barriers(t *testing.T) (found []barrier) {
+	files, function, place := token.NewFileSet(), "", 0
 	visit := func(n ast.Node) {
+		if declared, ok := n.(*ast.FuncDecl); ok {
+			function, place = declared.Name.Name, 0
+		}
 		call, ok := n.(*ast.CallExpr)
 		if !ok || len(call.Args) == 0 {
 			return
@@ -34,7 +43,9 @@ func barrierSites(t *testing.T) (sites []sim.Site) {
 		class, isClass := call.Args[0].(*ast.SelectorExpr)
 		if isMethod && isClass && fmt.Sprint(class.X) == "mem" && slices.Contains([]string{"Flush", "FlushEach", "FlushSpans", "Fence"}, method.Sel.Name) {
 			at := files.Position(call.Pos())
-			sites = append(sites, sim.NewSite(at.Filename, at.Line))
+			site := sim.NewSite(at.Filename, at.Line)
+			place++
+			found = append(found, barrier{site, fmt.Sprint(site.File, " ", function, " ", place)})
 		}
 	}
 	for _, root := range []string{"locks", "internal"} {
@@ -52,30 +63,7 @@ func barrierSites(t *testing.T) (sites []sim.Site) {
 			return nil
 		}))
 	}
-	return sites
-}
-
-// hunt looks for a failure in the scenarios that TestScenarios passes, or in the
-// first part of each. It gives each a little time, and then more and more.
-func hunt(omit sim.Site, suits func(*sim.Scenario) bool) (sim.Result, bool) {
-	scenarios := slices.DeleteFunc(entries(), func(e entry) bool { return e.deep || !suits(e.scenario) })
-	for share := 256; share >= 1; share /= 4 {
-		for n, e := range scenarios {
-			if e.scenario == nil {
-				continue
-			}
-			e.scenario.Omit = omit
-			const mostSteps = 20_000_000
-			r := e.run(mostSteps/share, *seed, max(e.seeds/max(share/16, 1), 1))
-			if r.Outcome == sim.Failed {
-				return r, true
-			}
-			if r.Outcome == sim.Finished {
-				scenarios[n].scenario = nil
-			}
-		}
-	}
-	return sim.Result{}, false
+	return found
 }
 
 // users says which scenarios are worth trying for a change to a package, or
@@ -93,6 +81,12 @@ var users = map[string][]string{
 	"mutex/damage.go":   {"journal", "group"},
 	"mutex/group.go":    {"group"},
 	"state/recover.go":  {"group"},
+	"state/used.go":     {"rebuild-used"},
+	"state/survey.go":   {"rebuild-survey"},
+	"state/repair.go":   {"repair"},
+	"state/resize.go":   {"rebuild-resize"},
+	"state/floor.go":    {"repair-floor"},
+	"state/seat.go":     {"slots", "everything-"},
 	"mutex/inherit.go":  {"journal-slots"},
 	"journal":           {"journal"},
 	"state":             {"slots", "repair", "rebuild", "create", "everything-"},
@@ -115,14 +109,16 @@ func exercises(s *sim.Scenario, file string) bool {
 // A survivor means that the barrier is needless, or the search too weak.
 func TestEveryFlushAndFenceIsNeeded(t *testing.T) {
 	t.Parallel()
-	sites := barrierSites(t)
-	require.NotEmpty(t, sites)
-	for _, site := range sites {
+	all := barriers(t)
+	require.NotEmpty(t, all)
+	for _, b := range all {
+		site := b.site
 		t.Run(site.String(), func(t *testing.T) {
 			t.Parallel()
-			r, caught := hunt(site, func(s *sim.Scenario) bool { return s.Budget.PowerLosses > 0 && exercises(s, site.File) })
+			r, caught := hunt(t, b.name, site, func(s *sim.Scenario) bool { return s.Budget.PowerLosses > 0 && exercises(s, site.File) })
 			require.True(t, caught, "the lock passes without the barrier at %v", site)
 			fmt.Printf("without %v: %s: %s\n", site, r.Scenario.Name, r.Failure)
+			noteCatcher(t, b.name, r.Scenario.Name)
 
 			again, _, err := sim.Replay(r.Scenario, r.Schedule, false)
 			require.NoError(t, err)
