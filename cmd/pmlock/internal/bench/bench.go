@@ -1,5 +1,5 @@
 // Package bench measures pmlock beside the locks that people use today, with real
-// processes. docs/performance.md describes the method.
+// processes. docs/benchmark.md describes the method.
 //
 // To add a lock, give it a line in contenders.go, and, if it is in C, a lock and an
 // unlock function in loop/peers.c.
