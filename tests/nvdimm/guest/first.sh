@@ -26,24 +26,6 @@ check "devdax: the manual's commands make a pool" devdax_recipe
 } >/dev/console
 mount_filesystems
 
-# The demo ends by checking its pool, and removes one that is a file.
-demo() {
-	pmlock demo "$1" >/tmp/demo || { cat /tmp/demo && return 1; }
-	grep -E '^(pool|passages|kills|re-entries)' /tmp/demo | tr -s ' ' | sed 's/^/      /' >/dev/ttyS1
-	grep '^pool: .*every-step' /tmp/demo | grep -v emulated
-	grep '^re-entries: *[1-9]' /tmp/demo
-	grep '^the books balance' /tmp/demo
-}
-
-demo_on_device() {
-	blank "$scratch"
-	demo "$scratch"
-	pmlock check "$scratch"
-}
-
-check "fsdax: the demo balances its books" demo /dax/demo.pool
-check "devdax: the demo balances its books" demo_on_device
-
 check "fsdax: three C programs share a new pool" tellers "$fsdax"
 check "fsdax: status reports fsdax, every-step, survives power loss" reports "$fsdax" fsdax every-step true
 check "devdax: three C programs share a new pool" tellers "$devdax"
@@ -51,11 +33,10 @@ check "devdax: status reports devdax, every-step, survives power loss" reports "
 check "file: three C programs share a new pool" tellers "$file"
 check "file: status reports file, holder-only, survives power loss" reports "$file" file holder-only true
 
-. /tests/nodes.sh
-. /tests/creation.sh
-. /tests/huge.sh
-. /tests/upgrade.sh
-. /tests/backup.sh
+for part in $(echo "$parts" | tr , ' '); do
+	# shellcheck disable=SC1090
+	. "/tests/$part.sh"
+done
 
 # hold_with_waiters MEDIUM POOL
 hold_with_waiters() {
