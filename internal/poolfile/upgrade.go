@@ -41,6 +41,10 @@ func (f *File) Migrate(to format.Header) error {
 // Extend is the first half of Upgrade. It leaves the pool as it was.
 func (f *File) Extend(to format.Header) error {
 	from := f.Header.Size
+	if f.Medium == pmdk.DeviceDAX && f.size < int64(to.Size) {
+		f.Header = to
+		return f.noSpace(unix.ENOSPC)
+	}
 	if !allZero(f.Bytes[from:min(to.Size, len(f.Bytes))]) {
 		return fmt.Errorf("%w: it would grow over bytes %d to %d, which hold something else and were left alone; "+
 			"if that is not needed, zero them first", fault.ErrNotPool, from, to.Size-1)
@@ -54,9 +58,6 @@ func (f *File) Extend(to format.Header) error {
 func (f *File) grow() error {
 	fd, size := int(f.FD), int64(f.Header.Size)
 	if f.Medium == pmdk.DeviceDAX {
-		if f.size < size {
-			return f.noSpace(unix.ENOSPC)
-		}
 		return nil
 	}
 	if page := f.hugePage(); page != 0 {

@@ -30,3 +30,15 @@ func TestAnUpgradeShrinksOnlyADefaultJournalToFitADevice(t *testing.T) {
 		assert.Equal(t, []int{format.Version, want}, []int{status.FormatVersion, status.JournalSize})
 	}
 }
+
+func TestAResizeBeyondADeviceDoesNotAdviseZeroingIt(t *testing.T) {
+	poolfile.Pretend(t, pmdk.DeviceDAX)
+	const device = 4 << 20
+	path := filepath.Join(t.TempDir(), "dax")
+	require.NoError(t, os.WriteFile(path, append(make([]byte, device-1), 1), 0o600))
+	pool, err := locks.Open(path, locks.Options{})
+	require.NoError(t, err)
+	require.NoError(t, pool.Close())
+
+	assert.ErrorIs(t, locks.Resize(path, locks.ResizeOptions{DataSize: device}), unix.ENOSPC)
+}

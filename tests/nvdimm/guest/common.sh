@@ -20,6 +20,9 @@ follow() {
 
 blank() { daxio --zero --len 16M --output "$1"; }
 
+# put OFFSET FILE
+put() { daxio --input "$2" --output "$scratch" --seek "$1" --len "$(stat -c %s "$2")"; }
+
 # second_node DEVICE PATH
 second_node() {
 	rm -f "$2"

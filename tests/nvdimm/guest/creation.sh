@@ -1,9 +1,6 @@
 # shellcheck shell=sh disable=SC2154
 # A Device DAX always exists and has a size, so only its contents say whether it is free.
 
-# put OFFSET FILE
-put() { daxio --input "$2" --output "$scratch" --seek "$1" --len "$(stat -c %s "$2")"; }
-
 fingerprint() {
 	daxio --input "$scratch" --output /tmp/contents --len 4M >/dev/null 2>&1
 	md5sum </tmp/contents

@@ -30,7 +30,7 @@ migrates_device() {
 upgrade_needs_blank_room() {
 	old_device
 	refused "no space" pmlock upgrade --journal-size $((1 << 30)) "$scratch"
-	put $((3 << 20)) /tmp/text
+	put $((3 << 20)) "$old"
 	refused "something else" pmlock upgrade --journal-size $((4 << 20)) "$scratch"
 	status_is "$scratch" '.format_version == 1'
 }
