@@ -5,20 +5,30 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
 	"github.com/pmlock/pmlock/locks"
 	"github.com/pmlock/pmlock/locks/lockstest"
 )
 
+func cpuTime(b *testing.B) time.Duration {
+	var usage unix.Rusage
+	require.NoError(b, unix.Getrusage(unix.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkCrashes runs one workload on data areas of three sizes, none of it zeros.
-// "states/s" is over a whole call. "ms/setup" is a call whose workload does nothing, which
-// is the cost of making and copying the pool, and "µs/state" is what each state adds to that.
+// "states/s" is over a whole call, by the clock. The others are CPU time: "ms/setup" is a call
+// whose workload does nothing, which is the cost of making and copying the pool, and "µs/state"
+// is what each state adds to that.
 func BenchmarkCrashes(b *testing.B) {
 	const sections = 100
 	for _, size := range []int{4 << 10, 1 << 20, 100 << 20} {
 		b.Run(fmt.Sprintf("data=%dKiB", size>>10), func(b *testing.B) {
 			var states int
 			run := func(sections int) time.Duration {
-				began, o := time.Now(), &outcome{TB: b}
+				began, o := cpuTime(b), &outcome{TB: b}
 				o.run(lockstest.Test{
 					Options: locks.Options{DataSize: size},
 					Setup:   doing(func(u user) { fill(u.data, 1) }),
@@ -35,17 +45,18 @@ func BenchmarkCrashes(b *testing.B) {
 				if o.failed {
 					b.Fatal(&o.text)
 				}
-				return time.Since(began)
+				return cpuTime(b) - began
 			}
 			setup := run(0)
+			var added time.Duration
 			states = 0
 			for b.Loop() {
-				run(sections)
+				added += run(sections) - setup
 			}
 			b.ReportMetric(float64(states)/float64(b.N), "states")
 			b.ReportMetric(float64(states)/b.Elapsed().Seconds(), "states/s")
 			b.ReportMetric(setup.Seconds()*1e3, "ms/setup")
-			b.ReportMetric((b.Elapsed().Seconds()-float64(b.N)*setup.Seconds())*1e6/float64(states), "µs/state")
+			b.ReportMetric(added.Seconds()*1e6/float64(states), "µs/state")
 		})
 	}
 }
