@@ -65,7 +65,7 @@ func (room *Room) free(m *mem.Mem) bool {
 // Leftover is what a slot's last occupant left of its request.
 type Leftover uint8
 
-// The legacies.
+// The leftovers.
 const (
 	Nothing Leftover = iota
 	Hold             // it is the recorded holder

@@ -117,7 +117,7 @@ func TestALoadOfOnesOwnRunsAloneAndPauses(t *testing.T) {
 		assert.Equal(t, Load{load.Name, 2, 0, 50 * µs, true, time.Millisecond, true}, r.Load)
 		assert.Less(t, r.Throughput.Max, 4000.0, "no sleep is shorter than was asked")
 	}
-	for _, bad := range []string{"", "8", "8,1us", "x,1us,1us", "8,1,1us", "8,1us,sleep:1us", "8,1us,1us,1us"} {
+	for _, bad := range []string{"", "8", "8,1us", "x,1us,1us", "8,1,1us", "8,1us,wait:1us", "8,1us,1us,1us"} {
 		_, err := ParseLoad(bad)
 		assert.ErrorIs(t, err, locks.ErrInvalid, bad)
 	}
