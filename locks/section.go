@@ -26,7 +26,9 @@ type sectionState struct {
 
 // begin follows every exclusive grant, in the goroutine that asked for it.
 func (s *sectionState) begin() {
-	s.panics = goroutine.Panics()
+	if s.panics = 0; goroutine.MayPanic() {
+		s.panics = goroutine.Panics()
+	}
 	s.outside.remove()
 }
 

@@ -64,7 +64,7 @@ func (mu *Mutex) end(how outcome) error {
 	case s.group != nil:
 		mu.local.hold()
 		return mu.wrap(errGrouped)
-	case how <= downgrade && goroutine.Panics() > s.panics:
+	case how <= downgrade && goroutine.MayPanic() && goroutine.Panics() > s.panics:
 		return errors.Join(mu.wrap(errPanicking), mu.unlockResumed(abandon))
 	case how == undo:
 		mu.local.hold()
@@ -130,9 +130,19 @@ func (mu *Mutex) release(how outcome) (err error) {
 			err = fault.Caught(recover())
 		}
 	}()
-	mu.leave(how)
+	if how == commit && mu.onlyUnlocks() {
+		mu.shared.Unlock(mu.mem, mu.slot)
+	} else {
+		mu.leave(how)
+	}
 	guard.Pass()
 	return nil
+}
+
+// onlyUnlocks reports whether leave would have nothing else to do for a commit. It saves three calls.
+func (mu *Mutex) onlyUnlocks() bool {
+	s := &mu.section
+	return !s.Active() && s.update.owner == 0 && s.broken == nil && mu.request.Ready() && mu.tracer == nil && !mu.me.failed.Load()
 }
 
 // leave ends the section and releases the mutex, under the caller's local lock. It raises

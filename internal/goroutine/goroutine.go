@@ -11,11 +11,14 @@ import (
 
 // Panics returns how many panics and Goexits are running the caller's deferred calls.
 func Panics() int {
-	if !mayPanic() && trusted {
+	if !MayPanic() {
 		return 0
 	}
 	return countPanics()
 }
+
+// MayPanic is false only if Panics would return 0. It can be inlined, and Panics cannot.
+func MayPanic() bool { return mayPanic() || !trusted }
 
 // trusted says that mayPanic reads the right word in this version of Go.
 var trusted = func() (right bool) {

@@ -142,6 +142,9 @@ func (m *Mem) flush(first, stride Addr, count int) {
 	}
 }
 
+// Fence can be inlined only as long as this is not.
+//
+//go:noinline
 func (m *Mem) fence() {
 	if simulated && m.sim.on() {
 		m.sim.do(Op{Kind: OpFence})

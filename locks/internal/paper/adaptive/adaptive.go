@@ -50,7 +50,7 @@ func (l *Lock) Recover(m *mem.Mem, i mem.ID) {
 // Enter acquires the lock, or returns false if a wait was stopped. If i holds
 // the lock already it returns in a few steps.
 func (l *Lock) Enter(m *mem.Mem, i mem.ID) bool {
-	c := l.load(m, i)
+	c := l.checked(m.Load(l.cursor.At(i)))
 	for c.stage() == descend {
 		level := c.level()
 		path, ok := l.descend(m, i, level)
@@ -97,7 +97,7 @@ func (l *Lock) descend(m *mem.Mem, i mem.ID, level int) (path splitter.Path, ok 
 
 // Exit releases the lock, which i must hold. It never waits.
 func (l *Lock) Exit(m *mem.Mem, i mem.ID) {
-	if c := l.load(m, i); c != start {
+	if c := l.checked(m.Load(l.cursor.At(i))); c != start {
 		l.exitSlow(m, i, l.advance(m, i, c, at(release, 1)))
 		return
 	}

@@ -29,12 +29,14 @@ func at(s stage, level int) cursor { return cursor(s)<<8 | cursor(level-1) }
 func (c cursor) stage() stage { return stage(c >> 8) }
 func (c cursor) level() int   { return int(c&0xff) + 1 }
 
-func (l *Lock) load(m *mem.Mem, i mem.ID) cursor {
-	c := cursor(m.Load(l.cursor.At(i)))
-	if c != start {
-		l.validate(c)
+func (l *Lock) load(m *mem.Mem, i mem.ID) cursor { return l.checked(m.Load(l.cursor.At(i))) }
+
+// checked can be inlined, and load cannot.
+func (l *Lock) checked(word uint64) cursor {
+	if cursor(word) != start {
+		l.validate(cursor(word))
 	}
-	return c
+	return cursor(word)
 }
 
 func (l *Lock) validate(c cursor) {
