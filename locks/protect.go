@@ -64,8 +64,11 @@ func (mu *Mutex) resumeInLine() bool {
 	return true
 }
 
+// checkParts also starts to load them. The last commit's flush may have evicted them, and
+// the journal would wait for each in turn.
 func (p *Pool) checkParts(parts [][]byte) error {
 	for n, part := range parts {
+		mem.Prefetch(part)
 		if _, ok := mem.OffsetIn(p.data, part); !ok && len(part) != 0 {
 			return fmt.Errorf("%w: part %d of %d to protect lies outside the pool's data area; pass parts of it", ErrInvalid, n+1, len(parts))
 		}
