@@ -18,7 +18,7 @@ import (
 const bootHalf = 0xffffffff << 32
 
 func (f *File) node() uint64 {
-	return f.Session.Boot&bootHalf | digest(fmt.Append(nil, f.stat.Dev, f.stat.Ino))&^bootHalf
+	return f.Session.Boot&bootHalf | format.Digest(fmt.Append(nil, f.stat.Dev, f.stat.Ino))&^bootHalf
 }
 
 var errOtherNode = fmt.Errorf("%w: through another node for the same device, whose locks cannot be seen from this one; "+

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/fault"
+	"github.com/pmlock/pmlock/internal/format"
 	"github.com/pmlock/pmlock/internal/ofd"
 )
 
@@ -58,7 +59,7 @@ func openName(path string) (name, error) {
 	return name{fd, base}, err
 }
 
-func (n name) hash() int64 { return int64(sha256Word([]byte(n.base)) >> (64 - nameBits)) }
+func (n name) hash() int64 { return int64(format.Hash([]byte(n.base)) >> (64 - nameBits)) }
 
 // all is the bytes of every inode under this name.
 func (n name) all() ofd.Range { return ofd.Range{Start: n.hash() << inodeBits, Len: 1 << inodeBits} }
@@ -66,7 +67,7 @@ func (n name) all() ofd.Range { return ofd.Range{Start: n.hash() << inodeBits, L
 func (n name) creating() ofd.Range { return ofd.Range{Start: creatingBase + n.hash(), Len: 1} }
 
 func (n name) claim(inode uint64) ofd.Range {
-	return ofd.Range{Start: n.all().Start + int64(sha256Word(fmt.Append(nil, inode))>>(64-inodeBits)), Len: 1}
+	return ofd.Range{Start: n.all().Start + int64(format.Hash(fmt.Append(nil, inode))>>(64-inodeBits)), Len: 1}
 }
 
 // refuseOthers fails if any byte of the name but this inode's is locked.

@@ -155,7 +155,7 @@ func TestDeviceThatIsSmallOrNotBlankIsRefused(t *testing.T) {
 }
 
 func TestSecondNodeOfADevice(t *testing.T) {
-	inBoot(t, digest([]byte("first")))
+	inBoot(t, format.Digest([]byte("first")))
 	pretend(t, pmdk.DeviceDAX)
 	path := newFile(t, make([]byte, 4*poolSize))
 	first, err := Open(t.Context(), path, request())

@@ -33,7 +33,7 @@ func (f *File) session() (format.Session, error) {
 	if f.Medium == pmdk.DeviceDAX {
 		inode = 0
 	}
-	return format.Session{File: digest(fmt.Append(nil, inode)), Boot: *thisBoot.Load()}, nil
+	return format.Session{File: format.Digest(fmt.Append(nil, inode)), Boot: *thisBoot.Load()}, nil
 }
 
 // readBoot returns the digest of the kernel's own boot id, if that can be seen.
@@ -55,5 +55,5 @@ func readBoot(path string) (uint64, error) {
 	case err != nil:
 		return 0, fmt.Errorf("cannot read %s: %w", path, err)
 	}
-	return digest(id), nil
+	return format.Digest(id), nil
 }

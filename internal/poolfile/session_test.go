@@ -2,7 +2,6 @@ package poolfile
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/binary"
 	"os"
 	"testing"
@@ -19,15 +18,6 @@ import (
 func inBoot(t *testing.T, boot uint64) {
 	thisBoot.Store(&boot)
 	t.Cleanup(func() { thisBoot.Store(nil) })
-}
-
-func TestDigestIsSHA256(t *testing.T) {
-	var text []byte
-	for n := range 300 {
-		sum := sha256.Sum256(text)
-		require.Equal(t, binary.LittleEndian.Uint64(sum[:]), sha256Word(text), "%d bytes", n)
-		text = append(text, sum[0])
-	}
 }
 
 func TestPlacesInTheFormat(t *testing.T) {
@@ -50,12 +40,12 @@ func TestOnlyTheKernelsOwnBootIDCounts(t *testing.T) {
 	require.NoError(t, err)
 	boot, err := readBoot(steady)
 	require.NoError(t, err)
-	assert.Equal(t, digest(text), boot)
+	assert.Equal(t, format.Digest(text), boot)
 }
 
 func TestAnUnknownBootProvesNoClaimStale(t *testing.T) {
 	pretend(t, pmdk.DeviceDAX)
-	known := digest([]byte("known"))
+	known := format.Digest([]byte("known"))
 	for _, boots := range [][2]uint64{{known, format.UnknownBoot}, {format.UnknownBoot, known}, {format.UnknownBoot, format.UnknownBoot}} {
 		path := newFile(t, make([]byte, 4*poolSize))
 		inBoot(t, boots[0])

@@ -42,7 +42,7 @@ func (f *File) readShutdowns() (s shutdowns) {
 	for _, count := range counts {
 		s.count += count
 	}
-	s.dimms = digest([]byte(strings.Join(slices.Sorted(maps.Keys(counts)), " ")))
+	s.dimms = format.Digest([]byte(strings.Join(slices.Sorted(maps.Keys(counts)), " ")))
 	return s
 }
 

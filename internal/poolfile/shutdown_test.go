@@ -60,7 +60,7 @@ func TestWhichPoolsAnUnsafeShutdownSpoils(t *testing.T) {
 		}, true},
 		"closed by one with no count, in the next boot": {func(t *testing.T, _ mockSys, path string) {
 			f := join(t, path)
-			f.Mem().Store(format.UseBootWord, digest([]byte("an earlier boot")))
+			f.Mem().Store(format.UseBootWord, format.Digest([]byte("an earlier boot")))
 			die(t, f)
 			require.NoError(t, blind(t, path).Close())
 		}, true},

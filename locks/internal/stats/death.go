@@ -1,7 +1,6 @@
 package stats
 
 import (
-	"crypto/sha256"
 	"encoding/binary"
 	"time"
 
@@ -72,6 +71,5 @@ func digest(words ...uint64) uint64 {
 	for _, word := range words {
 		text = binary.LittleEndian.AppendUint64(text, word)
 	}
-	sum := sha256.Sum256(text)
-	return binary.LittleEndian.Uint64(sum[:])
+	return format.Hash(text)
 }

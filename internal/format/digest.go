@@ -1,4 +1,4 @@
-package poolfile
+package format
 
 import (
 	"encoding/binary"
@@ -7,13 +7,13 @@ import (
 	"sync"
 )
 
-// digest is the format's digest of a text. It is never zero.
-func digest(text []byte) uint64 { return sha256Word(text) | 1<<63 | 1 }
+// Digest is the format's digest of a text. It is never zero.
+func Digest(text []byte) uint64 { return Hash(text) | 1<<63 | 1 }
 
-// sha256Word returns the first 8 bytes of a SHA-256 (FIPS 180-4), as a word.
+// Hash returns the first 8 bytes of a SHA-256 (FIPS 180-4), as a word.
 // Package crypto/sha256 would bring 32 MiB of zeroed memory into every C program
 // that links pmlock, and nothing here is secret.
-func sha256Word(text []byte) uint64 {
+func Hash(text []byte) uint64 {
 	const blockSize = 64
 	message := append(append([]byte{}, text...), 0x80)
 	for len(message)%blockSize != blockSize-8 {
