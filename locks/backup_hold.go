@@ -58,7 +58,10 @@ func (h *holds) take(ctx context.Context, wants func(index int) bool) {
 	for len(h.wanted) != 0 {
 		index, had := h.wanted[0], len(h.held)
 		h.wanted = h.wanted[1:]
-		for began := time.Now(); !h.keepDead(index) && !h.read(ctx, index, began); {
+		for began := time.Now(); !h.keepDead(index); {
+			if h.read(ctx, index, began) {
+				break
+			}
 		}
 		if len(h.held) <= had {
 			h.patience *= 2

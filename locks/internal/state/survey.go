@@ -41,8 +41,8 @@ func (s *State) Survey(m *mem.Mem) {
 	}
 	// Without these, power loss could keep the bit below and lose a part of what it vouches
 	// for, or bring back what an earlier rebuild has zeroed.
-	spans := append(mutexes, mem.Span{First: format.UsedSlotsWord, End: format.UsedSlotsWord + 1},
-		mem.Span{First: format.UsedMutexes, End: format.UsedMutexes + mem.Addr(len(s.mutexes)+63)/64})
+	spans := slices.Concat(mutexes, []mem.Span{{First: format.UsedSlotsWord, End: format.UsedSlotsWord + 1},
+		{First: format.UsedMutexes, End: format.UsedMutexes + mem.Addr(len(s.mutexes)+63)/64}})
 	m.FlushSpans(mem.Record, len(spans), func(n int) mem.Span { return spans[n] })
 	m.Fence(mem.Record)
 	s.markUsed(m, 0)

@@ -70,7 +70,7 @@ func (r *pairRun) audit(p *sim.Proc, n int, g mutex.Grant) {
 			w.Failf("RolledBack is missed: p%d is not told, on mutex %d", me, n)
 		case g.RolledBack && w.Get(c.allowed+cell) == 0:
 			w.Failf("RolledBack is false: p%d is told so, on mutex %d", me, n)
-		case g.Sequence < token, g.Sequence == token && !(g.Interrupted && w.Get(c.grantee+cell) == uint64(me)):
+		case g.Sequence < token, g.Sequence == token && (!g.Interrupted || w.Get(c.grantee+cell) != uint64(me)):
 			w.Failf("Sequence: p%d gets %d after %d, on mutex %d", me, g.Sequence, token, n)
 		}
 		w.Set(c.inside+cell, uint64(me))
@@ -112,11 +112,10 @@ func (r *pairRun) begin(p *sim.Proc, under ...int) *section {
 	})}
 }
 
-func (r *pairRun) lock(p *sim.Proc, n int) mutex.Grant {
+func (r *pairRun) lock(p *sim.Proc, n int) {
 	g := r.take(p, n)
 	r.state.Mutex(n).Confirm(p.Mem, p.ID)
 	r.audit(p, n, g)
-	return g
 }
 
 func partsOf(cells []int) (int, func(int) journal.Part) {
