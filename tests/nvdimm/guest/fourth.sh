@@ -23,7 +23,10 @@ not_armed() {
 }
 
 virtio_pmem() {
-	while read -r module; do insmod "/modules/$module.ko"; done </modules/virtio
+	# Which of virtio and virtio_ring needs the other depends on the kernel.
+	late=
+	while read -r module; do insmod "/modules/$module.ko" || late="$late $module"; done </modules/virtio
+	for module in $late; do insmod "/modules/$module.ko"; done
 	await test -e /dev/pmem5
 	mkfs.ext4 -q -b 4096 /dev/pmem5
 	mkdir /virtio
