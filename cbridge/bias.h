@@ -2,7 +2,7 @@
  * Biased locking of a loan. Most participants are used by one thread. That thread, the
  * loan's owner, changes its state with a plain load and store. Any other first revokes the
  * bias for good, and pays for both sides' fences by membarrier(2). Against a compare-and-swap
- * this saves a fifth of a lock and unlock (46 ns for 57), and a third of a read (21 for 31).
+ * this saves about a fifth of a lock and unlock.
  *
  *   NO_OWNER --first lent--> a thread --another comes--> ENDING --> ANYBODY
  *        ^----------------------' it retires the loan
