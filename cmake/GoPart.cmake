@@ -11,6 +11,18 @@ set(go_root "${PROJECT_BINARY_DIR}/go/_root")
 set(overlay "${PROJECT_BINARY_DIR}/go/overlay.json")
 file(GLOB replacements RELATIVE "${bridge}/runtime/_overlay" "${bridge}/runtime/_overlay/*")
 list(TRANSFORM replacements REPLACE ".+" "\"${go_root}/src/runtime/\\0\": \"${bridge}/runtime/_overlay/\\0\"")
+
+# These loops of the runtime wait for another thread without yielding, so a real-time caller
+# that has preempted that thread would spin for ever. See _overlay/yield.go.
+function(yield_in_loop file head)
+  file(READ "${real_root}/src/runtime/${file}" text)
+  string(REPLACE "${head}" "${head} osyield()" text "${text}")
+  file(WRITE "${PROJECT_BINARY_DIR}/go/_patched/${file}" "${text}")
+  set(replacements ${replacements} "\"${go_root}/src/runtime/${file}\": \"${PROJECT_BINARY_DIR}/go/_patched/${file}\"" PARENT_SCOPE)
+endfunction()
+yield_in_loop(mspanset.go "for s == nil {")
+yield_in_loop(proc.go "for !gp.atomicstatus.CompareAndSwap(_Grunning, _Gscan|_Gpreempted) {")
+
 list(JOIN replacements ", " replacements)
 file(WRITE "${overlay}" "{\"Replace\": {${replacements}}}\n")
 file(CREATE_LINK "${real_root}" "${go_root}" SYMBOLIC)

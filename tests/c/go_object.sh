@@ -11,7 +11,13 @@ if [ -n "$strays" ]; then
 	printf 'FAIL image.ld misses these variables:\n%s\n' "$strays" >&2
 	exit 1
 fi
-if ! objdump --reloc --disassemble=runtime.osyield.abi0 "$1" | grep -q pmlockYield; then
-	echo "FAIL the runtime's yield is not the one that sleeps" >&2
+
+# calls OBJECT FUNCTION PATTERN
+calls() {
+	objdump --reloc --disassemble="$2" "$1" | grep -q "$3" && return
+	echo "FAIL $2 does not call $3, so a real-time thread may spin there" >&2
 	exit 1
-fi
+}
+calls "$1" runtime.osyield.abi0 pmlockYield
+calls "$1" 'runtime.(*spanSet).pop' osyield
+calls "$1" runtime.casGToPreemptScan osyield
