@@ -109,19 +109,18 @@ func (p *player) play(inside bool) {
 
 func (p *player) make(c scripted) (err error) {
 	ctx := context.Background()
-	rest := func(err error) error {
+	rest := func(err error) {
 		p.done(err)
 		p.play(true)
-		return nil
 	}
 	switch c.letter {
 	case 'l':
 		_, err = p.mu.Lock(ctx)
 	case 'L':
-		err = p.mu.UpdateParts(ctx, func(locks.Grant) error { return rest(nil) }, c.parts...)
+		err = p.mu.UpdateParts(ctx, func(locks.Grant) error { rest(nil); return nil }, c.parts...)
 	case 'G':
 		group := p.me.Group(0, 1)
-		err = group.Update(ctx, func(locks.Grant) error { return rest(group.Protect(c.parts...)) })
+		err = group.Update(ctx, func(locks.Grant) error { rest(group.Protect(c.parts...)); return nil })
 	case 'u':
 		err = p.mu.Unlock()
 	case 'f':
