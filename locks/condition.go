@@ -48,8 +48,11 @@ func (mu *Mutex) mayWait() error {
 	if !mu.local.resume() {
 		return mu.refusal(ErrNotHeld)
 	}
-	grouped := mu.section.group != nil
-	if mu.local.hold(); grouped {
+	unconfirmed, grouped := mu.section.unconfirmed, mu.section.group != nil
+	switch mu.local.hold(); {
+	case unconfirmed:
+		return mu.refusal(ErrNotHeld)
+	case grouped:
 		return mu.wrap(errGrouped)
 	}
 	return nil

@@ -113,7 +113,7 @@ func (g *Group) begin() (sequence uint64, err error) {
 	err = withResumed(g.members, undo, func() {
 		sequence = g.shared.Begin(mu.mem, mu.slot)
 		for _, member := range g.members {
-			member.section.group, member.request.Grant.Sequence = g, sequence
+			member.section.group, member.section.unconfirmed, member.request.Grant.Sequence = g, false, sequence
 		}
 	})
 	if err == nil {
@@ -172,7 +172,7 @@ func (g *Group) end(how outcome) error {
 func releaseAll(members []*Mutex, how outcome, leave func()) (err error) {
 	if err := withResumed(members, how, func() {
 		for _, mu := range members {
-			mu.section.group = nil
+			mu.section.group, mu.section.unconfirmed = nil, false
 			raceRelease(mu)
 		}
 		leave()

@@ -157,6 +157,24 @@ func TestAGroupThatCannotHaveAllKeepsNone(t *testing.T) {
 	assert.ErrorIs(t, me.Group(0, 1).Update(t.Context(), nothing), ErrClosed)
 }
 
+func TestNoOtherCallTouchesTheMembersOfAGroupThatStillWaits(t *testing.T) {
+	p := newPool(t, Options{Mutexes: 2, DataSize: 1})
+	me, rival := attach(t, p, "me"), attach(t, p, "rival")
+	lock(t, rival.Mutex(1))
+	g, first := me.Group(0, 1), me.Mutex(0)
+	asking := blockIn(t, func(ctx context.Context) (Grant, error) { return Grant{}, g.Update(ctx, nothing) })
+	for _, err := range []error{
+		first.Unlock(), first.Rollback(), first.Abandon(), first.Downgrade(),
+		first.Protect(p.Data()), g.Protect(p.Data()), second(first.Wait(t.Context())),
+	} {
+		assert.ErrorIs(t, err, ErrNotHeld)
+	}
+	assert.ErrorIs(t, second(rival.Mutex(0).TryLock()), ErrBusy)
+	require.NoError(t, rival.Mutex(1).Unlock())
+	asking.granted(t)
+	assert.False(t, pass(t, first).Interrupted)
+}
+
 func TestAGroupThatFailsToCommitIsRolledBack(t *testing.T) {
 	p := diskPool(t, Options{Mutexes: 2, DataSize: 2})
 	me := attach(t, p, "")

@@ -118,6 +118,7 @@ func (mu *Mutex) hold() (Grant, error) {
 	grant := Grant(mu.request.Grant)
 	mu.trace(tracer.Locked)
 	mu.section.begin()
+	mu.section.unconfirmed = mu.request.Mode() == wait.Unconfirmed
 	if mu.me.life.Err() != nil {
 		return Grant{}, mu.refuseGrant(grant)
 	}

@@ -30,6 +30,10 @@ func (mu *Mutex) Protect(parts ...[]byte) error {
 	if !mu.local.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
+	if mu.section.unconfirmed {
+		mu.local.hold()
+		return mu.refusal(ErrNotHeld)
+	}
 	if g := mu.section.group; g != nil && g.leader() != mu {
 		mu.local.hold()
 		return g.leader().Protect(parts...)

@@ -22,6 +22,9 @@ type sectionState struct {
 	broken error
 	group  *Group // that holds the mutex, or nil
 	panics int    // that were under way when the section began
+	// unconfirmed is set while a Group or UpdateParts has the grant and has yet to begin its
+	// section. To the user's calls the mutex is not held then.
+	unconfirmed bool
 }
 
 // begin follows every exclusive grant, in the goroutine that asked for it.

@@ -61,6 +61,9 @@ func (mu *Mutex) end(how outcome) error {
 		return mu.refusal(ErrNotHeld)
 	}
 	switch {
+	case s.unconfirmed:
+		mu.local.hold()
+		return mu.refusal(ErrNotHeld)
 	case s.group != nil:
 		mu.local.hold()
 		return mu.wrap(errGrouped)

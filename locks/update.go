@@ -58,9 +58,10 @@ func (mu *Mutex) UpdateParts(ctx context.Context, f func(Grant) error, parts ...
 
 // confirmWith completes a grant that was Unconfirmed. After an error the mutex is not held.
 func (mu *Mutex) confirmWith(parts [][]byte) error {
-	if !mu.local.resume() {
+	if !mu.local.resume() && !mu.resumeInLine() {
 		return mu.refusal(ErrNotHeld)
 	}
+	mu.section.unconfirmed = false
 	refused := mu.protect(parts, true)
 	if broken := mu.section.broken; broken != nil {
 		return mu.fail(broken)
