@@ -73,7 +73,7 @@ func TestAMigrationThatCannotStartChangesNothing(t *testing.T) {
 func TestAnUpgradeThatStandsIsNotReportedAsAFailure(t *testing.T) {
 	t.Parallel()
 	path := newPath(t)
-	require.NoError(t, os.WriteFile(path, []byte(read(t, format1Pool(t))), 0o600))
+	require.NoError(t, os.WriteFile(path, read(t, format1Pool(t)), 0o600))
 	ended := startUnder(t, "ulimit -v 2500000", "upgrade", path, "--journal-size", "1073741824").finish()
 	assert.Zero(t, ended.code)
 	assert.Contains(t, ended.stderr, "has the newest format, but cannot be described")
