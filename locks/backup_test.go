@@ -16,6 +16,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/format"
 )
@@ -283,6 +284,23 @@ func TestBackupHasTheOriginalsModeUnlessGivenOne(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, info.Mode())
 	}
+}
+
+func TestBackupKeepsTheACL(t *testing.T) {
+	const name = "system.posix_acl_access"
+	acl := binary.LittleEndian.AppendUint32(nil, 2)
+	// The owner and user 1234 may read and write. The group may not, though the mask shows as its bits.
+	for _, entry := range [][3]uint32{{1, 6, 1<<32 - 1}, {2, 6, 1234}, {4, 0, 1<<32 - 1}, {0x10, 6, 1<<32 - 1}, {0x20, 0, 1<<32 - 1}} {
+		acl = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(acl, entry[0]|entry[1]<<16), entry[2])
+	}
+	p := newPool(t, Options{})
+	if err := unix.Setxattr(p.path, name, acl, 0); err != nil {
+		t.Skipf("no ACL here: %v", err)
+	}
+	kept := make([]byte, len(acl))
+	require.NoError(t, second(unix.Getxattr(backUp(t, p.path, BackupOptions{}), name, kept)))
+	assert.Equal(t, acl, kept)
+	assert.ErrorIs(t, second(unix.Getxattr(backUp(t, p.path, BackupOptions{Mode: 0o600}), name, kept)), unix.ENODATA)
 }
 
 func TestBackupStartsAgainIfThePoolIsResizedMeanwhile(t *testing.T) {

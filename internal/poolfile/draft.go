@@ -109,18 +109,33 @@ func (d *Draft) onDevice(ctx context.Context, req Request) (err error) {
 }
 
 // Inherit gives a file the permissions of the one that it copies, and as far as this user
-// may, its owner and group. Another group gets no access.
+// may, its owner and group. If the group or the ACL cannot be kept, neither gives any access.
 func (d *Draft) Inherit(from *File) error {
 	if d.Medium == pmdk.DeviceDAX || from.Medium == pmdk.DeviceDAX {
 		return nil
 	}
 	fd, mode := int(d.FD), fs.FileMode(from.stat.Mode).Perm()|0o600
-	if unix.Fchown(fd, -1, int(from.stat.Gid)) != nil {
+	if unix.Fchown(fd, -1, int(from.stat.Gid)) != nil || d.inheritACL(from) != nil {
 		mode &^= 0o070
 	}
 	err := unix.Fchmod(fd, uint32(mode))
 	_ = unix.Fchown(fd, int(from.stat.Uid), -1) // only root may
 	return os.NewSyscallError("fchmod", err)
+}
+
+// inheritACL copies the access ACL, if there is one. The group's bits in the mode are then
+// its mask, and may allow more than the group has.
+func (d *Draft) inheritACL(from *File) error {
+	const name, longest = "system.posix_acl_access", 64 << 10
+	acl := make([]byte, longest)
+	size, err := unix.Fgetxattr(int(from.FD), name, acl)
+	if errors.Is(err, unix.ENODATA) || errors.Is(err, unix.EOPNOTSUPP) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return unix.Fsetxattr(int(d.FD), name, acl[:size], 0)
 }
 
 // Clone makes whole pages of d share their blocks with from's, and reports whether the
