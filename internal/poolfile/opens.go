@@ -22,6 +22,7 @@ func (f *File) usersByte() ofd.Range { return ofd.Range{Start: users.Start + f.n
 // SetBack reports whether the pool is from before the open of somebody who still uses it.
 func (f *File) SetBack() (bool, error) {
 	count := f.opens()
-	later, err := f.FD.Taken(ofd.Range{Start: users.Start + count + 1, Len: users.Len})
+	lock, found, err := f.FD.Find(ofd.Range{Start: users.Start + count + 1, Len: users.Len - count})
+	later := found && lock.Len == 1 // and not another program's lock on the whole file
 	return f.number > count || later && f.opens() == count, err
 }
