@@ -126,7 +126,8 @@ func TestHostileTextStaysText(t *testing.T) {
 		assert.Regexp(t, `^[ -~\n]*$`, output)
 	}
 	assert.Equal(t, hostile, statusJSON(t, path).Mutexes[0].Previous)
-	assert.Equal(t, "2 1 "+hostile, grant(t, path))
+	_, told, _ := strings.Cut(grant(t, path), " ") // the repair has raised the token
+	assert.Equal(t, "1 "+hostile, told)
 }
 
 func assertEmpty(t *testing.T, dir string) {

@@ -95,9 +95,9 @@ func TestRunRefusesAMutexThatIsNotThere(t *testing.T) {
 func TestRunDoesNotWaitForASlotThatCannotComeFree(t *testing.T) {
 	path := newPool(t, locks.Options{Slots: 1})
 	holder := hold(t, path, "--as", "only")
-	fails(t, exitNoSlots, "more slots", script(path, "", "--timeout", "10ms")...)
+	fails(t, exitNoSlots, "backup --slots", script(path, "", "--timeout", "10ms")...)
 	holder.killGroup()
-	fails(t, exitNoSlots, "more slots", script(path, "")...)
+	fails(t, exitNoSlots, "backup --slots", script(path, "")...)
 }
 
 func TestADeadNameKeepsTheMutexUntilItReturnsOrIsTakenOver(t *testing.T) {
