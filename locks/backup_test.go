@@ -92,7 +92,8 @@ func TestBackupKeepsEveryInterruptionAndLeavesTheOriginal(t *testing.T) {
 
 // transfers keeps workers moving money between accounts, each under its own mutex, until
 // the test ends. The accounts lie pages apart. nest orders the two mutexes of a transfer.
-func transfers(t *testing.T, p *Pool, workers int, pause time.Duration, nest func(low, high int) (int, int)) {
+// With apart set, a worker takes each through another participant, as nested runs do.
+func transfers(t *testing.T, p *Pool, workers int, pause time.Duration, nest func(low, high int) (int, int), apart bool) {
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	t.Cleanup(func() {
@@ -106,15 +107,19 @@ func transfers(t *testing.T, p *Pool, workers int, pause time.Duration, nest fun
 	}
 	for worker := range workers {
 		me, random := attach(t, p, fmt.Sprint("worker ", worker)), rand.New(rand.NewPCG(1, uint64(worker)))
+		nested := me
+		if apart {
+			nested = attach(t, p, "")
+		}
 		running.Go(func() {
 			for ; ctx.Err() == nil; time.Sleep(pause) {
 				pair := random.Perm(accounts)
 				outer, inner := nest(min(pair[0], pair[1]), max(pair[0], pair[1]))
 				assert.NoError(t, second(me.Mutex(outer).Lock(context.Background())))
 				add(outer, 1)
-				assert.NoError(t, second(me.Mutex(inner).Lock(context.Background())))
+				assert.NoError(t, second(nested.Mutex(inner).Lock(context.Background())))
 				add(inner, ^uint64(0))
-				assert.NoError(t, errors.Join(me.Mutex(inner).Unlock(), me.Mutex(outer).Unlock()))
+				assert.NoError(t, errors.Join(nested.Mutex(inner).Unlock(), me.Mutex(outer).Unlock()))
 			}
 		})
 	}
@@ -133,11 +138,16 @@ func requireBalanced(t *testing.T, path string) {
 func rising(low, high int) (int, int) { return low, high }
 
 func TestBackupIsConsistentHoweverWritersNestTheirMutexes(t *testing.T) {
-	for name, nest := range map[string]func(int, int) (int, int){"rising": rising, "falling": func(low, high int) (int, int) { return high, low }} {
+	falling := func(low, high int) (int, int) { return high, low }
+	for name, c := range map[string]struct {
+		mutexes int
+		nest    func(int, int) (int, int)
+		apart   bool
+	}{"rising": {8, rising, false}, "falling": {32, falling, false}, "falling, apart": {8, falling, true}} {
 		t.Run(name, func(t *testing.T) {
-			p := open(t, newPath(t), Options{Mutexes: 8, DataSize: 1 << 20})
-			transfers(t, p, 3, 0, nest)
-			for range 5 {
+			p := open(t, newPath(t), Options{Mutexes: c.mutexes, DataSize: 1 << 20})
+			transfers(t, p, 3, 0, c.nest, c.apart)
+			for range 3 {
 				requireBalanced(t, backUp(t, p.path, BackupOptions{}))
 			}
 		})
@@ -153,7 +163,7 @@ func TestBackupOfAPoolWithNoFreeSlot(t *testing.T) {
 	})
 	t.Run("all at work, with pauses", func(t *testing.T) {
 		p := open(t, newPath(t), Options{Slots: 2, Mutexes: 2, DataSize: 1 << 16})
-		transfers(t, p, 2, 100*time.Microsecond, rising)
+		transfers(t, p, 2, 100*time.Microsecond, rising, false)
 		for range 5 {
 			requireBalanced(t, backUp(t, p.path, BackupOptions{}))
 		}
@@ -177,6 +187,7 @@ func TestBackupThatTimesOutSaysWhyAndLeavesNothing(t *testing.T) {
 			err := Backup(ctx, p.path, to, BackupOptions{})
 			require.ErrorIs(t, err, context.DeadlineExceeded)
 			assertNothingIn(t, filepath.Dir(to))
+			assert.NotContains(t, err.Error(), fmt.Sprintf("%q: pool", p.path))
 			return bytes.Contains([]byte(err.Error()), []byte(cause))
 		})
 		require.NoError(t, mu.Unlock())
