@@ -29,7 +29,7 @@ var exitCodes = []struct {
 	meaning string
 	causes  []error
 }{
-	{1, "run -n, -w: busy; demo: the books do not balance", []error{demo.ErrUnbalanced}},
+	{1, "run -n, -w: busy; crashtest: a fault was found; demo: the books do not balance", []error{demo.ErrUnbalanced}},
 	{exitUsage, "a wrong argument or flag", []error{locks.ErrInvalid, locks.ErrMismatch, syscall.ENAMETOOLONG}},
 	{65, "damaged lock state or an unsafe shutdown, which repair can mend", []error{locks.ErrDamaged}},
 	{66, "the pool or its directory does not exist", []error{fs.ErrNotExist, syscall.ENOTDIR}},
@@ -40,7 +40,7 @@ var exitCodes = []struct {
 	{exitOther, "any other failure, such as an I/O error or a bad block", nil},
 	{71, "no free slot", []error{locks.ErrNoSlots}},
 	{72, "release: the mutex has no holder", []error{locks.ErrNotHeld}},
-	{73, "create, demo: something is there already", []error{fs.ErrExist}},
+	{73, "create, backup, demo: something is there already", []error{fs.ErrExist}},
 	{74, "no space", []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG}},
 	{75, "busy: a timeout, a live holder, or a name or pool in use",
 		[]error{context.DeadlineExceeded, locks.ErrBusy, locks.ErrNameInUse, locks.ErrInUse}},
@@ -70,7 +70,7 @@ func exitCodesTopic() *cobra.Command {
 	for _, kind := range exitCodes {
 		fmt.Fprintf(&text, "  %5d  %s\n", kind.code, kind.meaning)
 	}
-	text.WriteString("  128+N  signal N ended the command, the wait, the demo or the benchmark\n\n" +
+	text.WriteString("  128+N  signal N ended the command, the wait, the backup, the demo or the benchmark\n\n" +
 		"Once its command has run, pmlock run exits with that command's code.")
 	return &cobra.Command{Use: "exit-codes", Short: "What each exit code means", Long: text.String()}
 }
