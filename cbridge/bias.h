@@ -83,19 +83,32 @@ static inline bool bias_end(struct loan *loan)
 	return true;
 }
 
-/* A compare-and-swap of the state, for the owner. It fails for any other thread. */
-static inline bool bias_swap(struct loan *loan, uint64_t old, uint64_t state)
+static inline void bias_leave(struct loan *loan)
+{
+	__atomic_store_n(&loan->borrowing, 0, __ATOMIC_RELEASE);
+}
+
+/* Reports whether this thread owns a loan in that state. If so nobody else changes it until bias_leave. */
+static inline bool bias_enter(struct loan *loan, uint64_t state)
 {
 	if (__atomic_load_n(&loan->owner, __ATOMIC_RELAXED) != this_thread())
 		return false;
 	__atomic_store_n(&loan->borrowing, 1, __ATOMIC_RELAXED);
 	__atomic_signal_fence(__ATOMIC_SEQ_CST); /* pairs with bias_end's membarrier */
-	bool swaps = __atomic_load_n(&loan->owner, __ATOMIC_RELAXED) == this_thread() &&
-	             __atomic_load_n(&loan->state, __ATOMIC_ACQUIRE) == old;
-	if (swaps)
-		__atomic_store_n(&loan->state, state, __ATOMIC_RELAXED);
-	__atomic_store_n(&loan->borrowing, 0, __ATOMIC_RELEASE);
-	return swaps;
+	if (__atomic_load_n(&loan->owner, __ATOMIC_RELAXED) == this_thread() && __atomic_load_n(&loan->state, __ATOMIC_ACQUIRE) == state)
+		return true;
+	bias_leave(loan);
+	return false;
+}
+
+/* A compare-and-swap of the state, for the owner. It fails for any other thread. */
+static inline bool bias_swap(struct loan *loan, uint64_t old, uint64_t state)
+{
+	if (!bias_enter(loan, old))
+		return false;
+	__atomic_store_n(&loan->state, state, __ATOMIC_RELAXED);
+	bias_leave(loan);
+	return true;
 }
 
 #endif

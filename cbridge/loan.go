@@ -113,6 +113,7 @@ func drawUp(s *mutex) (c *C.struct_loan, writes bool) {
 	c.shared, c.homes, c.own = at(t.Shared), at(t.Homes), at(t.Homes+(t.Slot-1)*t.Stride)
 	c.stride = C.uint64_t(t.Stride) / C.sizeof_uint64_t
 	c.marks, c.mark, c.tag = at(t.Marks), at(t.Marks+(t.Slot-1)*t.Stride), C.uint64_t(t.Tag)<<32
+	c.group, c.group_shift = 1<<((t.Slot-1)>>t.GroupShift), C.int(t.GroupShift)
 	c.rival_bells, c.rival_ticket = at(t.RivalBells), C.uint64_t(t.RivalTicket)
 	if c.journal = (C.struct_journal{}); t.JournalRoom > 0 && t.DataSize > 0 {
 		c.journal.line, c.journal.room = at(t.Journal), C.size_t(t.JournalRoom)/C.sizeof_uint64_t

@@ -60,6 +60,8 @@ struct loan {
 	int strict;               /* it must join the queue at once */
 	int may_write;            /* the slot needs no recovery, and the front has those methods */
 	uint64_t *mark, tag;      /* its count of readers, and the high half of that */
+	uint64_t group;           /* its bit in the readers' summary */
+	int group_shift;          /* readers.Set.Shift */
 	int cause;
 	uint64_t *homes; /* slot 1's line */
 	uint64_t stride; /* words from one slot's line to the next's */

@@ -43,6 +43,7 @@ func (h hostMutex) Terms() (host.Terms, bool) {
 		RivalBells:  level.Arbitrator.Wake.First.Bytes(),
 		Marks:       mu.room.Marks().First.Bytes(),
 		Tag:         uint32(mu.tag),
+		GroupShift:  mu.room.Readers.Shift(),
 		Stride:      homes.Stride.Bytes(),
 		RivalTicket: uint64(level.Arbitrator.At)<<1 | 1,
 		Journal:     journal.Bytes(),

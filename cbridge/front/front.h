@@ -132,8 +132,13 @@ void thread_after_fork(void);
 
 /* sigbus.c */
 
+/* An access of fixup.h. A list of them ends with a size of 0. */
+struct fixup {
+	int32_t distance, size; /* from here to its code; of that */
+};
+
 /* Installs our handler, before the host's. */
-void sigbus_watch(void);
+void sigbus_watch(const struct fixup *);
 void sigbus_after_fork(void);
 void sigbus_unblock(void);
 
@@ -283,11 +288,6 @@ int wait_out(int result, struct wait *, const struct shield *, const struct dead
 	})
 #define WAIT(...) CALL(WAIT_IN_GO(__VA_ARGS__))
 
-/* start.c */
-
-/* Starts Go at a process's first use, or fails. */
-int start_once(void);
-
 /* passage.c and readers.c */
 
 /*
@@ -305,6 +305,21 @@ enum passage passage_rdlock(uintptr_t me, unsigned mutex, bool patient, pmlock_g
 enum passage passage_rdunlock(uintptr_t me, unsigned mutex);
 /* Follows a reader's grant from Go with EOWNERDEAD, so that passage_rdlock can repeat it. */
 void readers_remember(uintptr_t me, unsigned mutex, const pmlock_grant *);
+
+/* locking.c */
+
+/* pmlock_rdlock and pmlock_rdunlock, for every case. */
+int read_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *);
+int read_unlock(pmlock_participant *me, unsigned mutex);
+
+/* fast_reads.c */
+
+extern const struct fixup fast_read_fixups[];
+
+/* start.c */
+
+/* Starts Go at a process's first use, or fails. */
+int start_once(void);
 
 #pragma GCC visibility pop
 

@@ -198,7 +198,7 @@ int pmlock_protectv(pmlock_participant *me, unsigned mutex, const pmlock_range *
 	return CALL(protect(me, mutex, ranges, count));
 }
 
-int pmlock_rdlock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
+int read_lock(pmlock_participant *me, unsigned mutex, pmlock_grant *grant)
 {
 	return ask(me, mutex, READ, NULL, grant);
 }
@@ -221,7 +221,7 @@ int pmlock_clockrdlock(pmlock_participant *me, unsigned mutex, int clock_id, con
 	return ask(me, mutex, READ, &until, grant);
 }
 
-int pmlock_rdunlock(pmlock_participant *me, unsigned mutex)
+int read_unlock(pmlock_participant *me, unsigned mutex)
 {
 	return tell(me, mutex, READ_UNLOCK);
 }

@@ -109,6 +109,27 @@ bool spin(const struct loan *);
 
 /* readers.c */
 
+/* The summary. */
+#define SCANNING (UINT64_C(1) << 63)
+
+/* A mark. */
+#define TAG UINT64_C(0xffffffff00000000)
+#define COUNT UINT64_C(0x7fffffff)
+
+static inline bool takes_reader(const struct loan *loan, uint64_t mark)
+{
+	return mark - loan->tag < COUNT;
+}
+
+static inline bool has_reader(const struct loan *loan, uint64_t mark)
+{
+	return (mark & TAG) == loan->tag && (mark & COUNT) != 0;
+}
+
+/* readers.Set.WakeWriter */
+void readers_wake_writer(const struct loan *);
+/* readers.Set.Unmark, and then that */
+bool readers_unmark(const struct loan *);
 /* readers.Set.Gone */
 bool readers_gone(const struct loan *);
 

@@ -4,15 +4,7 @@
 #include "passage.h"
 #include "spin.h"
 
-/* The summary. */
-#define SCANNING (UINT64_C(1) << 63)
-enum { GROUP_BITS = 5 };
-
 #define RECORD_HELD UINT64_C(0x800)
-
-/* A mark. */
-#define TAG UINT64_C(0xffffffff00000000)
-#define COUNT UINT64_C(0x7fffffff)
 
 /* Set.Open. The order of its loads matters. */
 static inline bool is_open(const uint64_t *shared)
@@ -24,28 +16,22 @@ static inline bool is_open(const uint64_t *shared)
 	return (any | load_word(shared + UNSETTLED)) == 0;
 }
 
-/* Set.Unmark and Set.WakeWriter */
-__attribute__((always_inline)) static inline bool unmark(const struct loan *loan)
+void readers_wake_writer(const struct loan *loan)
 {
-	uint64_t *const shared = loan->shared, *const mark = loan->mark, word;
-	const uint64_t tag = loan->tag;
-	do {
-		word = load_word(mark);
-		if (unlikely((word & TAG) != tag || (word & COUNT) == 0))
-			return false;
-	} while (unlikely(!cas(mark, word, word - 1)));
-	const uint64_t left = load_word(shared + WANT_LEFT), right = load_word(shared + WANT_RIGHT);
-	if (unlikely(left | right)) {
-		wake_slot(loan, left);
-		wake_slot(loan, right);
-	}
-	return true;
+	wake_slot(loan, load_word(loan->shared + WANT_LEFT));
+	wake_slot(loan, load_word(loan->shared + WANT_RIGHT));
 }
 
-/* Set.shift */
-static inline int group_shift(const struct loan *loan)
+bool readers_unmark(const struct loan *loan)
 {
-	return 64 - __builtin_clzll((loan->slots - 1) >> GROUP_BITS | 1);
+	uint64_t word;
+	do {
+		word = load_word(loan->mark);
+		if (!has_reader(loan, word))
+			return false;
+	} while (!cas(loan->mark, word, word - 1));
+	readers_wake_writer(loan);
+	return true;
 }
 
 /* Set.announce */
@@ -60,17 +46,16 @@ static inline void announce(uint64_t *shared, uint64_t group)
 enum attempt { ADMITTED, SHUT_OUT, UNTAGGED };
 
 /* Set.Mark and Set.Confirm. A participant's first read is Go's, which gives its mark the tag. */
-__attribute__((always_inline)) static inline enum attempt mark(const struct loan *loan)
+static inline enum attempt mark(const struct loan *loan)
 {
 	uint64_t *const shared = loan->shared, *const mark = loan->mark;
-	const uint64_t group = UINT64_C(1) << ((loan->slot - 1) >> group_shift(loan));
 	const uint64_t word = load_word(mark);
-	if (unlikely(word - loan->tag >= COUNT || !cas(mark, word, word + 1)))
+	if (unlikely(!takes_reader(loan, word) || !cas(mark, word, word + 1)))
 		return UNTAGGED;
-	announce(shared, group);
+	announce(shared, loan->group);
 	if (likely(is_open(shared)))
 		return ADMITTED;
-	unmark(loan);
+	readers_unmark(loan);
 	return SHUT_OUT;
 }
 
@@ -136,7 +121,7 @@ __attribute__((noinline)) static enum passage repeat_grant(const struct loan *lo
 	const struct interruption *last = interruption_of(me, mutex);
 	if (last == NULL || last->loan != loan || last->me != me || last->record != load_word(loan->shared + RECORD) ||
 	    last->grant.sequence != load_word(loan->shared + SEQUENCE)) {
-		unmark(loan);
+		readers_unmark(loan);
 		return FOR_GO;
 	}
 	if (grant != NULL)
@@ -174,7 +159,7 @@ enum passage passage_rdunlock(uintptr_t me, unsigned mutex)
 	if (loan == NULL)
 		return FOR_GO;
 	bool held;
-	GUARD(held = unmark(loan), return put_down(loan, me, failed(loan, VANISHED), false));
+	GUARD(held = readers_unmark(loan), return put_down(loan, me, failed(loan, VANISHED), false));
 	return put_down(loan, me, IDLE, held);
 }
 
@@ -184,7 +169,7 @@ bool readers_gone(const struct loan *loan)
 	do
 		summary = load_word(loan->shared + SUMMARY);
 	while (!cas(loan->shared + SUMMARY, summary, summary | SCANNING));
-	const int shift = group_shift(loan);
+	const int shift = loan->group_shift;
 	int polls = POLLS * PAUSES;
 	for (uint32_t groups = (uint32_t)summary; groups != 0; groups &= groups - 1) {
 		const uint64_t group = (uint64_t)__builtin_ctz(groups);

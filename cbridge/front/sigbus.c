@@ -3,6 +3,7 @@
  * become the call's error. Every other SIGBUS is the host's, and ends as it would without us.
  *
  *   a fault in Go code            Go's handler, which makes it a panic
+ *   a fault in a listed access    that access is skipped; see fixup.h
  *   a fault in a pool, in GUARD   a jump to GUARD's second statement
  *   a signal sent during Go code  stays pending until the call lowers its shield
  *   anything else                 the action that the host had, with its flags and mask
@@ -12,6 +13,7 @@
 
 #include "handler.h"
 
+static const struct fixup *fixups;
 static struct sigaction host;
 static _Atomic bool host_was_reset; /* by SA_RESETHAND */
 static bool installed;              /* though the host may since have put a handler before ours */
@@ -41,11 +43,29 @@ static void pass_to_host(bool fault, siginfo_t *info, ucontext_t *context)
 	}
 }
 
+static bool skip_access(ucontext_t *context)
+{
+#ifdef __x86_64__
+	greg_t *next = &context->uc_mcontext.gregs[REG_RIP];
+	for (const struct fixup *fixup = fixups; fixup->size != 0; fixup++) {
+		if (*next == (greg_t)fixup + fixup->distance) {
+			*next += fixup->size;
+			return true;
+		}
+	}
+#else
+	(void)context;
+#endif
+	return false;
+}
+
 static void on_sigbus(int number, siginfo_t *info, void *argument)
 {
 	ucontext_t *context = argument;
 	const bool fault = info->si_code > 0 && info->si_code != BUS_MCEERR_AO;
 	void **landing = self.guard;
+	if (fault && skip_access(context))
+		return;
 	if (fault && (self.in_go || is_go_thread)) {
 		go_sigbus_handler(number, info, context);
 	} else if (fault && landing != NULL && in_a_pool(info->si_addr)) {
@@ -61,8 +81,9 @@ static void on_sigbus(int number, siginfo_t *info, void *argument)
 	}
 }
 
-void sigbus_watch(void)
+void sigbus_watch(const struct fixup *list)
 {
+	fixups = list;
 	struct sigaction now;
 	sigaction(SIGBUS, NULL, &now);
 	if (installed && is_handler(&now))

@@ -74,7 +74,7 @@ static int start(void)
 	int error = runtime_start(&self.caller->message);
 	if (error != 0)
 		return fail_with(error, self.caller->message.text);
-	sigbus_watch();
+	sigbus_watch(fast_read_fixups);
 	flush_choose();
 	thread_prepare();
 	error = RUN_GO(goGreet(&self.caller->message, handles_begin(), &tables));

@@ -42,6 +42,7 @@ const (
 type Terms struct {
 	Slot, Slots  int
 	Tag          uint32 // of its mark
+	GroupShift   int    // a bit of the readers' summary is for 2^GroupShift slots
 	Strict       bool
 	Step, Record flush.Method // for each class of flush
 

@@ -89,6 +89,9 @@ func (s *Set) Announced(m *mem.Mem, i mem.ID) bool {
 	return m.Load(s.summary)&(scanning|group) == group
 }
 
+// Shift is the binary logarithm of how many slots a group has.
+func (s *Set) Shift() int { return s.shift }
+
 func (s *Set) group(i mem.ID) uint64 { return 1 << ((i - 1) >> (s.shift & 31) & 31) }
 
 // announce follows Mark.
