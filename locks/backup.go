@@ -66,9 +66,6 @@ func Backup(ctx context.Context, path, to string, options BackupOptions) error {
 	}
 }
 
-// errChanged makes Backup start again.
-var errChanged = errors.New("the pool was resized, migrated or replaced")
-
 // backup is a Backup under way. Its methods raise their errors.
 type backup struct {
 	path     string
@@ -135,9 +132,7 @@ func (b *backup) writeTo(ctx context.Context, to string, o Options) (err error) 
 func (b *backup) quiet() (stamps map[int]mutex.Stamp, quiet bool) {
 	p := b.from
 	stamps = p.state.Stamps(p.mem)
-	if h, err := format.Decode(p.file.Bytes); err == nil && h != p.file.Header {
-		fault.Raise(errChanged)
-	}
+	p.checkHeader()
 	for index, stamp := range stamps {
 		driven := func(i mem.ID) bool { return sure(p.file.FD.Taken(poolfile.Drive(i, index))) }
 		if !p.state.Mutex(index).Quiet(p.mem, stamp, driven) {

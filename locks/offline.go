@@ -61,15 +61,33 @@ func (p *Pool) check() error {
 	return err
 }
 
+// readOnly starts again if read fails on a pool that has been resized or migrated meanwhile,
+// since it was looking in the old places.
 func readOnly(path string, read func(*Pool)) error {
-	f, err := poolfile.OpenReadOnly(path)
-	if err != nil {
-		return about(path, err)
+	for {
+		f, err := poolfile.OpenReadOnly(path)
+		if err != nil {
+			return about(path, err)
+		}
+		p := &Pool{file: f, mem: f.Mem()}
+		if err = new(Options).accept(f.Header, f.Medium); err == nil {
+			p.state = state.New(f.Header)
+			err = fault.Try(func() { read(p) })
+		}
+		again := err != nil && errors.Is(fault.Try(p.checkHeader), errChanged)
+		if closeErr := f.Close(); !again || closeErr != nil {
+			return about(path, errors.Join(err, closeErr))
+		}
 	}
-	if err = new(Options).accept(f.Header, f.Medium); err == nil {
-		err = fault.Try(func() { read(&Pool{file: f, state: state.New(f.Header), mem: f.Mem()}) })
+}
+
+var errChanged = errors.New("the pool was resized, migrated or replaced")
+
+// checkHeader raises errChanged if the header is no longer the one that p was opened with.
+func (p *Pool) checkHeader() {
+	if h, err := format.Decode(p.file.Bytes); err == nil && h != p.file.Header {
+		fault.Raise(errChanged)
 	}
-	return about(path, errors.Join(err, f.Close()))
 }
 
 // RepairOptions configures Repair.

@@ -92,6 +92,17 @@ func TestResizeThatIsRefusedChangesNothing(t *testing.T) {
 	}
 }
 
+func TestCheckThatOverlapsAResizeFindsNoDamage(t *testing.T) {
+	p := newPool(t, Options{DataSize: 8})
+	dieHolding(t, p, "job", 0)
+	require.NoError(t, p.Close())
+	assert.NoError(t, readOnly(p.path, func(checked *Pool) {
+		require.NoError(t, Resize(p.path, ResizeOptions{DataSize: 1 << 16}))
+		require.NoError(t, open(t, p.path, Options{}).Close())
+		must(checked.check())
+	}))
+}
+
 func TestResizeOfAStoredPool(t *testing.T) {
 	for version := 1; version <= format.Version; version++ {
 		for _, persistence := range everySetting {
