@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pmlock/pmlock/internal/format"
+	"github.com/pmlock/pmlock/pmdk"
 )
 
 func backUp(t *testing.T, path string, options BackupOptions) string {
@@ -367,6 +368,28 @@ func TestNewGrantsAfterARestoreOrRepairAreAboveAllOthers(t *testing.T) {
 		assert.Greater(t, pass(t, job).Sequence, highest)
 		issue(open(t, p.path, Options{})) // not the first opener
 	})
+}
+
+func TestACopyThatGetsThePoolsInodeNumberIssuesNoTokenAgain(t *testing.T) {
+	p := open(t, pathOn(t, pmdk.File), Options{})
+	var st unix.Statx_t
+	if unix.Statx(unix.AT_FDCWD, p.path, 0, unix.STATX_BTIME, &st) != nil || st.Mask&unix.STATX_BTIME == 0 {
+		t.Skip("the filesystem keeps no time of birth")
+	}
+	raw, file := contents(t, p.path), uint64(0)
+	p = reopen(t, p)
+	issued := pass(t, attach(t, p, "").Mutex(0)).Sequence
+	require.EqualValues(t, 1, issued, "the pool itself is no copy")
+	require.NoError(t, p.Close())
+	eventually(t, "a new file is born later", func() bool {
+		require.NoError(t, errors.Join(os.Remove(p.path), os.WriteFile(p.path, raw, 0o600)))
+		var now unix.Statx_t
+		require.NoError(t, unix.Statx(unix.AT_FDCWD, p.path, 0, unix.STATX_BTIME, &now))
+		return now.Btime != st.Btime
+	})
+	require.NoError(t, readOnly(p.path, func(restored *Pool) { file = restored.file.Session.File }))
+	require.NoError(t, os.WriteFile(p.path, withWord(raw, format.FileWord.Bytes(), file), 0)) // whether or not the number was reused
+	assert.Greater(t, pass(t, attach(t, open(t, p.path, Options{}), "").Mutex(0)).Sequence, issued)
 }
 
 func TestBackupThatIsCopiedOverAPoolInUseIsNoticed(t *testing.T) {

@@ -118,7 +118,7 @@ func settleIn(t testing.TB, path string, thisBoot bool) {
 	f, err := poolfile.OpenReadOnly(path)
 	require.NoError(t, err)
 	require.NoError(t, f.Close())
-	raw := withWord(contents(t, path), format.FileWord.Bytes(), f.Session.File)
+	raw := withWord(withWord(contents(t, path), format.FileWord.Bytes(), f.Session.File), format.BirthWord.Bytes(), 0)
 	if thisBoot {
 		raw = withWord(raw, format.BootWord.Bytes(), f.Session.Boot)
 	}

@@ -7,8 +7,11 @@ const FloorWord = RebuildsWord + 1
 // OpensWord is a hint: how often the pool has been opened for use.
 const OpensWord = FloorWord + 1
 
-// Copied is the FileWord of a backup that has not been opened. No file has that digest,
-// so it counts as a copy wherever it is put.
+// BirthWord is a hint: a digest of the time at which the pool's file was made, or 0.
+const BirthWord = LossWord + 1
+
+// Copied is the FileWord of a backup, or of a copy with another birth, that has not been opened.
+// No file has that digest, so it counts as a copy wherever it is put.
 const Copied = 2
 
 // Rebuilding is the FileWord while the queues are rebuilt in this session's file. It

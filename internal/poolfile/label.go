@@ -16,7 +16,7 @@ func (f *File) obeyLabel() (err error) {
 	if !ok {
 		return nil
 	}
-	f.Session = label.Session
+	f.Session, f.birth = label.Session, 0
 	if label.Persistence != 0 {
 		f.Header.Persistence, f.Header.Emulated = label.Persistence, false
 	}

@@ -88,6 +88,7 @@ func (f *File) describe() (err error) {
 	if f.Medium, err = localMedium(int(f.FD)); err != nil {
 		return err
 	}
+	f.birth = f.readBirth()
 	f.Session, err = f.session()
 	return err
 }

@@ -32,6 +32,7 @@ type File struct {
 
 	stat        unix.Stat_t
 	size        int64  // of the file or device
+	birth       uint64 // see format.BirthWord
 	names       []name // by which it was opened
 	number      int64  // from CountOpen, or 0
 	ancestors   []ancestor
@@ -139,7 +140,9 @@ func (f *File) join(path string, req Request) (err error) {
 		err = f.CheckShutdown()
 	}
 	if err == nil && !fresh && !shared {
-		err = f.settle()
+		if err = f.noticeCopy(); err == nil {
+			err = f.settle()
+		}
 	}
 	if err != nil {
 		return err
@@ -153,6 +156,9 @@ func (f *File) join(path string, req Request) (err error) {
 	}
 	if err := req.Start(f, !shared); err != nil {
 		return err
+	}
+	if !shared {
+		f.noteBirth()
 	}
 	return f.FD.Share(f.usersByte())
 }

@@ -36,6 +36,34 @@ func (f *File) session() (format.Session, error) {
 	return format.Session{File: format.Digest(fmt.Append(nil, inode)), Boot: *thisBoot.Load()}, nil
 }
 
+// readBirth returns what belongs in the BirthWord, or 0 if the filesystem does not tell.
+func (f *File) readBirth() uint64 {
+	var st unix.Statx_t
+	if f.Medium == pmdk.DeviceDAX || unix.Statx(int(f.FD), "", unix.AT_EMPTY_PATH, unix.STATX_BTIME, &st) != nil || st.Mask&unix.STATX_BTIME == 0 {
+		return 0
+	}
+	return format.Digest(fmt.Append(nil, st.Btime.Sec, st.Btime.Nsec))
+}
+
+// noticeCopy is for the first opener. A file that is made after the pool was deleted, as by
+// tar, often gets the pool's inode number, and only its birth shows that it is a copy.
+func (f *File) noticeCopy() error {
+	m := f.Mem()
+	file, was := m.Load(format.FileWord), m.Load(format.BirthWord)
+	if file != f.Session.File && file != f.Session.Rebuilding() || was == 0 || f.birth == 0 || was == f.birth {
+		return nil
+	}
+	m.Store(format.FileWord, format.Copied)
+	return f.persist(format.FileWord.Bytes(), (format.FileWord + 1).Bytes()) // before noteBirth
+}
+
+// noteBirth ends a first open, if that has made the pool this file's own.
+func (f *File) noteBirth() {
+	if m := f.Mem(); f.birth != 0 && m.Load(format.FileWord) == f.Session.File {
+		m.Set(format.BirthWord, f.birth)
+	}
+}
+
 // readBoot returns the digest of the kernel's own boot id, if that can be seen.
 // /proc may be mounted with subset=pid, and systemd-nspawn and LXC cover the file
 // with one of their own, which differs between containers.
