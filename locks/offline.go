@@ -15,7 +15,11 @@ import (
 // needs only read access.
 func Inspect(path string) (status Status, err error) {
 	if err := readOnly(path, func(p *Pool) {
-		p.state.Trust(p.mem, p.file.Session, sure(p.file.InUse()))
+		inUse := sure(p.file.InUse())
+		if inUse {
+			p.checkNotOverwritten() // or it would show a held mutex as free
+		}
+		p.state.Trust(p.mem, p.file.Session, inUse)
 		status = p.status()
 	}); err != nil {
 		return Status{}, err

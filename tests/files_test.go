@@ -79,6 +79,7 @@ func TestARestoreOverALivePoolIsNoticedByNewcomers(t *testing.T) {
 	holder := hold(t, path, "--as", "holder")
 	write(t, path, backup)
 	fails(t, exitDamaged, "copied over", script(path, "echo entered")...)
+	fails(t, exitDamaged, "copied over", "status", path)
 	holder.fails(exitDamaged, "changed under its holder")
 }
 
