@@ -20,7 +20,8 @@ func TestOnlyAWrongOrderPanics(t *testing.T) {
 	done := make(chan struct{})
 	go func() { // another goroutine holds nothing
 		defer close(done)
-		assert.NotPanics(t, func() { outer.Lock(); outer.Unlock() })
+		assert.NotPanics(t, outer.Lock)
+		outer.Unlock()
 	}()
 	<-done
 	inner.Unlock()
