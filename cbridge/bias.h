@@ -4,7 +4,7 @@
  * bias for good, and pays for both sides' fences by membarrier(2). Against a compare-and-swap
  * this saves about a fifth of a lock and unlock.
  *
- *   NO_OWNER --first lent--> a thread --another comes--> ENDING --> ANYBODY
+ *   NO_OWNER --first lent--> a thread --another comes--> ENDING --membarrier--> REVOKED --the owner is outside--> ANYBODY
  *        ^----------------------' it retires the loan
  *
  * A loan whose bias was revoked never gets another owner, not even under a later
@@ -21,7 +21,7 @@
 
 #include "loan.h"
 
-enum { NO_OWNER, ENDING, ANYBODY };
+enum { NO_OWNER, ENDING, REVOKED, ANYBODY };
 
 /* From linux/membarrier.h. */
 enum { BARRIER_QUERY = 0, BARRIER_RUN = 1 << 3, BARRIER_REGISTER = 1 << 4 };
@@ -64,21 +64,27 @@ static inline void sleep_ns(long ns)
 	errno = host_errno;
 }
 
-/* Returns whether this thread may now compare and swap the loan's state. */
+/*
+ * Returns whether this thread may now compare and swap the loan's state. It does not wait for the
+ * owner, whom a signal handler may keep inside for any time.
+ */
 static inline bool bias_end(struct loan *loan)
 {
-	uintptr_t owner = __atomic_load_n(&loan->owner, __ATOMIC_ACQUIRE);
-	if (owner <= ANYBODY || owner == this_thread())
-		return owner >= ANYBODY;
-	if (!bias_replace(loan, owner, ENDING))
+	const uintptr_t owner = __atomic_load_n(&loan->owner, __ATOMIC_ACQUIRE);
+	if (owner == ANYBODY || owner == this_thread())
+		return true;
+	if (owner != REVOKED) {
+		if (owner < REVOKED || !bias_replace(loan, owner, ENDING))
+			return false;
+		const int host_errno = errno;
+		/* If a filter has since forbidden the call, a store is still not held back for so long. */
+		if (syscall(SYS_membarrier, BARRIER_REGISTER, 0) != 0 || syscall(SYS_membarrier, BARRIER_RUN, 0) != 0)
+			sleep_ns(50000000);
+		errno = host_errno;
+		__atomic_store_n(&loan->owner, REVOKED, __ATOMIC_RELEASE);
+	}
+	if (__atomic_load_n(&loan->borrowing, __ATOMIC_ACQUIRE))
 		return false;
-	const int host_errno = errno;
-	/* If a filter has since forbidden the call, a store is still not held back for so long. */
-	if (syscall(SYS_membarrier, BARRIER_REGISTER, 0) != 0 || syscall(SYS_membarrier, BARRIER_RUN, 0) != 0)
-		sleep_ns(50000000);
-	errno = host_errno;
-	while (__atomic_load_n(&loan->borrowing, __ATOMIC_ACQUIRE))
-		sleep_ns(20000);
 	__atomic_store_n(&loan->owner, ANYBODY, __ATOMIC_RELEASE);
 	return true;
 }

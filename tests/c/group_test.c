@@ -99,6 +99,41 @@ static pthread_t start_group_waiter(void)
 	return thread;
 }
 
+static void *pass_under_all(void *unused)
+{
+	(void)unused;
+	OK(pmlock_group_lock(me, sorted, 3, NULL));
+	return (void *)(intptr_t)pmlock_group_unlock(me, sorted, 3);
+}
+
+TEST(no_other_call_touches_the_members_of_a_group_that_still_waits)
+{
+	begin();
+	pthread_t thread;
+	OK(pmlock_lock(other, 2, NULL));
+	OK(pthread_create(&thread, NULL, pass_under_all, NULL));
+	for (size_t waiting = 0; waiting == 0; usleep(200)) {
+		pmlock_pool_status *status;
+		OK(pmlock_status(pool, &status));
+		waiting = status->mutexes[2]->waiter_count;
+		pmlock_status_free(status);
+	}
+	EXPECT(EPERM, pmlock_unlock(me, 0));
+	EXPECT(EPERM, pmlock_rollback(me, 0));
+	EXPECT(EPERM, pmlock_abandon(me, 0));
+	EXPECT(EPERM, pmlock_downgrade(me, 0));
+	EXPECT(EPERM, pmlock_protect(me, 0, data, 1));
+	EXPECT(EPERM, pmlock_cond_wait(me, 0, NULL));
+	EXPECT(EPERM, pmlock_group_unlock(me, sorted, 2));
+	EXPECT(EPERM, pmlock_group_unlock(me, sorted, 3));
+	EXPECT(EBUSY, pmlock_trylock(other, 0, NULL));
+	OK(pmlock_unlock(other, 2));
+	OK(join_result(thread));
+	OK(pmlock_lock(me, 0, NULL)); /* in the front, and ended in Go */
+	OK(pmlock_rollback(me, 0));
+	expect_each(0, 0, 0);
+}
+
 TEST(a_group_that_gives_up_holds_none_and_clears_no_interruption)
 {
 	begin();

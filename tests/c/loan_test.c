@@ -214,6 +214,36 @@ TEST(a_reader_does_not_wait_for_a_thread_that_is_stopped_in_the_front)
 	EXPECT(EPERM, pmlock_rdunlock(me, 0));
 }
 
+/* The thread that first uses a mutex owns its loan, and reads by fast_reads.c. */
+static int read_as_owner(void *me)
+{
+	struct call *call = to_be_stopped;
+	to_be_stopped = NULL;
+	OK(pmlock_rdlock(me, 0, NULL));
+	OK(pmlock_rdlock(me, 0, NULL)); /* a thread's first passage goes the general way */
+	OK(pmlock_rdunlock(me, 0));
+	protect_pool(PROT_NONE);
+	to_be_stopped = call;
+	return pmlock_rdlock(me, 0, NULL);
+}
+
+TEST(reads_tries_and_timeouts_do_not_wait_for_an_owner_that_is_stopped_in_a_read)
+{
+	pmlock_participant *me = attach(open_with_faults(), NULL);
+	struct call read = {.run = read_as_owner, .argument = me};
+	stop_before_go(&read);
+	protect_pool(PROT_READ | PROT_WRITE);
+	OK(pmlock_tryrdlock(me, 0, NULL));
+	OK(pmlock_rdunlock(me, 0));
+	OK(pmlock_rdunlock(me, 0));
+	EXPECT(EBUSY, pmlock_trylock(me, 0, NULL));
+	const struct timespec deadline = in_ms(CLOCK_REALTIME, 1);
+	EXPECT(ETIMEDOUT, pmlock_timedlock(me, 0, &deadline, NULL));
+	OK(finish(&read));
+	OK(pmlock_rdunlock(me, 0));
+	pass(me);
+}
+
 static int persist(void *pool)
 {
 	return pmlock_persist(pool, data, 8);

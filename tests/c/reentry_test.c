@@ -130,6 +130,12 @@ TEST(a_child_forked_in_a_handler_does_not_finish_the_passage)
 	expect_only_the_parent(pmlock_lock(me, 1, NULL));
 	CHECK(data[0] == 2);
 	OK(pmlock_unlock(me, 1));
+	OK(pmlock_rdlock(me, 1, NULL));
+	stop_next_passage(fork_and_wait);
+	expect_only_the_parent(pmlock_rdunlock(me, 1));
+	stop_next_passage(fork_and_wait);
+	expect_only_the_parent(pmlock_rdlock(me, 1, NULL));
+	OK(pmlock_rdunlock(me, 1));
 	OK(pmlock_check(POOL));
 }
 #endif
