@@ -40,7 +40,7 @@ function(pmlock_go_part target variable)
   add_custom_command(OUTPUT "${base}.o"
     COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${base}_archive.h" "${base}.include/exports.h"
     COMMAND "${CMAKE_LINKER}" -r -d -T "${bridge}/runtime/image.ld"
-      --wrap=mmap --wrap=pthread_atfork --wrap=pthread_create --wrap=pthread_key_create
+      --wrap=mmap --wrap=malloc --wrap=pthread_atfork --wrap=pthread_create --wrap=pthread_key_create
       --wrap=pthread_getattr_np --wrap=sigaction
       -o "${base}.o" --whole-archive "${base}.a"
     COMMAND "${CMAKE_OBJCOPY}" --rename-section .init_array=.data.rel.ro.constructor,alloc,load,data,contents

@@ -5,6 +5,7 @@
  */
 #include <errno.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -56,6 +57,16 @@ void *__wrap_mmap(void *at, size_t size, int protection, int flags, int fd, off_
 			errno = error;
 			return start;
 		}
+	}
+}
+
+/* Go also ends the process if the malloc fails with which it starts each thread. */
+void *__wrap_malloc(size_t size)
+{
+	for (;;) {
+		void *start = malloc(size);
+		if (start != NULL || !(shed(&ballasts[true], MIB) || shed(&ballasts[false], MIB)))
+			return start;
 	}
 }
 

@@ -97,6 +97,29 @@ TEST(too_little_memory_is_an_error_at_any_size)
 	OK(open_under(RLIMIT_AS, MIB(2048), NULL));
 }
 
+#ifdef __GLIBC__
+void *__libc_malloc(size_t);
+static _Atomic int memory_is_short, refusals;
+
+/* Near the limit, a thread's first malloc can fail because another thread has just taken the room. */
+void *malloc(size_t size)
+{
+	static _Thread_local int tries;
+	if (memory_is_short && gettid() != getpid() && tries++ == 0) {
+		refusals++;
+		return NULL;
+	}
+	return __libc_malloc(size);
+}
+
+TEST(a_malloc_that_fails_while_go_starts_a_thread_is_tried_again)
+{
+	memory_is_short = 1;
+	OK(try_open());
+	CHECK(refusals > 0);
+}
+#endif
+
 TEST(too_few_threads_or_descriptors_are_an_error)
 {
 	EXPECT(EAGAIN, open_under(RLIMIT_NPROC, 1, "ulimit -u"));
