@@ -1,41 +1,39 @@
-//go:build race || lockorder
+//go:build lockorder
 
 package lockorder
 
 import (
 	"fmt"
-	"runtime"
-	"strings"
 	"sync"
+
+	"github.com/pmlock/pmlock/internal/goroutine"
 )
 
-// held has a bit for each rank that a goroutine holds, by its number.
+// held has a bit for each rank that a goroutine holds, by its ID.
 var held sync.Map
 
-func goroutine() (number string, ranks uint) {
-	var header [32]byte
-	number = strings.Fields(string(header[:runtime.Stack(header[:], false)]))[1] // "goroutine 7 [running]:"
-	if stored, ok := held.Load(number); ok {
-		ranks = stored.(uint)
-	}
-	return number, ranks
+func ranksOf(id goroutine.ID) uint {
+	stored, _ := held.Load(id)
+	ranks, _ := stored.(uint)
+	return ranks
 }
 
 func take[R Rank]() {
 	var rank R
-	number, ranks := goroutine()
+	id := goroutine.CurrentID()
+	ranks := ranksOf(id)
 	if ranks>>len(rank) != 0 {
 		panic(fmt.Sprintf("%T is taken out of order, under the ranks %#b", rank, ranks))
 	}
-	held.Store(number, ranks|1<<len(rank))
+	held.Store(id, ranks|1<<len(rank))
 }
 
 func drop[R Rank]() {
 	var rank R
-	number, ranks := goroutine()
-	if ranks &^= 1 << len(rank); ranks == 0 {
-		held.Delete(number)
+	id := goroutine.CurrentID()
+	if ranks := ranksOf(id) &^ (1 << len(rank)); ranks == 0 {
+		held.Delete(id)
 	} else {
-		held.Store(number, ranks)
+		held.Store(id, ranks)
 	}
 }

@@ -1,5 +1,5 @@
 // Package lockorder is the order in which one goroutine may take pmlock's in-process
-// mutexes. Under the build tag race or lockorder, taking one out of order panics, whether
+// mutexes. Under the build tag lockorder, taking one out of order panics, whether
 // or not it would have deadlocked that time.
 package lockorder
 
