@@ -169,7 +169,7 @@ func (s *storm) kill() (i int) {
 	}
 	s.await("a worker to attach", func() bool {
 		for range stormWorkers {
-			if desk, l := &s.witness.workers[i], uint32(s.workers[i].life); desk.attached.Load() == l && desk.doomed.Load() != l {
+			if record, l := &s.witness.workers[i], uint32(s.workers[i].life); record.attached.Load() == l && record.doomed.Load() != l {
 				return true
 			}
 			i = (i + 1) % stormWorkers

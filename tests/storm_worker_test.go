@@ -65,11 +65,11 @@ func stormWorker(args []string) error {
 	if err != nil {
 		return err
 	}
-	desk := &w.witness.workers[w.Life.worker()]
+	record := &w.witness.workers[w.Life.worker()]
 	for index := range w.mutexes {
-		w.mutexes[index], w.mayReenter[index] = withFault(w.Fault, me.Mutex(index)), desk.asking[index].Load()
+		w.mutexes[index], w.mayReenter[index] = withFault(w.Fault, me.Mutex(index)), record.asking[index].Load()
 	}
-	desk.attached.Store(uint32(w.Life))
+	record.attached.Store(uint32(w.Life))
 	for _, index := range me.Interrupted() {
 		if err := w.pass([]int{index}); err != nil {
 			return err
@@ -85,7 +85,7 @@ func stormWorker(args []string) error {
 		if err != nil {
 			return err
 		}
-		desk.passages.Add(1)
+		record.passages.Add(1)
 	}
 	return w.pool.Close()
 }

@@ -16,7 +16,7 @@ func (r *benchReport) headlines() string {
 		}
 		return result{}
 	}
-	t := markdown.Table{{"lock", "8 processes with pauses: passages/s", "p99 wait", "32 with none: passages/s", "worst wait", "alone: lock and unlock"}}
+	t := markdown.Table{{"lock", "8 processes with pauses: passages/s", "p99 wait", "32 with no pauses: passages/s", "worst wait", "alone: lock and unlock"}}
 	for _, row := range []struct{ lock, title string }{
 		{"holder-only", "pmlock, holder durable (`HolderOnly`)"},
 		{"holder-only-c", "the same, from C"},
