@@ -23,17 +23,20 @@ build: go-packages
 demo: build
 	bin/pmlock demo
 
+# It skips the longest searches of test-sim.
+test: SHORT := -short
 test: test-go test-sim test-c
 
+# The check of the lock order allocates, so the tests that count allocations run only without it.
 test-go: go-packages
 	$(GO) test ./...
-	$(GO) test -race ./locks ./internal/lockorder
+	$(GO) test -race -tags lockorder -skip 'Allocate|AsCheap' ./locks ./internal/lockorder
 	$(GO) test -C $(FIGURES) ./...
 
 # With no package named, go test shows each search's bounds and outcome.
 test-sim: go-packages
 	$(GO) test -tags sim $(filter-out %/verify/...,$(SIM))
-	$(GO) test -C locks/internal/check/verify -tags sim -timeout 30m
+	$(GO) test -C locks/internal/check/verify -tags sim -timeout 30m $(SHORT)
 
 c: go-packages
 	@scripts/need cmake g++ pkg-config dpkg-dev file groff-base bash-completion musl-tools python3 valgrind
@@ -43,8 +46,11 @@ c: go-packages
 test-c: c
 	ctest --test-dir build -j2 --output-on-failure
 
-deb: c
-	cd build && cpack
+deb: go-packages
+	@scripts/need cmake dpkg-dev file pkg-config
+	cmake -S . -B build/deb -DBUILD_TESTING=OFF
+	cmake --build build/deb -j2
+	cd build/deb && cpack -B ..
 
 # SOAK is the time for random executions, shared among the cores. SEED=n repeats a run.
 soak: go-packages

@@ -55,12 +55,24 @@ func report(t *testing.T, r sim.Result) {
 	require.NotEqual(t, sim.OutOfBudget, r.Outcome, "the search did not finish, so it shows nothing")
 }
 
+// shortSteps is the length of the searches that -short finishes. It skips the rest.
+const shortSteps = 1_000_000
+
 func TestScenarios(t *testing.T) {
+	steps := *maxSteps
+	if testing.Short() {
+		steps = shortSteps
+	}
 	for _, e := range entries() {
 		if !e.deep {
 			t.Run(e.scenario.Name, func(t *testing.T) {
 				t.Parallel()
-				report(t, e.run(*maxSteps, *seed, e.seeds))
+				r := e.run(steps, *seed, e.seeds)
+				if testing.Short() && r.Outcome == sim.OutOfBudget {
+					fmt.Println(e.scenario.Name + ": skipped; make test-sim finishes it")
+					t.SkipNow()
+				}
+				report(t, r)
 			})
 		}
 	}
