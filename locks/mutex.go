@@ -41,7 +41,7 @@ type Mutex struct {
 	// deadHolder says that our name died holding the mutex and has not asked for it
 	// since. We do not have the right to drive the request.
 	deadHolder atomic.Bool
-	nudging    lockorder.Mutex[lockorder.Shutting] // one shut at a time, so that none is overtaken by the pool's Close
+	shutMu     lockorder.Mutex[lockorder.Shutting] // one shut at a time, so that none is overtaken by the pool's Close
 
 	latest atomic.Pointer[interruption] // what readers were last told of an interrupted section
 
@@ -110,8 +110,8 @@ func (mu *Mutex) fail(err error) error {
 
 // shut ends all use of the slot through mu. The participant's life has ended.
 func (mu *Mutex) shut(spareHolder bool) bool {
-	mu.nudging.Lock()
-	defer mu.nudging.Unlock()
+	mu.shutMu.Lock()
+	defer mu.shutMu.Unlock()
 	if mu.local.state.Load() == localBusy {
 		mu.wake()
 	}
