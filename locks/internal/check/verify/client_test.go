@@ -235,6 +235,9 @@ func (v *client) waitOut(sleep mem.Sleep, try bool, sleeps int) {
 		}
 	}
 	v.p.Note("must have parked its request", func(w *sim.World) uint64 {
+		if w.Draining(me) { // the end of its request may be among the stores that the view lacks
+			return 0
+		}
 		for n := range v.crowd.mutexes {
 			x := v.state.Mutex(n)
 			if w.Get(v.of(v.driver, n, me)) == uint64(me) && x.Queue.Pending(w.View(), me) && x.Record(w.View()).Holder() != me {
