@@ -108,6 +108,16 @@ func (w *watch) takeOverIsHeldUp() bool {
 	return forfeits && !taken
 }
 
+// noteUnanswered is told in rising order of the sleepers for whom the queue may be waiting. After
+// failures there can be several, and one that keeps answering must not hide one that is paused.
+// So it keeps one that has been called, and otherwise takes them in turn.
+func (w *watch) noteUnanswered(i mem.ID) {
+	u, last := w.unanswered, w.ping.slot
+	if u == 0 || u != i && w.lobby.place(w.m, u).present() && (!w.lobby.place(w.m, i).present() || u <= last && last < i) {
+		w.unanswered = i
+	}
+}
+
 // pingUnanswered calls the sleeper for whom the queue waits, then everybody, and in
 // the end passes over all who have not answered.
 func (w *watch) pingUnanswered(now time.Duration) {
@@ -173,7 +183,7 @@ type helper struct {
 func (h helper) Drive(i mem.ID, f func()) {
 	seen := h.lobby.place(h.m, i)
 	if seen.presence() > absent && (!h.thorough || h.system.Alive(i)) {
-		h.unanswered = i
+		h.noteUnanswered(i)
 		return
 	}
 	drove := false
