@@ -236,6 +236,20 @@ func TestAGroupIsRolledBackOnlyIfAllItsInterruptionsAre(t *testing.T) {
 	}
 }
 
+func TestAGroupThatProtectedNothingPassesOnNoEarlierRollback(t *testing.T) {
+	p := newPool(t, Options{Mutexes: 2, DataSize: 1})
+	earlier := attach(t, p, "").Mutex(1)
+	lock(t, earlier)
+	scribble(t, earlier, p.Data())
+	require.NoError(t, earlier.Abandon())
+
+	me := attach(t, p, "")
+	assert.Error(t, me.Group(0, 1).Update(t.Context(), func(Grant) error { return me.Close() }))
+	next := attach(t, p, "next")
+	assert.False(t, lock(t, next.Mutex(0)).RolledBack)
+	assert.True(t, lock(t, next.Mutex(1)).RolledBack)
+}
+
 func TestHelpersOnDifferentMutexesOfOneDeadHolderAllSucceed(t *testing.T) {
 	p := diskPool(t, Options{Mutexes: 8, DataSize: 1})
 	tries := []*Participant{attach(t, p, ""), attach(t, p, ""), attach(t, p, ""), attach(t, p, "")}

@@ -52,13 +52,13 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 	switch r, sequence, witness := x.Record(m), x.Sequence(m), x.witness(m); {
 	case witness > sequence:
 		// Whether that section finished is not known, so its entries are not used.
-		m.Store(x.at+holderWord, uint64(cmp.Or(r&^rolledBack, abandoned)))
+		m.Store(x.at+holderWord, uint64(cmp.Or(r&^(rolledBack|restored), abandoned)))
 		m.Store(x.at+sequenceWord, witness+1)
 	case r == clean:
 	case !x.epochLost(m) && x.journal.Intact(m, sequence):
 		keep = x.journal.Pending(m, sequence)
 	default:
-		m.Store(x.at+holderWord, uint64(r&^rolledBack))
+		m.Store(x.at+holderWord, uint64(r&^(rolledBack|restored)))
 	}
 	// A holder may have been killed between its commit and the barrier. Without
 	// these, power loss could make half-erased entries pending again.

@@ -16,6 +16,7 @@ const (
 
 // Record is a value of the holder word:
 //
+//	bit  59      held: that of bit 13, but for this section alone
 //	bits 58..46  held: one more than the index of the mutex whose journal its group uses, or 0
 //	bits 45..32  held: the abandoned record that the holder inherited, or 0
 //	bits 31..16  held: how often the holder has re-entered, modulo 2^16
@@ -41,8 +42,9 @@ const (
 	inherited      Record = (rolledBack<<1 - 1) << inheritedShift
 	leaderShift           = 46
 	leader         Record = (1<<13 - 1) << leaderShift
+	restored       Record = 1 << 59
 	// history is all of a held record but who holds it.
-	history = reentries | rolledBack | pinned | recovered | inherited | leader
+	history = reentries | rolledBack | pinned | recovered | inherited | leader | restored
 )
 
 // Slot returns the slot that the record names, or 0.

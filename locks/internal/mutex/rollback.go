@@ -34,7 +34,11 @@ func (x *Mutex) pending(m *mem.Mem) journal.Pending {
 
 func (x *Mutex) rollBack(m *mem.Mem, r Record, entries journal.Pending) Record {
 	if len(entries) != 0 {
-		r = x.mark(m, rolledBack)
+		bits := rolledBack
+		if r.Held() {
+			bits |= restored
+		}
+		r = x.mark(m, bits)
 		// Without this, power loss could leave the entries void and nobody told.
 		// Restore has the fence.
 		m.Flush(mem.Record, x.at)
@@ -74,7 +78,7 @@ func (x *Mutex) Recover(m *mem.Mem, i mem.ID, mutexes func(index int) *Mutex) {
 // not taken over before this one is recovered.
 func (x *Mutex) follow(m *mem.Mem, i mem.ID, leader *Mutex) {
 	// In this order: a rollback marks the record before it voids the entries.
-	if leader != nil && leader.Record(m).Holder() == i && (leader.journal.Begun(m, leader.Sequence(m)) || leader.Record(m).RolledBack()) {
+	if leader != nil && leader.Record(m).Holder() == i && (leader.journal.Begun(m, leader.Sequence(m)) || leader.Record(m)&restored != 0) {
 		x.mark(m, rolledBack)
 		// Without this, power loss after the leader's takeover could leave nobody told.
 		// RollBack has the fence.

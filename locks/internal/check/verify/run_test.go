@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -75,6 +76,19 @@ func TestScenarios(t *testing.T) {
 				report(t, r)
 			})
 		}
+	}
+}
+
+// Each of these executions is too rare for a scenario's usual seeds.
+func TestRareExecutions(t *testing.T) {
+	for name, seed := range map[string]uint64{
+		"read-everything/5x4/c10-p2-random":             1798722855000256, // a paused sleeper among several that need a driver
+		"group-everything-holder-only/3x5/c8-p3-random": 1798722855000377, // a leader that has inherited a rollback
+	} {
+		all := entries()
+		n := slices.IndexFunc(all, func(e entry) bool { return e.scenario.Name == name })
+		require.NotEqual(t, -1, n, name)
+		report(t, all[n].run(0, seed, 1))
 	}
 }
 
