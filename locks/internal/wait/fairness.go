@@ -44,7 +44,7 @@ const Glance = 15
 
 // fairness is one slot's part in that, in each of its roles.
 type fairness struct {
-	*site
+	site
 	// As the head.
 	headSince time.Duration
 	lastAsked uint64 // the queue's youngest request at the claim

@@ -61,8 +61,8 @@ type moment struct {
 // Init readies r for slot me, whose participant has just attached. m must not wait.
 func (r *Request) Init(room Room, m *mem.Mem, me mem.ID, system System, poll *SharedPoll, policy Policy) {
 	*r = Request{site: site{Room: room, m: m, me: me, system: system, policy: policy}}
-	r.slot = slot{site: &r.site, spinning: m.WithWaiter(&r.slot)}
-	r.fairness = fairness{site: &r.site}
+	r.slot = slot{site: r.site, spinning: m.WithWaiter(&r.slot)}
+	r.fairness = fairness{site: r.site}
 	r.sleeper = sleeper{lobby: room.lobby, m: m, me: me, system: system, poll: poll}
 	r.watch = watch{site: &r.site, slot: &r.slot}
 }

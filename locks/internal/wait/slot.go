@@ -22,7 +22,7 @@ const (
 // recorded holder, so it waits as one in the queue does: if it dies, is paused or gives
 // up, it is drained.
 type slot struct {
-	*site
+	site
 	standing standing
 	spinning *mem.Mem // spins at a wait before it stops, through Wait
 

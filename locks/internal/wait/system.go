@@ -40,7 +40,8 @@ type Policy struct {
 	OnMove        func(Move) // for the simulator
 }
 
-// site is one slot on one mutex: what all parts of a Request work with.
+// site is one slot on one mutex: what all parts of a Request work with. It never changes,
+// so the parts that an uncontended call uses have copies, which are one load nearer.
 type site struct {
 	Room
 	m      *mem.Mem // stops at a wait
