@@ -21,8 +21,10 @@ type rig struct {
 	now time.Duration
 }
 
+const rigSlots = 8
+
 func newRig() *rig {
-	s := state.New(format.Header{Slots: 4, Mutexes: 1})
+	s := state.New(format.Header{Slots: rigSlots, Mutexes: 1})
 	return &rig{Room: Around(s.Mutex(0)), m: mem.New(make([]byte, s.Size()), flush.Nothing, mem.Step)}
 }
 

@@ -154,8 +154,9 @@ func (s *sleeper) depart(quiet bool) {
 	if s.mine == 0 {
 		return
 	}
+	wasHead := s.lobby.head(s.m) == s.me
 	s.leave(s.m, s.me, quiet)
-	if !s.head && !quiet {
+	if !wasHead { // we may have been the one who watched the head
 		_, deputy := s.oldest(s.m, 0)
 		s.promote(s.m, deputy)
 	}

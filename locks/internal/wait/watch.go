@@ -50,7 +50,7 @@ type ping struct {
 	shown      place // its place, at shownAt
 	shownAt    time.Duration
 	rollCalled bool
-	answered   bool // it is awake, and has had to wait again
+	answered   bool // all such sleepers are awake, and have had to wait again
 }
 
 func (w *watch) note(now moment) {
@@ -108,14 +108,26 @@ func (w *watch) takeOverIsHeldUp() bool {
 	return forfeits && !taken
 }
 
-// noteUnanswered is told in rising order of the sleepers for whom the queue may be waiting. After
-// failures there can be several, and one that keeps answering must not hide one that is paused.
-// So it keeps one that has been called, and otherwise takes them in turn.
+// noteUnanswered is told of each sleeper for whom the queue may be waiting, in rising order. After
+// failures there can be several, and those that keep answering must not hide one that is paused.
 func (w *watch) noteUnanswered(i mem.ID) {
-	u, last := w.unanswered, w.ping.slot
-	if u == 0 || u != i && w.lobby.place(w.m, u).present() && (!w.lobby.place(w.m, i).present() || u <= last && last < i) {
+	if w.unanswered == 0 || w.suspicion(i) > w.suspicion(w.unanswered) {
 		w.unanswered = i
 	}
+}
+
+// suspicion ranks them. We stay with the one whom we have called, or other watchers' calls would
+// restart our count for ever. If all have answered they are called in turn.
+func (w *watch) suspicion(i mem.ID) int {
+	switch silent := !w.lobby.place(w.m, i).present(); {
+	case silent && i == w.ping.slot:
+		return 3
+	case silent:
+		return 2
+	case i > w.ping.slot:
+		return 1
+	}
+	return 0
 }
 
 // pingUnanswered calls the sleeper for whom the queue waits, then everybody, and in
@@ -125,8 +137,9 @@ func (w *watch) pingUnanswered(now time.Duration) {
 	p, slot := &w.ping, w.unanswered
 	switch {
 	case p.slot != slot || w.lobby.place(w.m, slot).present():
+		answered := w.suspicion(slot) == 0
 		w.lobby.call(w.m, slot)
-		*p = ping{slot: slot, since: now, shown: w.lobby.place(w.m, slot), shownAt: now, answered: p.slot == slot}
+		*p = ping{slot: slot, since: now, shown: w.lobby.place(w.m, slot), shownAt: now, answered: answered}
 	case !p.rollCalled && now-p.since >= first:
 		w.lobby.callRoll(w.m, w.me)
 		p.since, p.rollCalled = now, true
