@@ -45,6 +45,18 @@ func (x *Mutex) CheckJournal(m *mem.Mem) {
 	}
 }
 
+func (x *Mutex) entriesLost(m *mem.Mem) bool {
+	return x.epochLost(m) || !x.journal.Intact(m, x.Sequence(m))
+}
+
+// MendMember keeps a member of a group from reporting a rollback if its leader's entries are
+// lost. Its own Mend must follow, and only then the leader's, which erases the evidence.
+func (x *Mutex) MendMember(m *mem.Mem, mutexes func(index int) *Mutex) {
+	if leader := x.leader(m, mutexes); leader != nil && leader.entriesLost(m) {
+		m.Store(x.at+holderWord, uint64(x.Record(m)&^rolledBack))
+	}
+}
+
 // mendJournal keeps the pending entries if they are whole, and nothing else. Half
 // a rollback would pass for a whole one.
 func (x *Mutex) mendJournal(m *mem.Mem) {
@@ -55,7 +67,7 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 		m.Store(x.at+holderWord, uint64(cmp.Or(r&^(rolledBack|restored), abandoned)))
 		m.Store(x.at+sequenceWord, witness+1)
 	case r == clean:
-	case !x.epochLost(m) && x.journal.Intact(m, sequence):
+	case !x.entriesLost(m):
 		keep = x.journal.Pending(m, sequence)
 	default:
 		m.Store(x.at+holderWord, uint64(r&^(rolledBack|restored)))

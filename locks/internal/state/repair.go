@@ -31,6 +31,7 @@ func (s *State) mend(m *mem.Mem) {
 		case x.Malformed(m):
 			malformed = append(malformed, x)
 		default:
+			x.MendMember(m, s.lookUp) // its leader has a higher index
 			x.Mend(m)
 			sound, leaders[n] = append(sound, x), x
 		}
