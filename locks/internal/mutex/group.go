@@ -18,6 +18,9 @@ func (g Group) Begin(m *mem.Mem, i mem.ID) (sequence uint64) {
 		sequence = max(sequence, x.Sequence(m))
 	}
 	last := g[len(g)-1]
+	if last.Record(m)&reentries != 0 {
+		last.Confirm(m, i) // or power loss could leave the members to follow the section that it died in
+	}
 	for _, x := range g {
 		if m.StoreRelease(x.at+sequenceWord, sequence); x != last {
 			x.mark(m, Record(last.index+1)<<leaderShift)

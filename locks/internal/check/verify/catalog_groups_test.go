@@ -48,6 +48,8 @@ func (c *catalog) groups() {
 	c.search(pair{brief: true, fresh: true}.with("first-open", holder, budget(1, 1, 0, 0), each(single(0))))
 	c.search(pair{brief: true}.with("known-hand-over", holder, budget(0, 1, 0, 1), each(single(0)), each(known(0))))
 	c.search(pair{}.with("known", holder, loss, each(known(0), persisted(0))))
+	c.sample(2000, pair{}.with("re-entry", holder, storm(0, 1), each(returnsInAGroup)))
+	c.deep(pair{}.with("re-entry", holder, loss, each(returnsInAGroup)))
 	c.search(helped.with("take-over", none, crash, each(grouped(commits)), either))
 	c.search(helped.with("nested", none, crash, each(nested(0, commits), nested(1, commits)), either))
 	c.search(pair{helpers: 1, anonymous: 1}.with("nested-anonymous", none, crash, each(nested(1, commits)), either))

@@ -35,6 +35,11 @@ var groupFaults = []logicFault{
 		"Sequence",
 	},
 	{
+		"let members follow the section that their leader died in", "mutex/group.go",
+		"if last.Record(m)&reentries != 0 {", "if last.Record(m)&reentries != 0 && !FAULT {",
+		"RolledBack is false",
+	},
+	{
 		"overwrite entries whose commit is not durable", "mutex/journal.go",
 		"if x.Unsettled(m) ||", "if x.Unsettled(m) && !FAULT ||",
 		"all or nothing|unreadable|ahead|RolledBack",

@@ -279,6 +279,16 @@ func grouped(how closing) sectionKind {
 	}
 }
 
+// returnsInAGroup dies in a section on the leader, comes back, and re-enters by a group.
+func returnsInAGroup(r *pairRun, p *sim.Proc) {
+	me := p.ID
+	r.lock(p, 1)
+	r.begin(p, 1).protect(1, 1)
+	r.call(p, "closes", func(w *sim.World) { r.onCrash(w, me) })
+	r.attach(p)
+	grouped(commits)(r, p)
+}
+
 // timesOut is a Group that gets only its first mutex.
 func timesOut(r *pairRun, p *sim.Proc) {
 	r.take(p, 0)
