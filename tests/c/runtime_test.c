@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <sched.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -121,14 +122,23 @@ TEST(go_makes_its_threads_through_pthread_create)
 	CHECK(other_threads(threads) <= threads_made && threads_made >= 9);
 }
 
-/* The monitor is the thread that keeps going to sleep by nanosleep. The others wait on futexes. */
+/* The monitor keeps going to sleep for a multiple of 20 µs. The others use futexes, or yield for less. */
+static bool sleeps_like_the_monitor(int thread)
+{
+	char call[16];
+	snprintf(call, sizeof call, "%d ", SYS_nanosleep);
+	const volatile struct timespec *asked = (void *)read_number(thread, "syscall", call, 16);
+	long ns = asked != NULL ? asked->tv_nsec : 0;
+	return ns != 0 && ns % 20000 == 0;
+}
+
 TEST(the_thread_that_is_slowed_down_is_gos_monitor)
 {
 	int threads[MAX_THREADS], seen[MAX_THREADS] = {0}, monitor = 0;
 	while (monitor == 0) {
 		enter_go(1);
 		for (int i = other_threads(threads) - 1; i >= 0; i--) {
-			if (read_number(threads[i], "syscall", "", 10) == SYS_nanosleep && ++seen[i] == 50)
+			if (sleeps_like_the_monitor(threads[i]) && ++seen[i] == 50)
 				monitor = threads[i];
 		}
 	}

@@ -5,4 +5,4 @@
 package runtime
 
 //go:nosplit
-func pmlockYield() { usleep_no_g(20) }
+func pmlockYield() { usleep_no_g(10) }
