@@ -131,6 +131,7 @@ func (g *Group) abort(count int) error {
 	return releaseAll(taken, undo, func() {
 		g.shared[:count].Confirm(mu.mem, mu.slot)
 		for _, member := range taken {
+			member.shared.Vouch(mu.mem) // this may have been its first grant
 			member.leaving()
 			member.trace(tracer.Leaving)
 		}

@@ -10,8 +10,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
-
-	"github.com/pmlock/pmlock/internal/mem"
 )
 
 func nothing(Grant) error { return nil }
@@ -250,28 +248,6 @@ func TestAGroupThatProtectedNothingPassesOnNoEarlierRollback(t *testing.T) {
 	next := attach(t, p, "next")
 	assert.False(t, lock(t, next.Mutex(0)).RolledBack)
 	assert.True(t, lock(t, next.Mutex(1)).RolledBack)
-}
-
-func TestAfterARepairThatLostAGroupsEntriesNoMemberIsRolledBack(t *testing.T) {
-	p := newPool(t, Options{Mutexes: 2, DataSize: 8})
-	for range 2 { // the second section inherits a rollback
-		me := attach(t, p, "me")
-		require.Error(t, me.Group(0, 1).Update(t.Context(), func(Grant) error {
-			scribble(t, me.Mutex(0), p.Data())
-			return me.Close()
-		}))
-	}
-	journal, _ := p.state.Mutex(1).JournalPlace()
-	p.mem.Store(journal+mem.Line+2, 0xbad)
-	require.NoError(t, p.Close())
-	require.NoError(t, Repair(p.path, RepairOptions{}))
-
-	me := attach(t, open(t, p.path, p.options), "me")
-	for index := range 2 {
-		grant := lock(t, me.Mutex(index))
-		assert.True(t, grant.Interrupted)
-		assert.False(t, grant.RolledBack)
-	}
 }
 
 func TestHelpersOnDifferentMutexesOfOneDeadHolderAllSucceed(t *testing.T) {

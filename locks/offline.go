@@ -112,8 +112,9 @@ type RepairOptions struct {
 // New grants get tokens from the clock on, in case the pool was set back in time.
 // A mutex whose holder cannot be made out is left free and interrupted.
 // An unfinished section is rolled back, unless its journal is damaged: then its
-// changes stay, and the next grant is not RolledBack. If a holder record has lost
-// sections, the next grant of every used mutex is Interrupted and not RolledBack.
+// changes stay, and no grant is RolledBack before a commit. If a holder record has lost
+// sections, or a rollback by it might undo commits under other mutexes, the data stays and
+// the next grant of every used mutex is Interrupted and not RolledBack.
 //
 // It accepts a pool that was in use during an unsafe shutdown of its NVDIMMs. After that
 // or AcceptLoss, the next grant of every mutex is Interrupted and not RolledBack.

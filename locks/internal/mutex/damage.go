@@ -33,6 +33,20 @@ func (x *Mutex) witness(m *mem.Mem) uint64 {
 // Behind reports whether the record has lost sections. Those may have torn data under any mutex.
 func (x *Mutex) Behind(m *mem.Mem) bool { return x.witness(m) > x.Sequence(m) }
 
+// Doubtful reports whether there are entries, and no record to say if their section finished.
+// If it did, sections under other mutexes may have changed the same parts since.
+func (x *Mutex) Doubtful(m *mem.Mem) bool {
+	return x.Malformed(m) && (x.journal.Begun(m, x.Sequence(m)) || x.entriesLost(m))
+}
+
+// Disown keeps Doubtful entries from being used. Mend must follow.
+func (x *Mutex) Disown(m *mem.Mem) {
+	if x.Doubtful(m) {
+		m.Store(x.at+sequenceWord, x.Sequence(m)+1)
+		m.Store(x.at+holderWord, uint64(abandoned|lost))
+	}
+}
+
 // CheckJournal raises an error if the data may be torn with nothing to roll it back. It
 // only reads, and the mutex may be in use.
 func (x *Mutex) CheckJournal(m *mem.Mem) {
@@ -49,11 +63,20 @@ func (x *Mutex) entriesLost(m *mem.Mem) bool {
 	return x.epochLost(m) || !x.journal.Intact(m, x.Sequence(m))
 }
 
-// MendMember keeps a member of a group from reporting a rollback if its leader's entries are
-// lost. Its own Mend must follow, and only then the leader's, which erases the evidence.
-func (x *Mutex) MendMember(m *mem.Mem, mutexes func(index int) *Mutex) {
-	if leader := x.leader(m, mutexes); leader != nil && leader.entriesLost(m) {
-		m.Store(x.at+holderWord, uint64(x.Record(m)&^rolledBack))
+// HolderOfLostEntries returns the holder whose entries Mend would discard, or 0.
+func (x *Mutex) HolderOfLostEntries(m *mem.Mem) mem.ID {
+	if x.Malformed(m) || !x.entriesLost(m) {
+		return 0
+	}
+	return x.Record(m).Holder()
+}
+
+// MarkLost keeps the mutex, if i holds it, from reporting a rollback before its next commit.
+func (x *Mutex) MarkLost(m *mem.Mem, i mem.ID) {
+	if !x.Malformed(m) && x.Record(m).Holder() == i {
+		x.mark(m, lost)
+		// Without this, power loss could erase the evidence and leave nobody told. Mend has the fence.
+		m.Flush(mem.Record, x.at)
 	}
 }
 
@@ -64,13 +87,13 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 	switch r, sequence, witness := x.Record(m), x.Sequence(m), x.witness(m); {
 	case witness > sequence:
 		// Whether that section finished is not known, so its entries are not used.
-		m.Store(x.at+holderWord, uint64(cmp.Or(r&^(rolledBack|restored), abandoned)))
+		m.Store(x.at+holderWord, uint64(cmp.Or(r, abandoned)|lost))
 		m.Store(x.at+sequenceWord, witness+1)
 	case r == clean:
 	case !x.entriesLost(m):
 		keep = x.journal.Pending(m, sequence)
 	default:
-		m.Store(x.at+holderWord, uint64(r&^(rolledBack|restored)))
+		m.Store(x.at+holderWord, uint64(r|lost))
 	}
 	// A holder may have been killed between its commit and the barrier. Without
 	// these, power loss could make half-erased entries pending again.
@@ -79,6 +102,20 @@ func (x *Mutex) mendJournal(m *mem.Mem) {
 	if x.journal.Erase(m, keep); x.epochLost(m) {
 		x.journal.Void(m)
 	}
+}
+
+// Unvouched reports whether the mutex has been granted and its journal does not show that, as
+// after a resize or a migration.
+func (x *Mutex) Unvouched(m *mem.Mem) bool {
+	return x.Sequence(m) != 0 && x.journal.Witness(m, true) == 0
+}
+
+// Vouch seals a journal that has no entries. The record must be durable, and the caller
+// its holder or alone. It returns the line that it has changed.
+func (x *Mutex) Vouch(m *mem.Mem) mem.Span {
+	x.journal.Seal(m, x.Sequence(m))
+	at, _ := x.journal.Place()
+	return mem.Span{First: at, End: at + 1}
 }
 
 // Prepare is the first opener's part in a pool with journals, after CheckJournal or Mend.

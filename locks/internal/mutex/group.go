@@ -40,7 +40,7 @@ func (g Group) Confirm(m *mem.Mem, i mem.ID) {
 		home := g[n].Queue.Homes.At(i)
 		return mem.Span{First: home, End: home + 1}
 	})
-	m.FlushSpans(mem.Record, len(g), func(n int) mem.Span { return g[n].recordLine() })
+	m.FlushSpans(mem.Record, len(g), func(n int) mem.Span { return g[n].RecordLine() })
 	m.Fence(mem.Record)
 }
 
@@ -52,7 +52,7 @@ func (g Group) Unlock(m *mem.Mem, i mem.ID) {
 
 // Undo is to that of Mutex as Unlock is. Each member must have been through Pin.
 func (g Group) Undo(m *mem.Mem, i mem.ID) {
-	g.leave(m, i, func(x *Mutex) Record { return x.Record(m).inheritedRecord() })
+	g.leave(m, i, func(x *Mutex) Record { return x.Record(m).undone() })
 }
 
 // Doom comes before the leader's Abandon, and each other member's follows that.

@@ -15,7 +15,7 @@ func (x *Mutex) inherit(was Record, previous string) Record {
 	if previous != "" {
 		mark |= Record(was.Slot())
 	}
-	return mark<<inheritedShift | was&rolledBack
+	return mark<<inheritedShift | was&(rolledBack|lost)
 }
 
 // Pin makes the name that holder i inherited last until its section ends.

@@ -41,14 +41,15 @@ func (x *Mutex) ConfirmWith(m *mem.Mem, i mem.ID, s *journal.Section, count int,
 	}
 	// As in Confirm.
 	m.Flush(mem.Step, x.Queue.Homes.At(i))
-	err := x.journal.ProtectWith(m, s, sequence, x.recordLine(), count, part)
+	err := x.journal.ProtectWith(m, s, sequence, x.RecordLine(), count, part)
 	if !s.Active() {
 		x.Confirm(m, i)
 	}
 	return err
 }
 
-func (x *Mutex) recordLine() mem.Span { return mem.Span{First: x.at, End: x.at + mem.Line} }
+// RecordLine returns the line of the holder record.
+func (x *Mutex) RecordLine() mem.Span { return mem.Span{First: x.at, End: x.at + mem.Line} }
 
 // Resume reads the holder's section back from the journal; see journal.Resume.
 func (x *Mutex) Resume(m *mem.Mem, s *journal.Section) { x.journal.Resume(m, s, x.Sequence(m)) }

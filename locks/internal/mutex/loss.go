@@ -10,5 +10,5 @@ func (x *Mutex) Interrupt(m *mem.Mem) {
 	if r == clean {
 		r = abandoned
 	}
-	m.Store(x.at+holderWord, uint64(r&^(rolledBack|restored|rolledBack<<inheritedShift)))
+	m.Store(x.at+holderWord, uint64(r|lost))
 }

@@ -94,13 +94,15 @@ func (x *Mutex) Take(m *mem.Mem, i mem.ID) Grant {
 // Confirm makes what Take has stored durable.
 func (x *Mutex) Confirm(m *mem.Mem, i mem.ID) {
 	sequence := x.Sequence(m)
+	// The first holder may have died before its seal.
+	unsealed := x.First(sequence) || Record(m.Load(x.at+holderWord))&inherited != 0
 	// Without this, power loss in the critical section would count as an unsafe
 	// failure: the filter would forget that we had passed it.
 	m.Flush(mem.Step, x.Queue.Homes.At(i))
 	// Without these, it would let another in first, and not tell them.
 	m.Flush(mem.Record, x.at)
 	m.Fence(mem.Record)
-	if x.First(sequence) {
+	if unsealed {
 		x.journal.Seal(m, sequence)
 	}
 }
@@ -127,7 +129,7 @@ func (x *Mutex) Abandon(m *mem.Mem, i mem.ID) {
 	if r&recovered == 0 {
 		r = x.RollBack(m) // now, since the caller may go on to unlock others that these parts are under
 	}
-	mark := abandoned | r&rolledBack
+	mark := abandoned | r&(rolledBack|lost)
 	// With no name to report, the record need not keep the slot from reuse.
 	if name != "" {
 		mark |= Record(i)

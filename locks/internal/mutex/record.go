@@ -16,6 +16,7 @@ const (
 
 // Record is a value of the holder word:
 //
+//	bit  60      a repair has given up a rollback since the record was clean
 //	bit  59      held: that of bit 13, but for this section alone
 //	bits 58..46  held: one more than the index of the mutex whose journal its group uses, or 0
 //	bits 45..32  held: the abandoned record that the holder inherited, or 0
@@ -43,8 +44,9 @@ const (
 	leaderShift           = 46
 	leader         Record = (1<<13 - 1) << leaderShift
 	restored       Record = 1 << 59
+	lost           Record = 1 << 60
 	// history is all of a held record but who holds it.
-	history = reentries | rolledBack | pinned | recovered | inherited | leader | restored
+	history = reentries | rolledBack | pinned | recovered | inherited | leader | restored | lost
 )
 
 // Slot returns the slot that the record names, or 0.
@@ -65,13 +67,16 @@ func (r Record) Held() bool { return r&held != 0 }
 func (r Record) Abandoned() bool { return r&abandoned != 0 }
 
 // RolledBack reports whether an unfinished section's protected parts were put back.
-func (r Record) RolledBack() bool { return r&rolledBack != 0 }
+func (r Record) RolledBack() bool { return r&(rolledBack|lost) == rolledBack }
 
 // Entry returns what tells one entry of a holder from its next. Others may change the
 // rest of a dead holder's record.
 func (r Record) Entry() Record { return r & (reentries | held | mem.IDMask) }
 
-// inheritedRecord returns the record that the holder's Undo would leave.
+// undone returns the record that the holder's Undo would leave.
+func (r Record) undone() Record { return r.inheritedRecord() | r&lost }
+
+// inheritedRecord returns the record that the holder's grant replaced.
 func (r Record) inheritedRecord() Record { return r & inherited >> inheritedShift }
 
 func (x *Mutex) valid(r Record) bool {
@@ -79,7 +84,7 @@ func (x *Mutex) valid(r Record) bool {
 		return false
 	}
 	if r&held == 0 {
-		return r == clean || r&^(rolledBack|mem.IDMask) == abandoned
+		return r == clean || r&^(rolledBack|lost|mem.IDMask) == abandoned
 	}
 	return r&^(history|mem.IDMask) == held && r.Slot() != 0 && r.inheritedRecord()&held == 0 && x.valid(r.inheritedRecord())
 }

@@ -12,7 +12,7 @@ func (x *Mutex) Undo(m *mem.Mem, i mem.ID) {
 	if entries := x.pending(m); len(entries) != 0 {
 		x.rollBack(m, x.Record(m), entries)
 	}
-	x.leave(m, i, x.Record(m).inheritedRecord())
+	x.leave(m, i, x.Record(m).undone())
 }
 
 // RollBack puts back what an unfinished section protected, if that is still to
@@ -67,17 +67,11 @@ func (x *Mutex) Recover(m *mem.Mem, i mem.ID, mutexes func(index int) *Mutex) {
 	if !x.Unrecovered(m, i) {
 		return
 	}
-	x.follow(m, i, x.leader(m, mutexes))
+	if index := x.Record(m) & leader >> leaderShift; index != 0 {
+		x.follow(m, i, mutexes(int(index-1)))
+	}
 	x.RollBack(m)
 	x.mark(m, recovered)
-}
-
-// leader returns the mutex whose journal the holder's group uses, or nil.
-func (x *Mutex) leader(m *mem.Mem, mutexes func(index int) *Mutex) *Mutex {
-	if index := x.Record(m) & leader >> leaderShift; index != 0 {
-		return mutexes(int(index - 1))
-	}
-	return nil
 }
 
 // follow tells a group's member what becomes of the journal that it shares. That mutex is

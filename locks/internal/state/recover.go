@@ -69,6 +69,7 @@ func (s *State) prepareJournals(m *mem.Mem, moved bool) {
 			lines = append(lines, line)
 		}
 	}
+	lines = append(lines, s.vouch(m)...)
 	// Without these, power loss could bring back entries that were never a section's, or
 	// an epoch of 0.
 	m.FlushSpans(mem.Record, len(lines), func(n int) mem.Span { return lines[n] })
@@ -79,4 +80,25 @@ func (s *State) prepareJournals(m *mem.Mem, moved bool) {
 	// Without this, a sector that is lost along with the power could go unnoticed. Nothing
 	// else depends on it, so the next fence will do.
 	m.Flush(mem.Record, format.EpochsWord)
+}
+
+// vouch seals the journals that a resize or a migration has left without a seal, and returns their lines.
+func (s *State) vouch(m *mem.Mem) (lines []mem.Span) {
+	var unvouched []*mutex.Mutex
+	for n := range s.UsedMutexes(m) {
+		if x := s.Mutex(n); x.Unvouched(m) {
+			unvouched = append(unvouched, x)
+		}
+	}
+	if len(unvouched) == 0 {
+		return nil
+	}
+	// A first holder may have been killed before its barrier. Without these, power loss could
+	// leave a seal ahead of its record.
+	m.FlushSpans(mem.Record, len(unvouched), func(n int) mem.Span { return unvouched[n].RecordLine() })
+	m.Fence(mem.Record)
+	for _, x := range unvouched {
+		lines = append(lines, x.Vouch(m))
+	}
+	return lines
 }

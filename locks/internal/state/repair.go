@@ -22,16 +22,22 @@ func (s *State) Repair(m *mem.Mem, now format.Session) {
 // killed before that, the pool is still refused, and the next repair starts again.
 func (s *State) mend(m *mem.Mem) {
 	s.mendNames(m)
+	for n := range s.UsedMutexes(m) { // a journal may cover any of its holder's mutexes
+		if i := s.Mutex(n).HolderOfLostEntries(m); i != 0 {
+			for other := range s.UsedMutexes(m) {
+				s.Mutex(other).MarkLost(m, i)
+			}
+		}
+	}
 	var sound, malformed, behind []*mutex.Mutex
 	leaders := map[int]*mutex.Mutex{}
 	for n := range s.UsedMutexes(m) {
 		switch x := s.Mutex(n); {
-		case x.Behind(m):
+		case x.Behind(m), x.Doubtful(m) && s.grantedBesides(m, n):
 			behind = append(behind, x)
 		case x.Malformed(m):
 			malformed = append(malformed, x)
 		default:
-			x.MendMember(m, s.lookUp) // its leader has a higher index
 			x.Mend(m)
 			sound, leaders[n] = append(sound, x), x
 		}
@@ -55,8 +61,19 @@ func (s *State) mend(m *mem.Mem) {
 		x.Mend(m) // for its barrier
 	}
 	for _, x := range behind {
+		x.Disown(m)
 		x.Mend(m)
 	}
+}
+
+// grantedBesides reports whether a mutex other than that one has had a holder.
+func (s *State) grantedBesides(m *mem.Mem, index int) bool {
+	for n := range s.UsedMutexes(m) {
+		if n != index && s.Mutex(n).Sequence(m) != 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *State) mendNames(m *mem.Mem) {

@@ -46,8 +46,8 @@ var groupFaults = []logicFault{
 	},
 	{
 		"leave the record out of the entries' barrier", "mutex/journal.go",
-		"err := x.journal.ProtectWith(m, s, sequence, x.recordLine(), count, part)",
-		"line := x.recordLine(); if FAULT { line = mem.Span{} }; err := x.journal.ProtectWith(m, s, sequence, line, count, part)",
+		"err := x.journal.ProtectWith(m, s, sequence, x.RecordLine(), count, part)",
+		"line := x.RecordLine(); if FAULT { line = mem.Span{} }; err := x.journal.ProtectWith(m, s, sequence, line, count, part)",
 		"all or nothing|ahead|Interrupted is missed",
 	},
 	{

@@ -130,7 +130,7 @@ var layerFaults = []logicFault{
 	},
 	{
 		"undo as if finished", "mutex/rollback.go",
-		"x.leave(m, i, x.Record(m).inheritedRecord())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
+		"x.leave(m, i, x.Record(m).undone())", "if FAULT { x.leave(m, i, clean); return }; TEXT",
 		"Interrupted is missed",
 	},
 	{

@@ -41,13 +41,15 @@ type ledger struct {
 	// owed says that a grant must be RolledBack, and allowed that it may be.
 	owed, allowed sim.Ghost
 	lost          sim.Ghost // power has failed where nothing was promised
+	// Since the last clean grant: a rollback has been given up; one may have been, after such a failure.
+	torn, maybeTorn sim.Ghost
 }
 
 func newLedger(g *sim.Ghosts, a *atlas, data mem.Addr) *ledger {
 	l := &ledger{
 		a: data, b: data + mem.Line,
 		settled: g.One(), offered: g.One(), loose: g.One(), writes: g.One(),
-		owed: g.One(), allowed: g.One(), lost: g.One(),
+		owed: g.One(), allowed: g.One(), lost: g.One(), torn: g.One(), maybeTorn: g.One(),
 	}
 	a.name(l.a, "data.", "a")
 	a.name(l.b, "data.", "b")
@@ -69,7 +71,9 @@ func (l *ledger) audit(p *sim.Proc, g mutex.Grant) {
 		case w.Get(l.lost) != 0:
 		case found != offered && (found != settled || !g.Interrupted):
 			w.Failf("all or nothing: p%d finds %#x, and not %#x or, if interrupted, %#x", p.ID, found, offered, settled)
-		case !rolledBack && (w.Get(l.owed) != 0 || found != offered && w.Get(l.loose) == 0):
+		case rolledBack && w.Get(l.torn) != 0:
+			w.Failf("RolledBack is false: p%d is told so, over a change that a repair has left", p.ID)
+		case !rolledBack && w.Get(l.torn)|w.Get(l.maybeTorn) == 0 && (w.Get(l.owed) != 0 || found != offered && w.Get(l.loose) == 0):
 			w.Failf("RolledBack is missed: p%d is not told", p.ID)
 		case rolledBack && (w.Get(l.allowed) == 0 || !g.Interrupted):
 			w.Failf("RolledBack is false: p%d is told so, and nothing was protected", p.ID)
@@ -77,6 +81,8 @@ func (l *ledger) audit(p *sim.Proc, g mutex.Grant) {
 		w.Set(l.settled, found)
 		w.Set(l.offered, found)
 		w.Set(l.loose, 0)
+		w.Set(l.torn, w.Get(l.torn)&truth(g.Interrupted))
+		w.Set(l.maybeTorn, truth(g.Interrupted && w.Get(l.maybeTorn)|w.Get(l.lost) != 0))
 		w.Set(l.lost, 0)
 		w.Set(l.owed, truth(rolledBack))
 		w.Set(l.allowed, truth(rolledBack))
@@ -202,6 +208,7 @@ func (r *poolRun) tear(w *sim.World) {
 	for _, a := range []mem.Addr{l.a, l.b, l.b + secondChecksum} {
 		m.Store(a, value)
 	}
+	w.Set(l.torn, 1)
 	w.Set(l.settled, l.read(m))
 	w.Set(l.offered, l.read(m))
 }

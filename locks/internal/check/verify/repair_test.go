@@ -15,6 +15,8 @@ func (c *catalog) repairs() {
 	for _, b := range []sim.Budget{budget(1, 0, 0, 0), budget(0, 1, 0, 0)} {
 		c.search(malformedMember(b))
 		c.search(lostRecord(b))
+		c.search(lostEntries(b))
+		c.search(firstSeal(b))
 	}
 }
 
@@ -76,4 +78,38 @@ func lostRecord(b sim.Budget) *sim.Scenario {
 			}
 		}
 	})
+}
+
+// lostEntries: the holder has protected under mutex 0 too, and that journal is damaged.
+func lostEntries(b sim.Budget) *sim.Scenario {
+	return repairOfTwo("repair-entries", b, func(s *state.State, m *mem.Mem) {
+		x := s.Mutex(0)
+		if err := x.Protect(m, new(journal.Section), 1, func(int) journal.Part { return ledgerAll[0] }); err != nil {
+			fault.Raise(err)
+		}
+		at, _ := x.JournalPlace()
+		m.Store(at+mem.Line+2, 0xbad)
+	}, func(w *sim.World, s *state.State, m *mem.Mem) {
+		s.RecoverAll(m, 1)
+		for n := range both {
+			if s.Mutex(n).Record(m).RolledBack() {
+				w.Failf("repair: mutex %d reports a rollback of which a part is lost", n)
+			}
+		}
+	})
+}
+
+// firstSeal opens a pool whose first holder was killed before its barrier.
+func firstSeal(b sim.Budget) *sim.Scenario {
+	s := smallPool(format.Header{DataSize: ledgerSize, JournalSize: ledgerJournal, Persistence: format.HolderOnly})
+	var g sim.Ghosts
+	finished := g.One()
+	return judged(&sim.Scenario{
+		Name: "rebuild-seal", Procs: 1, Words: mem.Addr(s.Size() / mem.WordSize), Ghosts: int(g), Class: mem.Record, Budget: b,
+		Init: func(w *sim.World) { s.Start(w.View(), firstSession) },
+		Round: once(finished, func(m *mem.Mem) {
+			s.Mutex(0).Take(m, 1)
+			s.Start(m, firstSession)
+		}),
+	}, func(w *sim.World) { s.Start(w.Copy(), firstSession) })
 }
