@@ -120,6 +120,9 @@ func (r *Request) Mode() Mode { return r.call.mode }
 
 // Step takes the call as far as it goes without a sleep.
 func (r *Request) Step() Outcome {
+	if r.slot.deep() {
+		r.slot.obstacle = noObstacle // a helper that took the request past that bell has left it armed
+	}
 	arrived := r.phase == arriving
 	switch r.phase {
 	case trying:
@@ -236,9 +239,10 @@ func (r *Request) flags() place {
 	return flags
 }
 
-// lookAfterOthers is the head's duty, and that of any whom the head would not help.
+// lookAfterOthers is the head's duty, and that of any whom the head would not help. A former
+// head sees its call to a sleeper through, since the new one must count from the start.
 func (r *Request) lookAfterOthers(now time.Duration, due, arrived bool) {
-	if r.phase >= heading || due && r.slot.deep() {
+	if r.phase >= heading || due && (r.slot.deep() || r.watch.ping.slot != 0) {
 		r.watch.oversee(now, due || r.policy.Prompt)
 	} else if r.policy.TakeOverAfter > 0 && !arrived {
 		r.watch.takeOver()
@@ -277,6 +281,9 @@ func (r *Request) leaveLobby() Outcome {
 // clear away, or for our next call to take back.
 func (r *Request) GiveUp() {
 	from, queued, began := r.phase, r.slot.queued(), r.call.began
+	if r.slot.obstacle == atReaders {
+		r.watch.liveReader() // the call may have been too short for a look
+	}
 	r.slot.withdraw()
 	r.depart(false)
 	r.enterPhase(outside)

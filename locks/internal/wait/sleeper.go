@@ -112,10 +112,14 @@ func (s *sleeper) depth() (presence place, period time.Duration) {
 	switch {
 	case justCame && !s.waitedLong:
 		return near, firstSleep
-	case justCame || s.wary || behind < 2 || s.ahead(m, s.mine, 2) < 2:
+	case justCame || s.wary || behind < 2:
 		return near, nearLook
 	}
-	period, isNew := s.poll.join(s.me, min(time.Duration(behind)*farLook, rarestLook))
+	ahead := s.ahead(m, s.mine, int(rarestLook/farLook)) // behind counts those who have left too
+	if ahead < 2 {
+		return near, nearLook
+	}
+	period, isNew := s.poll.join(s.me, time.Duration(ahead)*farLook)
 	if isNew { // those that arrived together must not look together
 		const goldenRatio, steps = 0x9e3779b9, 64
 		period = period / steps * time.Duration(1+s.mine.ticket()*goldenRatio/(1<<32/steps))

@@ -20,6 +20,7 @@ type watch struct {
 	*site
 	slot *slot
 	seen
+	suspect sighting // the last that was unanswered, however often the mutex has changed hands since
 }
 
 // seen is what has been learnt since the mutex last changed hands. It is kept across calls,
@@ -55,7 +56,12 @@ type ping struct {
 
 func (w *watch) note(now moment) {
 	if w.known == unseen || now.sequence != w.since.sequence {
-		w.seen = seen{since: now, known: noted}
+		// After failures the mutex can change hands while a part of the queue waits for the one called.
+		pending := w.ping
+		if pending.slot == 0 || w.lobby.place(w.m, pending.slot).presence() != called {
+			pending = ping{}
+		}
+		w.seen = seen{since: now, known: noted, ping: pending}
 	}
 }
 
@@ -76,11 +82,15 @@ func (w *watch) oversee(now time.Duration, thorough bool) {
 	}
 	w.known = searched
 	w.help()
+	if w.unanswered != 0 {
+		w.suspect.renew(w.unanswered, w.lobby.place(m, w.unanswered), now)
+		standsStill := w.x.Record(m).Holder() == 0 && now-w.since.time >= patience
+		if standsStill || now-w.suspect.since >= patience || w.unanswered == w.ping.slot {
+			w.pingUnanswered(now)
+		}
+	}
 	if w.x.Record(m).Holder() != 0 {
 		return
-	}
-	if w.unanswered != 0 && now-w.since.time >= patience {
-		w.pingUnanswered(now)
 	}
 	if now-max(w.since.time, w.verified) >= Stall && (w.slot.queued() || !w.free(m)) {
 		// Somebody is paused, or the state is damaged. Damage is raised here, or was
