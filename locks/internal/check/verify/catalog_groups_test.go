@@ -36,6 +36,14 @@ func killedEnding(committed bool, s *sim.Scenario) *sim.Scenario {
 	return s
 }
 
+// returned: process 1 has died, and attached again.
+func returned(s *sim.Scenario) *sim.Scenario {
+	s.Setup = func(w *sim.World) {
+		reach(w, 1, func(_ mem.Op, label string) bool { return label == isAttached })
+	}
+	return s
+}
+
 func (c *catalog) groups() {
 	const step, holder, none = format.EveryStep, format.HolderOnly, format.None
 	crash, loss := budget(1, 0, 0, 0), budget(0, 1, 0, 0)
@@ -48,8 +56,7 @@ func (c *catalog) groups() {
 	c.search(pair{brief: true, fresh: true}.with("first-open", holder, budget(1, 1, 0, 0), each(single(0))))
 	c.search(pair{brief: true}.with("known-hand-over", holder, budget(0, 1, 0, 1), each(single(0)), each(known(0))))
 	c.search(pair{}.with("known", holder, loss, each(known(0), persisted(0))))
-	c.sample(2000, pair{}.with("re-entry", holder, storm(0, 1), each(returnsInAGroup)))
-	c.deep(pair{}.with("re-entry", holder, loss, each(returnsInAGroup)))
+	c.search(returned(pair{}.with("re-entry", holder, loss, each(returnsInAGroup))))
 	c.search(helped.with("take-over", none, crash, each(grouped(commits)), either))
 	c.search(helped.with("nested", none, crash, each(nested(0, commits), nested(1, commits)), either))
 	c.search(pair{helpers: 1, anonymous: 1}.with("nested-anonymous", none, crash, each(nested(1, commits)), either))

@@ -30,7 +30,10 @@ type pair struct {
 	brief             bool   // nobody comes back after power loss
 }
 
-const both = 2
+const (
+	both       = 2
+	isAttached = "is attached"
+)
 
 type pairRun struct {
 	pair
@@ -203,7 +206,7 @@ func (r *pairRun) attach(p *sim.Proc) {
 		}
 	}
 	mask := owes
-	r.note(p, "is attached", func(w *sim.World) {
+	r.note(p, isAttached, func(w *sim.World) {
 		w.Set(r.attached.Of(me), 1)
 		w.Set(r.owes.Of(me), mask)
 	})
