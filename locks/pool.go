@@ -78,7 +78,7 @@ func openPool(ctx context.Context, path string, options Options, await bool) (*P
 		Accept:    options.accept,
 		Await:     await,
 		Start: func(f *poolfile.File, alone bool) error {
-			if err := options.migrate(f, alone); err != nil {
+			if err := options.migrateIfSound(f, alone); err != nil {
 				return err
 			}
 			p.file, p.state = f, state.New(f.Header)

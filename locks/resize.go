@@ -49,7 +49,7 @@ func (o *Options) resize(f *poolfile.File, alone bool) error {
 	case !alone:
 		return fmt.Errorf("%w: a process has it open; stop all its users first", ErrInUse)
 	case from.Version != format.Version: // first, since the rest stores what older releases cannot read
-		if err := o.migrate(f, alone); err != nil {
+		if err := o.migrateIfSound(f, alone); err != nil {
 			return err
 		}
 		return o.resize(f, alone)

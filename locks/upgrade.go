@@ -61,6 +61,14 @@ func (o *Options) upgrade(f *poolfile.File, alone bool, rewrite func(format.Head
 	return rewrite(h)
 }
 
+// migrateIfSound is migrate that refuses a damaged pool before it has changed it.
+func (o *Options) migrateIfSound(f *poolfile.File, alone bool) error {
+	if alone && f.Header.Version != format.Version {
+		state.New(f.Header).CheckStart(f.Mem(), f.Session)
+	}
+	return o.migrate(f, alone)
+}
+
 // migrate is upgrade for whoever goes on to write to the pool.
 func (o *Options) migrate(f *poolfile.File, alone bool) error {
 	version := f.Header.Version

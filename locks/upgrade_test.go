@@ -134,3 +134,21 @@ func TestAMigrationThatCannotBeMappedChangesNothing(t *testing.T) {
 	assert.ErrorIs(t, err, ErrOldFormat)
 	assert.ErrorContains(t, err, "address space")
 }
+
+func TestADamagedPoolIsNotMigratedUntilItIsRepaired(t *testing.T) {
+	const firstHolderWord = 8192 + 40
+	for version, words := range map[int][]int{
+		1: {firstHolderWord, format.FloorWord.Bytes(), format.EpochsWord.Bytes()},
+		2: {firstHolderWord, format.FloorWord.Bytes()},
+	} {
+		for _, word := range words {
+			raw := withWord(unpack(t, storedPath(version, HolderOnly, scenes[1])), word, 1<<63)
+			path := fileWith(t, raw)
+			assert.ErrorIs(t, second(Open(path, Options{})), ErrDamaged)
+			assert.ErrorIs(t, Resize(path, ResizeOptions{DataSize: 1 << 16}), ErrDamaged)
+			assert.True(t, bytes.Equal(raw, contents(t, path)))
+			require.NoError(t, Repair(path, RepairOptions{}))
+			open(t, path, Options{})
+		}
+	}
+}

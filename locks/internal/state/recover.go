@@ -61,6 +61,7 @@ func (s *State) lookUp(index int) *mutex.Mutex {
 // prepareJournals is the first opener's; see mutex.Prepare.
 func (s *State) prepareJournals(m *mem.Mem, moved bool) {
 	if s.Header.JournalSize == 0 {
+		m.Set(format.EpochsWord, 0) // for a repair
 		return
 	}
 	var lines []mem.Span

@@ -14,17 +14,12 @@ import (
 // each used mutex, and is right whether or not power was lost.
 func (s *State) Start(m *mem.Mem, now format.Session) {
 	moved := !sameBoot(m, now) || m.Load(format.FileWord) != now.File
-	inPlace := s.Header.Persistence == format.EveryStep && s.Coherent(m, now)
+	inPlace := s.inPlace(m, now)
 	if s.Trust(m, now, false); !s.known(m) {
 		s.Survey(m)
 	}
-	switch {
-	case s.Forgotten(m, now):
+	if s.CheckStart(m, now); s.Forgotten(m, now) {
 		s.mend(m) // nothing was promised, but the pool must work
-	case inPlace:
-		s.Check(m, true)
-	default:
-		s.checkRecords(m)
 	}
 	if Copied(m, now) || m.Load(format.FloorWord) > highestFloor {
 		s.raiseFloor(m)
@@ -35,6 +30,22 @@ func (s *State) Start(m *mem.Mem, now format.Session) {
 		s.rebuild(m, now)
 	}
 	s.Join(m)
+}
+
+// CheckStart raises an error if Start would. It only reads.
+func (s *State) CheckStart(m *mem.Mem, now format.Session) {
+	switch {
+	case s.Forgotten(m, now):
+	case s.inPlace(m, now):
+		s.Check(m, true)
+	default:
+		s.checkRecords(m)
+	}
+}
+
+// inPlace reports whether Start keeps the queues.
+func (s *State) inPlace(m *mem.Mem, now format.Session) bool {
+	return s.Header.Persistence == format.EveryStep && s.Coherent(m, now)
 }
 
 // Coherent reports whether the queues are a state that the algorithm reached.
@@ -92,7 +103,7 @@ func (s *State) rebuild(m *mem.Mem, now format.Session) {
 // Check raises an error if lock state is damaged. It only reads. deep also tests
 // the words against each other, which is right only if they are Coherent.
 func (s *State) Check(m *mem.Mem, deep bool) {
-	checkedFloor(m)
+	s.checkFirstPage(m)
 	s.checkNames(m)
 	slots, scratch := s.usedSlots(m), make([]uint64, s.stride)
 	for n := range s.UsedMutexes(m) {
@@ -105,10 +116,17 @@ func (s *State) Check(m *mem.Mem, deep bool) {
 
 // checkRecords is the part of Check that a rebuild would not make good.
 func (s *State) checkRecords(m *mem.Mem) {
-	checkedFloor(m)
+	s.checkFirstPage(m)
 	for n := range s.UsedMutexes(m) {
 		s.Mutex(n).Named(m)
 		s.Mutex(n).CheckJournal(m)
+	}
+}
+
+func (s *State) checkFirstPage(m *mem.Mem) {
+	checkedFloor(m)
+	if epochs := m.Load(format.EpochsWord); epochs != 0 && s.Header.JournalSize == 0 {
+		fault.Damaged("a pool that has no journals says that they are in use", epochs)
 	}
 }
 
